@@ -1,0 +1,17 @@
+/**
+ * A byte pipe. `SSLClient` runs over one, and is one itself.
+ * Reading and writing are independent, and every pending call settles when the pipe ends or is stopped.
+ */
+export interface Client {
+  /** Opens the pipe. A pipe that is open already is used as it is. */
+  connect(host: string, port: number, options?: { signal?: AbortSignal | undefined }): Promise<void>;
+  /** Resolves when the pipe can take more. The pipe may keep `data`. */
+  write(data: Uint8Array): Promise<void>;
+  /** For a client that buffers; whoever wraps it calls this. */
+  flush?(): Promise<void>;
+  /** The next bytes, which are the caller's for good, or `null` at the end. */
+  read(): Promise<Uint8Array | null>;
+  /** Closes the pipe. It is harmless at any time, and more than once. */
+  stop(): Promise<void>;
+  connected(): boolean;
+}

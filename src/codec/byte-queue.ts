@@ -1,0 +1,75 @@
+import { EMPTY } from './bytes.ts';
+
+/** Bytes in first-in, first-out order. It keeps the arrays that it is given, and never writes to them. */
+export class ByteQueue {
+  #chunks: Uint8Array[] = [];
+  #head = 0;
+  #length = 0;
+
+  get length(): number {
+    return this.#length;
+  }
+
+  push(chunk: Uint8Array): void {
+    if (chunk.length === 0) return;
+    this.#chunks.push(chunk);
+    this.#length += chunk.length;
+  }
+
+  /** The first chunk, left in place; empty when the queue is. */
+  peek(): Uint8Array {
+    return this.#chunks[this.#head] ?? EMPTY;
+  }
+
+  /** Removes up to `max` bytes of the first chunk, and gives them without a copy. */
+  shift(max = Number.POSITIVE_INFINITY): Uint8Array {
+    const first = this.peek();
+    if (first.length > max) {
+      this.#chunks[this.#head] = first.subarray(max);
+      this.#length -= max;
+      return first.subarray(0, max);
+    }
+    if (first.length === 0) return first;
+    this.#length -= first.length;
+    this.#chunks[this.#head++] = EMPTY;
+    if (this.#head * 2 >= this.#chunks.length) {
+      this.#chunks = this.#chunks.slice(this.#head);
+      this.#head = 0;
+    }
+    return first;
+  }
+
+  /** Removes `max` bytes, or all if there are fewer. It copies only where they span chunks. */
+  take(max = Number.POSITIVE_INFINITY): Uint8Array {
+    const count = Math.min(max, this.#length);
+    if (this.peek().length >= count) return this.shift(count);
+    const whole = new Uint8Array(count);
+    for (let at = 0; at < count; ) {
+      const part = this.shift(count - at);
+      whole.set(part, at);
+      at += part.length;
+    }
+    return whole;
+  }
+
+  /** The position of the first `byte` at or after `from`, or -1. */
+  indexOf(byte: number, from = 0): number {
+    // Walk back to the chunk that holds `from`, so that searching only the newest bytes costs only those.
+    let index = this.#chunks.length;
+    let start = this.#length;
+    while (start > from && index > this.#head) start -= (this.#chunks[--index] as Uint8Array).length;
+    for (; index < this.#chunks.length; index++) {
+      const chunk = this.#chunks[index] as Uint8Array;
+      const found = chunk.indexOf(byte, Math.max(0, from - start));
+      if (found >= 0) return start + found;
+      start += chunk.length;
+    }
+    return -1;
+  }
+
+  clear(): void {
+    this.#chunks = [];
+    this.#head = 0;
+    this.#length = 0;
+  }
+}

@@ -1,0 +1,61 @@
+import { TlsError } from '../errors/tls-error.ts';
+import type { PrefixWidth } from './reader.ts';
+
+/** Writes `value` big-endian into `width` bytes of `target`. */
+export function putUint(target: Uint8Array, at: number, width: number, value: number): void {
+  for (let i = at + width - 1, rest = value; i >= at; i--, rest = Math.floor(rest / 256)) target[i] = rest % 256;
+}
+
+/** Builds TLS's big-endian structures (RFC 5246 §4). */
+export class Writer {
+  #bytes = new Uint8Array(64);
+  #length = 0;
+
+  static build(write: (writer: Writer) => unknown): Uint8Array {
+    const writer = new Writer();
+    write(writer);
+    return writer.#bytes.subarray(0, writer.#length);
+  }
+
+  uint(width: number, value: number): this {
+    const at = this.#reserve(width);
+    putUint(this.#bytes, at, width, value);
+    return this;
+  }
+
+  bytes(bytes: Uint8Array): this {
+    const at = this.#reserve(bytes.length);
+    this.#bytes.set(bytes, at);
+    return this;
+  }
+
+  /** `content` behind its length. A function writes the content to this same writer. */
+  vector(width: PrefixWidth, content: Uint8Array | (() => unknown)): this {
+    const at = this.#reserve(width);
+    if (typeof content === 'function') content();
+    else this.bytes(content);
+    const length = this.#length - at - width;
+    if (length >= 256 ** width) {
+      throw new TlsError('BAD_PARAM', `A field of ${length} bytes is too long: TLS allows ${256 ** width - 1} there`);
+    }
+    putUint(this.#bytes, at, width, length);
+    return this;
+  }
+
+  list<T>(width: PrefixWidth, items: Iterable<T>, writeItem: (item: T) => unknown): this {
+    return this.vector(width, () => {
+      for (const item of items) writeItem(item);
+    });
+  }
+
+  #reserve(count: number): number {
+    const at = this.#length;
+    this.#length += count;
+    if (this.#length > this.#bytes.length) {
+      const grown = new Uint8Array(Math.max(this.#length, this.#bytes.length * 4));
+      grown.set(this.#bytes);
+      this.#bytes = grown;
+    }
+    return at;
+  }
+}

@@ -1,0 +1,84 @@
+import type { MaybePromise } from './task.ts';
+
+export type HashName = 'sha1' | 'sha256' | 'sha384' | 'sha512';
+export type NistCurve = 'secp256r1' | 'secp384r1' | 'secp521r1';
+export type GroupName = 'x25519' | NistCurve;
+export type AeadName = 'aes-gcm' | 'chacha20-poly1305';
+
+/** Integers are big-endian magnitudes without leading zeros. A NIST point is uncompressed. */
+export type PublicKey =
+  | { readonly type: 'rsa'; readonly n: Uint8Array; readonly e: Uint8Array }
+  | { readonly type: 'ec'; readonly curve: NistCurve; readonly point: Uint8Array }
+  | { readonly type: 'ed25519'; readonly point: Uint8Array };
+
+/** ECDSA signatures are DER. PSS masks with MGF1 over the same hash. */
+export type SignatureAlgorithm =
+  | { readonly type: 'rsa-pkcs1' | 'ecdsa'; readonly hash: HashName }
+  | { readonly type: 'rsa-pss'; readonly hash: HashName; readonly saltLength: number }
+  | { readonly type: 'ed25519' };
+
+/** Gives `length` unpredictable bytes. */
+export type RandomSource = (length: number) => Uint8Array;
+
+/** An HMAC whose key is set: each call authenticates the concatenation of its parts. */
+export type Mac = (...parts: Uint8Array[]) => Uint8Array;
+
+/**
+ * A cipher whose key is set. The arguments of a call stay unchanged until its result settles, and are not the
+ * provider's to change or keep. Several calls may be under way at once.
+ */
+export interface Aead {
+  /** Fills `out` with the ciphertext and then the tag. It has exactly that length, and overlaps no other argument. */
+  seal(nonce: Uint8Array, aad: Uint8Array, plaintext: Uint8Array, out: Uint8Array): MaybePromise<void>;
+  /** Gives the plaintext, in memory that is the caller's for good, or `null` where the tag is wrong. */
+  open(nonce: Uint8Array, aad: Uint8Array, sealed: Uint8Array): MaybePromise<Uint8Array | null>;
+}
+
+/** CBC over whole blocks, with no padding. Each result is the caller's for good. */
+export interface CbcCipher {
+  encrypt(iv: Uint8Array, blocks: Uint8Array): Uint8Array;
+  decrypt(iv: Uint8Array, blocks: Uint8Array): Uint8Array;
+}
+
+/** One ephemeral Diffie-Hellman key, for one agreement. */
+export interface KeyShare {
+  /** As TLS sends it: 32 bytes for X25519, an uncompressed point for a NIST curve. */
+  readonly publicKey: Uint8Array;
+  /** The shared secret, or `null` where the peer's key is malformed, off the curve, or gives an all-zero secret. */
+  agree(peerKey: Uint8Array): MaybePromise<Uint8Array | null>;
+}
+
+/** The primitives that TLS needs. Hashes and HMAC are always synchronous; the rest may give promises. */
+export interface CryptoProvider {
+  readonly name: string;
+  /** True where AES runs natively, free of table look-ups. AES-GCM is then offered before ChaCha20. */
+  readonly nativeAes: boolean;
+  hash(name: HashName, data: Uint8Array): Uint8Array;
+  hmac(name: HashName, key: Uint8Array): Mac;
+  /** Nonces have 12 bytes, and tags 16. */
+  aead(name: AeadName, key: Uint8Array): MaybePromise<Aead>;
+  /**
+   * A fresh key. `seed` is given when the user brought a random source: it has `KEY_SHARE_SEED_LENGTH` bytes, and
+   * every provider derives the same key from it. Without it the provider draws from the platform.
+   */
+  keyShare(group: GroupName, seed?: Uint8Array): MaybePromise<KeyShare>;
+  /**
+   * Whether `signature` is right. It is `false`, never a throw, for a malformed signature or key, or for a key of
+   * another type than `algorithm`. Keys never change, so a provider may remember its import of each key object.
+   */
+  verify(
+    key: PublicKey,
+    algorithm: SignatureAlgorithm,
+    message: Uint8Array,
+    signature: Uint8Array,
+  ): MaybePromise<boolean>;
+  /** Native AES-CCM with 12-byte nonces, for `fullProfile`, which has its own where this is absent or gives none. */
+  ccm?(key: Uint8Array, tagLength: number): Aead | undefined;
+  /** Native CBC, for `fullProfile`, which has its own where this is absent or gives none. */
+  cbc?(cipher: 'aes' | '3des', key: Uint8Array): CbcCipher | undefined;
+}
+
+/** Enough for a P-521 scalar with no measurable bias. */
+export const KEY_SHARE_SEED_LENGTH = 99;
+
+export const HASH_LENGTH: Readonly<Record<HashName, number>> = { sha1: 20, sha256: 32, sha384: 48, sha512: 64 };

@@ -1,0 +1,31 @@
+import { copyBytes, isBytes } from '../codec/bytes.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import type { RandomSource } from './provider.ts';
+
+/** The platform's random source. It is looked for at each call, never on import. */
+export const platformRandom: RandomSource = (length) => {
+  if (typeof globalThis.crypto?.getRandomValues !== 'function') {
+    throw new TlsError(
+      'NO_RANDOM',
+      'This runtime has no crypto.getRandomValues. Pass the `random` option: (length) => that many secure random bytes',
+    );
+  }
+  return globalThis.crypto.getRandomValues(new Uint8Array(length));
+};
+
+/** A user's random source, held to its contract. */
+export function checkedRandom(random: RandomSource): RandomSource {
+  return (length) => {
+    let bytes: unknown;
+    try {
+      bytes = random(length);
+    } catch (thrown) {
+      throw asTlsError(thrown, 'NO_RANDOM', 'The `random` option threw');
+    }
+    if (isBytes(bytes) && bytes.length === length) return copyBytes(bytes);
+    throw new TlsError(
+      'NO_RANDOM',
+      `The \`random\` option was called with ${length}, and must give a Uint8Array of that length`,
+    );
+  };
+}

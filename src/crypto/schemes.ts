@@ -1,0 +1,40 @@
+import { HASH_LENGTH, type HashName, type PublicKey, type SignatureAlgorithm } from './provider.ts';
+
+/** A TLS signature scheme. In TLS 1.2 the curve in an ECDSA scheme's name binds nothing (RFC 8446 §4.2.3). */
+export interface SignatureScheme {
+  /** The IANA name. */
+  readonly name: string;
+  readonly id: number;
+  readonly keyType: PublicKey['type'];
+  readonly algorithm: SignatureAlgorithm;
+}
+
+function ecdsa(name: string, id: number, hash: HashName): SignatureScheme {
+  return { name, id, keyType: 'ec', algorithm: { type: 'ecdsa', hash } };
+}
+
+function pss(id: number, hash: HashName): SignatureScheme {
+  const algorithm = { type: 'rsa-pss', hash, saltLength: HASH_LENGTH[hash] } as const;
+  return { name: `rsa_pss_rsae_${hash}`, id, keyType: 'rsa', algorithm };
+}
+
+function pkcs1(id: number, hash: HashName): SignatureScheme {
+  return { name: `rsa_pkcs1_${hash}`, id, keyType: 'rsa', algorithm: { type: 'rsa-pkcs1', hash } };
+}
+
+/** In order of preference: the short hash first, since it is the fastest, and PSS before PKCS#1. */
+export const SCHEMES: readonly SignatureScheme[] = [
+  ecdsa('ecdsa_secp256r1_sha256', 0x0403, 'sha256'),
+  ecdsa('ecdsa_secp384r1_sha384', 0x0503, 'sha384'),
+  ecdsa('ecdsa_secp521r1_sha512', 0x0603, 'sha512'),
+  { name: 'ed25519', id: 0x0807, keyType: 'ed25519', algorithm: { type: 'ed25519' } },
+  pss(0x0804, 'sha256'),
+  pss(0x0805, 'sha384'),
+  pss(0x0806, 'sha512'),
+  pkcs1(0x0401, 'sha256'),
+  pkcs1(0x0501, 'sha384'),
+  pkcs1(0x0601, 'sha512'),
+];
+
+/** RFC 9155 retires these, so TLS 1.2 uses them only under `allowSha1`. */
+export const SHA1_SCHEMES: readonly SignatureScheme[] = [ecdsa('ecdsa_sha1', 0x0203, 'sha1'), pkcs1(0x0201, 'sha1')];

@@ -1,0 +1,28 @@
+import { accessSync, constants } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+/** The full path of a program on PATH, or undefined. */
+export function findProgram(name) {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  return folders.map((folder) => join(folder, name)).find(isExecutable);
+}
+
+function isExecutable(path) {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/**
+ * For `describe.skipIf(missing('Java', findProgram('java')))`: says what is skipped, and why.
+ * With BRUIN_REQUIRE_PEERS set, as it is in CI, a missing peer fails instead.
+ */
+export function missing(what, found) {
+  if (found) return false;
+  if (process.env.BRUIN_REQUIRE_PEERS) throw new Error(`${what} is missing, and BRUIN_REQUIRE_PEERS is set`);
+  process.stderr.write(`skipped: the tests that need ${what}, which is not here\n`);
+  return true;
+}
