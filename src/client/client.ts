@@ -3,6 +3,8 @@
  * Reading and writing are independent, and every pending call settles when the pipe ends or is stopped.
  */
 export interface Client {
+  /** True where the pipe is TLS to the host given to `connect`. A wrapper around an `SSLClient` passes this on. */
+  readonly secure?: boolean | undefined;
   /** Opens the pipe. A pipe that is open already is used as it is. */
   connect(host: string, port: number, options?: { signal?: AbortSignal | undefined }): Promise<void>;
   /** Resolves when the pipe can take more. The pipe may keep `data`. */
