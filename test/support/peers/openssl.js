@@ -1,0 +1,104 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { peerOptions } from './options.js';
+import { launch } from './process.js';
+import { SUITES, suiteNamed } from './suites.js';
+
+const EXTRAS = ['tickets', 'encryptThenMac', 'signatureSchemes', 'clientSchemes'];
+
+// s_server copies the connection to its output and its input to the connection, so one FIFO as both makes it echo.
+// The shell stays to end it when our pipe closes, and to say so if it ends first.
+const SUPERVISOR = `
+  fifo=$1; shift; mkfifo "$fifo"; exec 3<&0
+  openssl s_server "$@" <>"$fifo" >&0 3<&- &
+  server=$!
+  echo "pid $server"
+  (read -r _ <&3; kill $server) >/dev/null 2>&1 &
+  wait $server 2>/dev/null`;
+
+/** OpenSSL 3, on a system with /proc. */
+export const hasOpenssl = () =>
+  existsSync('/proc/net/tcp') && /^OpenSSL 3/.test(spawnSync('openssl', ['version'], { encoding: 'utf8' }).stdout);
+
+export const opensslSpeaks = (suite) => suite.openssl !== undefined;
+
+/** OpenSSL's cipher string for IANA names, with nothing refused as too weak. */
+export function opensslCiphers(names) {
+  const suites = names?.map(suiteNamed) ?? SUITES.filter(opensslSpeaks);
+  return `${suites.map((suite) => suite.openssl).join(':')}:@SECLEVEL=0`;
+}
+
+export const opensslGroups = (names) =>
+  names?.map((name) => name.replace(/^secp(\d+)r1/, 'P-$1').toUpperCase()).join(':');
+
+/** `openssl s_server`, which serves one connection at a time. */
+export async function startOpenssl(pki, given = {}) {
+  const options = peerOptions('OpenSSL', given, EXTRAS);
+  const folder = mkdtempSync(join(tmpdir(), 'bruin-openssl-'));
+  const file = (name, text) => {
+    writeFileSync(join(folder, name), text);
+    return join(folder, name);
+  };
+  const [, leaf, rest] = String(pki.cert).match(/^(.*?-----END CERTIFICATE-----\s*)(.*)$/s);
+  const { clientAuth } = options;
+  const flags = {
+    accept: '127.0.0.1:0',
+    // Without this, input that starts with a letter such as Q or R is a command.
+    quiet: true,
+    cert: file('leaf.pem', leaf),
+    cert_chain: rest && file('chain.pem', rest),
+    key: file('key.pem', pki.key),
+    cipher: opensslCiphers(options.suites),
+    serverpref: true,
+    min_protocol: options.minVersion,
+    max_protocol: options.maxVersion,
+    groups: opensslGroups(options.groups),
+    sigalgs: options.signatureSchemes?.join(':'),
+    client_sigalgs: options.clientSchemes?.join(':'),
+    alpn: options.alpn?.join(),
+    no_ticket: !options.tickets,
+    no_cache: !options.sessionCache,
+    no_etm: !options.encryptThenMac,
+    'no-CAfile': !clientAuth,
+    'no-CApath': true,
+    'no-CAstore': true,
+    CAfile: clientAuth && file('ca.pem', clientAuth.ca),
+    [clientAuth?.optional ? 'verify' : 'Verify']: clientAuth && '9',
+    verify_return_error: true,
+  };
+  const args = Object.entries(flags)
+    .filter(([, value]) => value)
+    .flatMap(([name, value]) => (value === true ? `-${name}` : [`-${name}`, value]));
+  const server = launch('sh', ['-c', SUPERVISOR, 'sh', join(folder, 'echo'), ...args]);
+  try {
+    const [, pid] = await server.waitFor(/^pid (\d+)\n/m);
+    while (existsSync(`/proc/${pid}`)) {
+      const port = listeningPort(pid);
+      if (port) return { ...server, port };
+      await sleep(5);
+    }
+    await server.close();
+    throw new Error(`openssl s_server did not start:\n${server.output()}`);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** A quiet s_server does not print its port, so ask the kernel. */
+function listeningPort(pid) {
+  let open;
+  try {
+    open = readdirSync(`/proc/${pid}/fd`).map((fd) => readlinkSync(`/proc/${pid}/fd/${fd}`));
+  } catch {
+    return undefined; // It closed a file, or ended, while we looked.
+  }
+  if (!open.slice(3).some((target) => target.startsWith('socket:'))) return undefined;
+  for (const row of readFileSync('/proc/net/tcp', 'utf8').split('\n')) {
+    const [, local, , state, , , , , , inode] = row.trim().split(/ +/);
+    if (state === '0A' && open.includes(`socket:[${inode}]`)) return Number.parseInt(local.split(':')[1], 16);
+  }
+  return undefined;
+}
