@@ -11,3 +11,9 @@ export const CURVE_LENGTH: Readonly<Record<NistCurve, number>> = { secp256r1: 32
 export function isUncompressed(curve: NistCurve, point: Uint8Array): boolean {
   return point[0] === 4 && point.length === 1 + 2 * CURVE_LENGTH[curve];
 }
+
+/**
+ * Multiplications of one point before it gets a table of multiples. A table makes each several times as fast, but
+ * costs as much as ten to thirty of them, which a program that connects once should not pay.
+ */
+export const USES_BEFORE_TABLE = 16;

@@ -1,7 +1,7 @@
 import { ed25519 } from '@noble/curves/ed25519.js';
 import type { PublicKey, SignatureAlgorithm } from '../provider.ts';
 import { verifyPkcs1, verifyPss } from '../rsa.ts';
-import { isUncompressed, NIST_CURVES } from './curves.ts';
+import { verifyEcdsa } from './ecdsa.ts';
 import { nobleHash } from './hashes.ts';
 
 export function nobleVerify(
@@ -17,20 +17,13 @@ export function nobleVerify(
       case 'rsa-pss':
         return key.type === 'rsa' && verifyPss(key, algorithm, message, signature);
       case 'ecdsa':
-        return (
-          key.type === 'ec' &&
-          isUncompressed(key.curve, key.point) &&
-          NIST_CURVES[key.curve].verify(signature, nobleHash(algorithm.hash, message), key.point, {
-            prehash: false,
-            lowS: false,
-            format: 'der',
-          })
-        );
+        return key.type === 'ec' && verifyEcdsa(key, nobleHash(algorithm.hash, message), signature);
       case 'ed25519':
         // RFC 8032's rules for encodings, where noble's default is the looser ZIP-215.
         return key.type === 'ed25519' && ed25519.verify(signature, message, key.point, { zip215: false });
     }
   } catch {
+    // noble throws for what is malformed.
     return false;
   }
 }

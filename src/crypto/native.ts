@@ -1,0 +1,72 @@
+/**
+ * What the providers that call a platform have in common. Platforms differ in what they let through, so their input
+ * is first held to the rules of `nobleCrypto`.
+ */
+import { ed25519 } from '@noble/curves/ed25519.js';
+import { toBase64Url } from '../codec/base64.ts';
+import { CURVE_LENGTH, isUncompressed, NIST_CURVES } from './noble/curves.ts';
+import type { GroupName, NistCurve, PublicKey, SignatureAlgorithm } from './provider.ts';
+import { isSoundRsaKey } from './rsa.ts';
+
+/** The names of JWK and WebCrypto. */
+export const CURVE_NAMES: Readonly<Record<NistCurve, string>> = {
+  secp256r1: 'P-256',
+  secp384r1: 'P-384',
+  secp521r1: 'P-521',
+};
+
+export type Jwk = Record<string, string>;
+
+/** A key share or an ECDSA key as a JWK (RFC 7518 §6.2, RFC 8037 §2). */
+export function pointJwk(group: GroupName, point: Uint8Array): Jwk {
+  if (group === 'x25519') return { kty: 'OKP', crv: 'X25519', x: toBase64Url(point) };
+  const yAt = 1 + CURVE_LENGTH[group];
+  return {
+    kty: 'EC',
+    crv: CURVE_NAMES[group],
+    x: toBase64Url(point.subarray(1, yAt)),
+    y: toBase64Url(point.subarray(yAt)),
+  };
+}
+
+/** JWK is the one form that every platform imports, and OpenSSL reads an RSA key ten times as fast from it as from DER. */
+export function publicJwk(key: PublicKey): Jwk {
+  if (key.type === 'rsa') return { kty: 'RSA', n: toBase64Url(key.n), e: toBase64Url(key.e) };
+  return key.type === 'ec' ? pointJwk(key.curve, key.point) : { kty: 'OKP', crv: 'Ed25519', x: toBase64Url(key.point) };
+}
+
+/**
+ * The signature in the form that a platform takes, which for ECDSA is `r` and `s` at full width. It is `null` where
+ * the key does not fit the algorithm, or either is malformed in a way that some platform would overlook.
+ */
+export function nativeSignature(
+  key: PublicKey,
+  algorithm: SignatureAlgorithm,
+  signature: Uint8Array,
+): Uint8Array | null {
+  try {
+    switch (key.type) {
+      case 'rsa': {
+        // OpenSSL takes a PSS signature without its leading zeros, and reads some salt lengths as "any".
+        const fits =
+          algorithm.type === 'rsa-pkcs1' ||
+          (algorithm.type === 'rsa-pss' && algorithm.saltLength >= 0 && algorithm.saltLength < key.n.length);
+        return fits && isSoundRsaKey(key) && signature.length === key.n.length ? signature : null;
+      }
+      case 'ec':
+        if (algorithm.type !== 'ecdsa' || !isUncompressed(key.curve, key.point)) return null;
+        return NIST_CURVES[key.curve].Signature.fromBytes(signature, 'der').toBytes('compact');
+      case 'ed25519':
+        // OpenSSL takes a key of small order, under which anyone can sign.
+        if (algorithm.type !== 'ed25519' || signature.length !== 64) return null;
+        return ed25519.Point.fromBytes(key.point).isSmallOrder() ? null : signature;
+    }
+  } catch {
+    return null;
+  }
+}
+
+/** RFC 8422 §5.11: an all-zero X25519 secret is refused. Not every platform does that itself. */
+export function checkedSecret(group: GroupName, secret: Uint8Array): Uint8Array | null {
+  return group === 'x25519' && secret.reduce((bits, byte) => bits | byte, 0) === 0 ? null : secret;
+}

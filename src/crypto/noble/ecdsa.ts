@@ -1,0 +1,39 @@
+import type { WeierstrassPoint } from '@noble/curves/abstract/weierstrass.js';
+import { bytesToNumberBE } from '@noble/curves/utils.js';
+import type { PublicKey } from '../provider.ts';
+import { isUncompressed, NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
+
+type EcKey = Extract<PublicKey, { type: 'ec' }>;
+
+/** A key's table has 16 points for every 5 bits: about 130 kB for P-256. It lives as long as the key object. */
+const KEY_WINDOW_BITS = 5;
+
+const imported = /* @__PURE__ */ new WeakMap<EcKey, { readonly point: WeierstrassPoint<bigint>; verified: number }>();
+
+/**
+ * FIPS 186-5 §6.4.2 over noble's points. noble's own `verify` decodes the key at each call, and so can never use a
+ * table for one that signs again and again, as a CA's does. Either half of `s` is valid in TLS and X.509.
+ *
+ * It throws for a key that is off the curve, and for a signature that is not strict DER of two numbers in 1..n-1.
+ */
+export function verifyEcdsa(key: EcKey, digest: Uint8Array, signature: Uint8Array): boolean {
+  if (!isUncompressed(key.curve, key.point)) return false;
+  const { Point, Signature } = NIST_CURVES[key.curve];
+  const { BASE, Fn } = Point;
+  const { r, s } = Signature.fromBytes(signature, 'der');
+  const known = imported.get(key) ?? { point: Point.fromBytes(key.point), verified: 0 };
+  imported.set(key, known);
+
+  const leftmostBits = bytesToNumberBE(digest) >> BigInt(Math.max(0, 8 * digest.length - Fn.BITS));
+  const inverse = Fn.inv(s);
+  const u = Fn.mul(leftmostBits, inverse);
+  const v = Fn.mul(r, inverse);
+  const sum =
+    known.verified < USES_BEFORE_TABLE
+      ? BASE.mulAddUnsafe(u, known.point, v)
+      : BASE.multiplyUnsafe(u).add(known.point.multiplyUnsafe(v));
+  if (sum.is0() || Fn.create(sum.x) !== r) return false;
+
+  if (++known.verified === USES_BEFORE_TABLE) known.point.precompute(KEY_WINDOW_BITS);
+  return true;
+}

@@ -1,0 +1,37 @@
+import { CURVE_NAMES, nativeSignature, publicJwk } from '../native.ts';
+import { nobleVerify } from '../noble/verify.ts';
+import type { PublicKey, SignatureAlgorithm } from '../provider.ts';
+import { unshared } from './subtle.ts';
+
+const NAMES = { 'rsa-pkcs1': 'RSASSA-PKCS1-v1_5', 'rsa-pss': 'RSA-PSS', ecdsa: 'ECDSA', ed25519: 'Ed25519' } as const;
+
+/** WebCrypto binds a key to one algorithm, and an RSA key to one hash as well, so a key may have several imports. */
+const imports = /* @__PURE__ */ new WeakMap<PublicKey, Record<string, CryptoKey>>();
+
+export async function webVerify(
+  subtle: SubtleCrypto,
+  key: PublicKey,
+  algorithm: SignatureAlgorithm,
+  message: Uint8Array,
+  signature: Uint8Array,
+): Promise<boolean> {
+  const native = nativeSignature(key, algorithm, signature);
+  if (!native) return false;
+  // One object serves both calls: each reads the members that it knows.
+  const parameters = {
+    name: NAMES[algorithm.type],
+    hash: 'hash' in algorithm ? algorithm.hash.replace('sha', 'SHA-') : undefined,
+    saltLength: 'saltLength' in algorithm ? algorithm.saltLength : undefined,
+    namedCurve: key.type === 'ec' ? CURVE_NAMES[key.curve] : undefined,
+  };
+  const known = imports.get(key) ?? {};
+  imports.set(key, known);
+  const use = `${parameters.name} ${parameters.hash}`;
+  try {
+    known[use] ??= await subtle.importKey('jwk', publicJwk(key), parameters, false, ['verify']);
+    return await subtle.verify(parameters, known[use], unshared(native), unshared(message));
+  } catch {
+    // The platform gave no verdict: it lacks the algorithm, or will not take the key. A wrong signature is `false` above.
+    return nobleVerify(key, algorithm, message, signature);
+  }
+}

@@ -1,0 +1,30 @@
+import { createHash, createHmac } from 'node:crypto';
+import { copyBytes } from '../../codec/bytes.ts';
+import type { CryptoProvider } from '../../crypto/provider.ts';
+import { nodeAead, nodeCbc, nodeCcm } from './ciphers.ts';
+import { nodeKeyShare } from './key-share.ts';
+import { plain } from './plain.ts';
+import { nodeVerify } from './verify.ts';
+
+/**
+ * The primitives of `node:crypto`, under the same TypeScript protocol. It never gives a promise. noble does whatever
+ * the runtime lacks, such as ChaCha20 in Bun.
+ */
+export const nodeCrypto: CryptoProvider = {
+  name: 'node',
+  nativeAes: true,
+  hash: (name, data) => plain(createHash(name).update(data).digest()),
+  hmac(name, key) {
+    const ownKey = copyBytes(key);
+    return (...parts) => {
+      const state = createHmac(name, ownKey);
+      for (const part of parts) state.update(part);
+      return plain(state.digest());
+    };
+  },
+  aead: nodeAead,
+  keyShare: nodeKeyShare,
+  verify: nodeVerify,
+  ccm: nodeCcm,
+  cbc: nodeCbc,
+};

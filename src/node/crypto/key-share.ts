@@ -1,0 +1,83 @@
+import {
+  createECDH,
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  generateKeyPairSync,
+  type JsonWebKey,
+  type KeyObject,
+} from 'node:crypto';
+import { copyBytes } from '../../codec/bytes.ts';
+import { checkedSecret, pointJwk } from '../../crypto/native.ts';
+import { CURVE_LENGTH } from '../../crypto/noble/curves.ts';
+import { hasShareForm, nobleAgree, nobleKeyShare, secretFromSeed } from '../../crypto/noble/key-share.ts';
+import type { GroupName, KeyShare, NistCurve } from '../../crypto/provider.ts';
+
+interface NativeKey {
+  readonly publicKey: Uint8Array;
+  /** Throws for a bad key. */
+  derive(peerKey: Uint8Array): Uint8Array;
+  exportSecret(): Uint8Array;
+}
+
+interface X25519Pair {
+  readonly privateKey: KeyObject;
+  readonly publicKey: JsonWebKey;
+}
+
+/** What stands before the 32 bytes of an X25519 key in PKCS#8 (RFC 8410 §7). */
+const X25519_PKCS8_HEAD = '302e020100300506032b656e04220420';
+
+function x25519Pair(secret: Uint8Array | undefined): X25519Pair {
+  if (secret) {
+    const key = Buffer.concat([Buffer.from(X25519_PKCS8_HEAD, 'hex'), secret]);
+    const privateKey = createPrivateKey({ key, format: 'der', type: 'pkcs8' });
+    return { privateKey, publicKey: createPublicKey(privateKey).export({ format: 'jwk' }) };
+  }
+  // Node documents this mix of one encoded key and one key object, but its types leave it out.
+  const generate = generateKeyPairSync as unknown as (type: 'x25519', options: object) => X25519Pair;
+  return generate('x25519', { publicKeyEncoding: { type: 'spki', format: 'jwk' } });
+}
+
+function x25519Key(secret: Uint8Array | undefined): NativeKey {
+  const { privateKey, publicKey } = x25519Pair(secret);
+  return {
+    publicKey: Buffer.from(publicKey.x as string, 'base64url'),
+    derive: (peerKey) =>
+      diffieHellman({ privateKey, publicKey: createPublicKey({ key: pointJwk('x25519', peerKey), format: 'jwk' }) }),
+    exportSecret: () => privateKey.export({ format: 'der', type: 'pkcs8' }).subarray(-32),
+  };
+}
+
+function nistKey(curve: NistCurve, secret: Uint8Array | undefined): NativeKey {
+  const ecdh = createECDH(curve === 'secp256r1' ? 'prime256v1' : curve);
+  if (secret) ecdh.setPrivateKey(secret);
+  else ecdh.generateKeys();
+  return {
+    publicKey: ecdh.getPublicKey(),
+    derive: (peerKey) => ecdh.computeSecret(peerKey),
+    exportSecret: () => Buffer.from(ecdh.getPrivateKey('hex').padStart(2 * CURVE_LENGTH[curve], '0'), 'hex'),
+  };
+}
+
+export function nodeKeyShare(group: GroupName, seed?: Uint8Array): KeyShare {
+  const secret = seed && secretFromSeed(group, seed);
+  let key: NativeKey;
+  try {
+    key = group === 'x25519' ? x25519Key(secret) : nistKey(group, secret);
+  } catch {
+    return nobleKeyShare(group, seed);
+  }
+  return {
+    publicKey: copyBytes(key.publicKey),
+    agree(peerKey) {
+      if (!hasShareForm(group, peerKey)) return null;
+      try {
+        return checkedSecret(group, copyBytes(key.derive(peerKey)));
+      } catch {
+        // Either the peer's key is bad, or the runtime makes keys that it cannot agree with. noble tells which.
+        return nobleAgree(group, key.exportSecret(), peerKey);
+      }
+    },
+  };
+}
