@@ -1,0 +1,90 @@
+import { copyBytes, isBytes } from '../../codec/bytes.ts';
+import { TAG } from '../../codec/der.ts';
+import { encodeDer, encodeUnsigned } from '../../codec/der-writer.ts';
+import type { CryptoProvider, PublicKey } from '../../crypto/provider.ts';
+import { SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
+import { runTask, type Task, wait } from '../../crypto/task.ts';
+import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
+import type { ClientSigner, Identity } from './index.ts';
+import { keyFits, keyKind } from './key-fit.ts';
+
+/** What TLS 1.0 and 1.1 sign with an RSA key. It has no number, and so is in no table. */
+const RSA_BEFORE_TLS12 = 'rsa_pkcs1_md5_sha1';
+
+export function outsideSignerIdentity(signer: ClientSigner): Identity {
+  const certificates = readClientCertificates(signer.cert);
+  const leaf = likelyLeaf(certificates);
+  const key = leaf.publicKey;
+  const schemes = checkSchemes(signer.schemes, key);
+  return {
+    chain: orderChain(leaf, certificates),
+    publicKey: key,
+    supports: (scheme) => schemes.includes(scheme.name) && keyFits(key, scheme),
+    *sign(message, scheme, { crypto }) {
+      return yield* verified(yield* ask(signer, message, scheme.name), message, scheme, key, crypto);
+    },
+    signer: { schemes, sign: (message, name) => runTask(ask(signer, message, name)) },
+  };
+}
+
+const allSchemes = (): SignatureScheme[] => [...SCHEMES, ...SHA1_SCHEMES];
+
+/** A signer may list schemes for other kinds of key too, as long as one fits this key. */
+function checkSchemes(given: unknown, key: PublicKey): string[] {
+  const fitting = allSchemes().flatMap((scheme) => (keyFits(key, scheme) ? scheme.name : []));
+  if (key.type === 'rsa') fitting.push(RSA_BEFORE_TLS12);
+  const names: string[] = Array.isArray(given) ? [...given] : [];
+  const unknown = names.filter((name) => name !== RSA_BEFORE_TLS12 && !allSchemes().some((s) => s.name === name));
+  if (unknown.length === 0 && names.some((name) => fitting.includes(name))) return names;
+  throw new TlsError(
+    'BAD_PARAM',
+    `clientAuth.schemes ${unknown.length > 0 ? `has the unknown name ${unknown.join(', ')}` : 'lists none that fits'}. ` +
+      `For the certificate's ${keyKind(key)} key, give an array of any of ${fitting.join(', ')}`,
+  );
+}
+
+function* ask(signer: ClientSigner, message: Uint8Array, name: string): Task<Uint8Array> {
+  let result: unknown;
+  try {
+    result = yield* wait(signer.sign(new Uint8Array(message), name));
+  } catch (thrown) {
+    throw asTlsError(thrown, 'NO_CLIENT_AUTH', `clientAuth.sign failed for ${name}`);
+  }
+  if (isBytes(result)) return copyBytes(result);
+  const kind = Object.prototype.toString.call(result).slice('[object '.length, -1);
+  if (kind === 'ArrayBuffer') return copyBytes(new Uint8Array(result as ArrayBuffer));
+  throw new TlsError('BAD_PARAM', `clientAuth.sign must give a Uint8Array or an ArrayBuffer, and gave ${kind}`);
+}
+
+/** A server would answer a wrong signature with a bare decrypt_error, so find out here what is wrong with it. */
+function* verified(
+  given: Uint8Array,
+  message: Uint8Array,
+  wanted: SignatureScheme,
+  key: PublicKey,
+  crypto: CryptoProvider,
+): Task<Uint8Array> {
+  // A DER signature can have the length of r and s side by side, so the length alone does not tell them apart.
+  const forms = key.type === 'ec' && given.length === key.point.length - 1 ? [ecdsaToDer(given), given] : [given];
+  let problem =
+    key.type === 'rsa' && given.length !== key.n.length
+      ? `has ${given.length} bytes instead of ${key.n.length}`
+      : 'does not verify. Sign the whole message with the key of that certificate, hashing it once';
+  for (const scheme of new Set([wanted, ...allSchemes().filter((other) => keyFits(key, other))])) {
+    for (const signature of forms) {
+      if (!(yield* wait(crypto.verify(key, scheme.algorithm, message, signature)))) continue;
+      if (scheme.name === wanted.name) return signature;
+      problem = `was made as ${scheme.name}. List in clientAuth.schemes only what the signer can make`;
+    }
+  }
+  throw new TlsError(
+    'KEY_MISMATCH',
+    `clientAuth.sign was asked for ${wanted.name} by the certificate's ${keyKind(key)} key, and its signature ${problem}`,
+  );
+}
+
+function ecdsaToDer(raw: Uint8Array): Uint8Array {
+  const half = raw.length / 2;
+  return encodeDer(TAG.SEQUENCE, encodeUnsigned(raw.subarray(0, half)), encodeUnsigned(raw.subarray(half)));
+}

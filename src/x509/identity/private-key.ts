@@ -1,0 +1,78 @@
+import { ed25519 } from '@noble/curves/ed25519.js';
+import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js';
+import { copyBytes } from '../../codec/bytes.ts';
+import { DerReader, TAG } from '../../codec/der.ts';
+import { NIST_CURVES } from '../../crypto/noble/curves.ts';
+import type { NistCurve, PublicKey } from '../../crypto/provider.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { CURVE_BY_OID } from '../public-key.ts';
+import { type RsaPrivateKey, readRsaKey } from './rsa-key.ts';
+
+export type PrivateKey = RsaPrivateKey | (Exclude<PublicKey, { type: 'rsa' }> & { readonly secret: Uint8Array });
+
+const unsupported = (oid: string): TlsError =>
+  new TlsError(
+    'BAD_KEY',
+    `The private key is of an unsupported kind (OID ${oid}). Use plain RSA, P-256, P-384, P-521 or Ed25519`,
+  );
+
+/**
+ * Reads PKCS#8, PKCS#1 or SEC1, whichever the bytes are: PEM labels are too often wrong to go by.
+ * Gives `undefined` for bytes that are none of them, and throws `BAD_KEY` for a key that cannot be used.
+ */
+export function parsePrivateKey(der: Uint8Array): PrivateKey | undefined {
+  try {
+    return readKey(copyBytes(der));
+  } catch (thrown) {
+    if (thrown instanceof TlsError && thrown.code === 'BAD_KEY') throw thrown;
+    // The DER reader and noble may quote what they found, which here is secret.
+    return undefined;
+  }
+}
+
+function readKey(der: Uint8Array, curveOid?: string, wrapped?: boolean): PrivateKey {
+  return DerReader.parse(der, (file) =>
+    file.sequence((fields) => {
+      fields.smallInteger();
+      const next = fields.peek();
+      const key =
+        next === TAG.INTEGER
+          ? readRsaKey(fields)
+          : next === TAG.SEQUENCE && !wrapped
+            ? readPkcs8(fields)
+            : readSec1(fields, curveOid);
+      // Attributes, and a copy of the public key. We derive our own.
+      fields.rest((field) => field.element());
+      return key;
+    }),
+  );
+}
+
+/** RFC 5958 §2. */
+function readPkcs8(fields: DerReader): PrivateKey {
+  const [oid, curveOid] = fields.sequence((algorithm) => [algorithm.oid(), readCurveOid(algorithm)] as const);
+  const inner = fields.content(TAG.OCTET_STRING);
+  if (oid === '1.2.840.113549.1.1.1' || oid === '1.2.840.10045.2.1') return readKey(inner, curveOid, true);
+  if (oid !== '1.3.101.112') throw unsupported(oid);
+  const secret = DerReader.parse(inner, (reader) => reader.content(TAG.OCTET_STRING));
+  return { type: 'ed25519', point: ed25519.getPublicKey(secret), secret };
+}
+
+function readCurveOid(parameters: DerReader): string | undefined {
+  if (parameters.peek() === TAG.OID) return parameters.oid();
+  parameters.rest((parameter) => parameter.element());
+  return undefined;
+}
+
+/** RFC 5915 §3. */
+function readSec1(fields: DerReader, outerCurveOid?: string): PrivateKey {
+  const scalar = fields.content(TAG.OCTET_STRING);
+  const oid = fields.optional(TAG.EXPLICIT, readCurveOid) ?? outerCurveOid;
+  // LibreSSL spells a curve out instead of naming it. A wrong guess then fails the match with the certificate.
+  const bySize: NistCurve = scalar.length < 40 ? 'secp256r1' : scalar.length < 60 ? 'secp384r1' : 'secp521r1';
+  const curve = oid ? CURVE_BY_OID[oid] : bySize;
+  if (!curve) throw unsupported(oid as string);
+  // Some writers drop the scalar's leading zeros, and others add one.
+  const secret = numberToBytesBE(bytesToNumberBE(scalar), NIST_CURVES[curve].Point.Fn.BYTES);
+  return { type: 'ec', curve, point: NIST_CURVES[curve].getPublicKey(secret, false), secret };
+}
