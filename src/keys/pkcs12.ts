@@ -1,0 +1,87 @@
+import { copyBytes, isBytes } from '../codec/bytes.ts';
+import { TAG } from '../codec/der.ts';
+import { type FileInput, readBlocks } from '../codec/pem.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { describeBlock } from '../x509/file-kind.ts';
+import { orderChain, readClientCertificates } from '../x509/identity/chain.ts';
+import { parsePrivateKey } from '../x509/identity/private-key.ts';
+import { samePublicKey } from '../x509/public-key.ts';
+import { blamingFile, parseBerSequence } from './ber.ts';
+import { KeyDeriver } from './kdf.ts';
+import { type Spelling, spellings } from './passphrase.ts';
+import { type Bags, readBags, readData, secondPassphrase } from './pkcs12-bags.ts';
+import { readMac } from './pkcs12-mac.ts';
+
+/** A value for `clientAuth`. */
+export interface Pkcs12Identity {
+  /** The certificates as DER, byte for byte as the file holds them: the key's own first, then its issuers. */
+  readonly cert: Uint8Array[];
+  /** The private key, as PKCS#8 DER that is not encrypted. */
+  readonly key: Uint8Array;
+}
+
+const WHAT = 'The PKCS#12 file';
+
+/**
+ * Opens a PKCS#12 file (.p12, .pfx), given as bytes or as base64, and gives its first key that has a certificate.
+ * Nothing is decrypted until the file's MAC is found right. Throws `BAD_PASSPHRASE` where it is not.
+ */
+export function loadPkcs12(input: FileInput, passphrase?: string | Uint8Array): Pkcs12Identity {
+  const candidates = spellings(passphrase ?? '');
+  const pfx = findPfx(input);
+  const bags = blamingFile(WHAT, () => openPfx(pfx, candidates));
+  if (bags) return pickIdentity(bags);
+  throw passphrase === undefined || passphrase === null
+    ? new TlsError('KEY_ENCRYPTED', `${WHAT} is encrypted, and no passphrase was given`)
+    : new TlsError('BAD_PASSPHRASE', 'The passphrase does not open the encrypted PKCS#12 file, or the file is damaged');
+}
+
+/** Whether the bytes start as a PFX does: a SEQUENCE, whose length may be indefinite, and then version 3. */
+function startsAsPfx([tag, first = 0, ...rest]: Uint8Array): boolean {
+  const [type, length, version] = rest.slice(Math.max(first - 0x80, 0));
+  return tag === TAG.SEQUENCE && type === TAG.INTEGER && length === 1 && version === 3;
+}
+
+function findPfx(input: FileInput): Uint8Array {
+  const isPfx = (bytes: Uint8Array): boolean => startsAsPfx(bytes.subarray(0, 16));
+  const bytes = input instanceof ArrayBuffer ? new Uint8Array(input) : input;
+  if (isBytes(bytes) && isPfx(bytes)) return bytes;
+  const blocks = readBlocks(input);
+  const found = blocks.find(({ der }) => isPfx(der));
+  if (found) return found.der;
+  const kinds = [...new Set(blocks.map(describeBlock))].join(' and ');
+  throw new TlsError(
+    'BAD_KEY',
+    `Expected a PKCS#12 file, and found ${kinds}. PEM and DER go to clientAuth as they are`,
+  );
+}
+
+/** RFC 7292 §4. Gives `undefined` where no spelling of the passphrase fits the MAC. */
+function openPfx(pfx: Uint8Array, candidates: readonly Spelling[]): Bags | undefined {
+  const [content, authenticates] = parseBerSequence(pfx, (fields) => {
+    fields.smallInteger();
+    return [fields.sequence((info) => readData(info)), fields.optional(TAG.SEQUENCE, readMac)] as const;
+  });
+  if (!authenticates) {
+    throw new TlsError('BAD_KEY', `${WHAT} has no MAC, so a change to it would go unseen. Export it again with one`);
+  }
+  const deriver = new KeyDeriver();
+  const spelling = candidates.find((candidate) => authenticates(content, { spelling: candidate, deriver }));
+  return spelling && readBags(content, { spelling, deriver });
+}
+
+function pickIdentity({ keys, certificates: ders }: Bags): Pkcs12Identity {
+  if (keys.length === 0 || ders.length === 0) {
+    const lacking = keys.length === 0 ? 'private key' : 'certificate';
+    throw new TlsError('BAD_KEY', `${WHAT} holds no ${lacking}. Export the certificate together with its key`);
+  }
+  const certificates = readClientCertificates(ders);
+  for (const open of keys) {
+    const der = blamingFile(WHAT, open);
+    const key = der && parsePrivateKey(der);
+    if (!key) throw secondPassphrase();
+    const leaf = certificates.find(({ publicKey }) => samePublicKey(publicKey, key));
+    if (leaf) return { cert: orderChain(leaf, certificates), key: copyBytes(der) };
+  }
+  throw new TlsError('KEY_MISMATCH', `${WHAT} holds no certificate for its private key. Export the two together`);
+}
