@@ -15,5 +15,12 @@ export interface Client {
   read(): Promise<Uint8Array | null>;
   /** Closes the pipe. It is harmless at any time, and more than once. */
   stop(): Promise<void>;
+  /** True while the pipe is open, and after its end for as long as bytes are left to read. */
   connected(): boolean;
+  /** True where bytes wait to be read, or a read is pending. `SSLClient` refuses to start TLS on such a pipe. */
+  hasUnread?(): boolean;
+  /** Drops the pipe at once, with whatever is unsent. `SSLClient` calls it before `stop` where waiting is of no use. */
+  destroy?(): void;
+  /** Why the pipe ended, where it knows more than that it did. A `TRUNCATED` error repeats it. */
+  readonly endReason?: string | undefined;
 }

@@ -1,0 +1,376 @@
+import { EMPTY } from '../codec/bytes.ts';
+import type { ClientEngine } from '../engine/engine.ts';
+import type { Session } from '../engine/session.ts';
+import { MAX_READ_AHEAD, MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { aborted } from './arguments.ts';
+import type { Client } from './client.ts';
+import { Deadline } from './deadline.ts';
+import { defer, ignore } from './deferred.ts';
+import { atEndOfTick } from './end-of-tick.ts';
+import type { Settings } from './options.ts';
+import { Reader, type Take } from './reader.ts';
+import { Wire } from './wire.ts';
+import { closed, Writer } from './writer.ts';
+
+/** How long a failed connection waits for a transport: to give its last bytes, or to take our alert and stop. */
+const GRACE_MS = 250;
+
+export interface Target {
+  readonly host: string;
+  readonly port: number;
+  readonly serverName: string;
+  readonly session?: Session | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Who hears of a connection's life. */
+export interface Observer {
+  /** After each step of a handshake. */
+  progressed?(): void;
+  /** After the first handshake, and after each renegotiation. */
+  handshakeDone?(): void;
+  failed?(error: TlsError): void;
+  closed?(): void;
+}
+
+/**
+ * One connection, from the dial to the transport's stop. Every event (a call, the wire, the engine's promise, a timer)
+ * changes some state and runs `#pump`, which moves all that can move and never waits.
+ */
+export class Connection {
+  readonly engine: ClientEngine;
+  readonly reader = new Reader();
+  /** The first failure. */
+  error: TlsError | undefined;
+  established = false;
+  observer: Observer = {};
+  /** True once no more can be exchanged, though data may be left to read. */
+  over = false;
+  readonly #settings: Settings;
+  readonly #wire: Wire;
+  readonly #writer: Writer;
+  readonly #opened = defer();
+  readonly #closed = defer();
+  #target: Target | undefined;
+  /** A failure from outside the engine, which the next pump hands to it. */
+  #cause: TlsError | undefined;
+  #started = false;
+  #prepared = false;
+  #inHandshake = false;
+  #stopping = false;
+  #shutdown: 'none' | 'begun' | 'done' = 'none';
+  #pumping = false;
+  #again = false;
+  #watched: Promise<void> | null = null;
+  #sent = 0;
+  #received = 0;
+  readonly #handshakeDeadline: Deadline;
+  readonly #outputDeadline: Deadline;
+  readonly #lastInput = new Deadline(GRACE_MS, () => this.#giveUpWriting());
+  readonly #lastOutput = new Deadline(GRACE_MS, () => this.#abandon());
+  readonly #flushSoon = atEndOfTick(() => this.poll());
+
+  constructor(transport: Client, settings: Settings) {
+    this.engine = settings.engine.fork();
+    this.#settings = settings;
+    this.#wire = new Wire(transport, this.#pump);
+    this.#writer = new Writer(this.engine, this.#wire);
+    this.#handshakeDeadline = new Deadline(settings.timeoutMs, () => this.#timeOut('The server did not answer'));
+    this.#outputDeadline = new Deadline(settings.timeoutMs, () => {
+      this.#timeOut(`The transport ${this.#shutdown === 'none' ? 'took no more data' : 'did not stop'}`);
+      this.#abandon();
+    });
+  }
+
+  /** Resolves after the handshake. It dials once the `previous` connection has let go of the transport. */
+  open(target: Target, previous?: Connection): Promise<void> {
+    const { host, port, signal } = target;
+    this.#target = target;
+    const dial = (): void => {
+      if (this.over) return;
+      this.#wire.open(host, port).then(
+        () => this.#start(target),
+        (thrown: unknown) => this.fail(asTlsError(thrown, 'CONNECT_FAILED', `Cannot connect to ${host}:${port}`)),
+      );
+    };
+    if (signal?.aborted) this.#onAbort();
+    else signal?.addEventListener('abort', this.#onAbort);
+    this.#pump();
+    if (previous && previous.#shutdown !== 'done') previous.stop().then(dial);
+    else dial();
+    return this.#opened.promise;
+  }
+
+  read<T>(take: Take<T>, signal?: AbortSignal): Promise<T> {
+    const result = this.reader.request(take, signal);
+    this.poll();
+    return result;
+  }
+
+  /** Sends what is buffered and makes room for input, without a wait for either. */
+  poll(): void {
+    if (this.#writer.holdsData) this.#writer.flushDue = true;
+    this.#pump();
+  }
+
+  write(data: Uint8Array, ending: 'buffer' | 'flush' = 'buffer'): Promise<void> {
+    if (this.reader.waiting) this.#flushSoon();
+    const direct = ending === 'buffer' && this.established && !this.#pumping && !this.over;
+    const rest = direct ? this.#writer.buffer(data) : data;
+    return rest ? this.#pumped(this.#writer.add(rest, ending)) : Promise.resolve();
+  }
+
+  flush(): Promise<void> {
+    // After a close there is nothing new to flush, and only a failure to report.
+    if (this.#writer.refusal && !this.error && !this.#writer.holdsData) return Promise.resolve();
+    return this.#pumped(this.#writer.add(undefined, 'flush'));
+  }
+
+  #ending: Promise<void> | undefined;
+
+  /** Sends what was written and then close_notify. */
+  end(): Promise<void> {
+    if (!this.#ending) {
+      this.#ending = this.#writer.refusal ? this.flush() : this.#writer.add(undefined, 'close');
+      this.#writer.refusal ??= closed('end() or stop() was called');
+    }
+    return this.#pumped(this.#ending);
+  }
+
+  /** Resolves once the transport has stopped or has been given up on. It never rejects. */
+  stop(): Promise<void> {
+    this.#stopping = true;
+    this.reader.queue.clear();
+    if (this.established) {
+      this.reader.finish(this.error ?? null);
+      this.end().catch(ignore);
+    } else if (this.#target) {
+      this.fail(new TlsError('ABORTED', 'stop() was called before the handshake was done'));
+    } else {
+      this.over = true;
+      this.#pump();
+    }
+    return this.#closed.promise;
+  }
+
+  /** Ends the connection at once, with no word to the server. */
+  destroy(): void {
+    if (!this.over) this.fail(new TlsError('ABORTED', 'The connection was destroyed'));
+    if (this.#shutdown !== 'done') this.#wire.drop().then(this.#finish);
+    this.reader.queue.clear();
+    this.reader.finish(this.error ?? this.#cause ?? null);
+  }
+
+  fail(error: TlsError): void {
+    if (this.#shutdown === 'done') return;
+    this.#cause ??= error;
+    this.#pump();
+  }
+
+  get connected(): boolean {
+    return this.established && (!(this.over || this.error || this.#stopping) || this.reader.queue.length > 0);
+  }
+
+  /** True once `connect()` may be called again. */
+  get spent(): boolean {
+    return this.over || this.#stopping || this.error !== undefined;
+  }
+
+  readonly #onAbort = (): void => this.fail(aborted('connect()', this.#target?.signal as AbortSignal, 'connect'));
+
+  #timeOut(what: string): void {
+    const { host, port } = this.#target ?? {};
+    const subject = this.#started || !host ? what : `The transport did not connect to ${host}:${port}`;
+    this.fail(new TlsError('TIMEOUT', `${subject} within ${this.#settings.timeoutMs} ms (timeoutMs)`));
+  }
+
+  #start({ serverName, session }: Target): void {
+    if (this.over) return;
+    try {
+      this.engine.reset(serverName, session);
+      this.#started = true;
+    } catch (thrown) {
+      this.#cause ??= asTlsError(thrown, 'INTERNAL', 'The handshake could not start');
+    }
+    this.#pump();
+  }
+
+  #pumped(result: Promise<void>): Promise<void> {
+    this.#pump();
+    return result;
+  }
+
+  /** A user's callback may call back in from the engine, so a pump inside a pump only asks for another round. */
+  readonly #pump = (): void => {
+    this.#again = true;
+    if (this.#pumping) return;
+    this.#pumping = true;
+    try {
+      while (this.#again) {
+        this.#again = false;
+        if (this.#started) this.#drive();
+        else if (this.#cause) this.#setError(restate(this.#cause, 'connect'));
+        this.#settle();
+      }
+    } finally {
+      this.#pumping = false;
+    }
+  };
+
+  #drive(): void {
+    const { engine } = this;
+    if (this.#cause && !this.error) {
+      if (this.#stopping && !this.established) {
+        this.#setError(restate(this.#cause, 'handshake', engine.step));
+        engine.close();
+      } else engine.fail(this.#cause);
+    }
+    if (this.#wire.sent > 0 && !this.#prepared) {
+      this.#prepared = true;
+      engine.prepare();
+    }
+    this.#receive();
+    this.#noteHandshake();
+    if (this.established) this.#writer.advance();
+    else this.#writer.send();
+    if (engine.lastError) this.#setError(engine.lastError);
+    else if (this.#cause && this.#stopping) this.#setError(restate(this.#cause, 'close'));
+    if (engine.pending !== this.#watched) {
+      this.#watched = engine.pending;
+      this.#watched?.then(this.#pump);
+    }
+  }
+
+  /** Moves bytes from the wire through the engine to the reader, for as long as the reader has room. */
+  #receive(): void {
+    const { engine, reader } = this;
+    const wire = this.#wire;
+    for (;;) {
+      // The server's part of a renegotiation comes behind its data, and our writes wait for it.
+      const limit = engine.step === undefined ? MAX_READ_AHEAD : MAX_READ_BACKLOG + 1;
+      if (reader.queue.length >= limit && !reader.waiting) {
+        if (engine.step !== undefined) engine.fail(backlogError());
+        return;
+      }
+      const data = engine.takeData();
+      if (data) reader.push(data);
+      else {
+        const taken = wire.input.length > 0 ? engine.feed(wire.input) : 0;
+        if (taken === 0) break;
+        wire.input = taken < wire.input.length ? wire.input.subarray(taken) : EMPTY;
+      }
+    }
+    if (wire.input.length > 0 || engine.inputEnded || this.over) return;
+    if (wire.end === undefined) wire.read();
+    // Records that are still being opened came before the end, and so does their data.
+    else if (engine.pending && this.established) return;
+    else if (wire.end) engine.fail(wire.end);
+    else if (this.established && wire.writeError) engine.fail(wire.writeError);
+    else engine.endOfInput(this.#settings.allowTruncation);
+  }
+
+  #noteHandshake(): void {
+    const { engine } = this;
+    const wasInHandshake = this.#inHandshake;
+    this.#inHandshake = engine.step !== undefined;
+    if (!this.established && !this.error && engine.info) {
+      this.established = true;
+      this.#target?.signal?.removeEventListener('abort', this.#onAbort);
+      this.#handshakeDeadline.clear();
+      this.observer.handshakeDone?.();
+      this.#opened.resolve();
+    } else if (!this.established) this.observer.progressed?.();
+    else if (wasInHandshake && !this.#inHandshake && !engine.lastError && !this.#stopping) {
+      this.observer.handshakeDone?.();
+    }
+  }
+
+  #setError(error: TlsError): void {
+    this.over = true;
+    this.#report(error);
+  }
+
+  #report(error: TlsError): void {
+    if (this.error) return;
+    this.error = this.#wire.explain(error);
+    this.observer.failed?.(this.error);
+  }
+
+  /** Decides whether the connection is over, closes the transport if so, and sets the timers to match. */
+  #settle(): void {
+    const { engine } = this;
+    const wire = this.#wire;
+    const writer = this.#writer;
+    const drained = !this.#started || engine.inputEnded;
+    if (this.#stopping && this.established && wire.writeError && writer.waiting) this.#setError(wire.writeError);
+    if (this.#stopping && this.established && !writer.waiting) this.over = true;
+    if (this.established && drained && !engine.lastError) {
+      this.over = true;
+      this.reader.finish(null);
+    }
+
+    if (this.over && this.#shutdown === 'none') {
+      // After a failure, only an alert is worth waiting for.
+      const silent = this.error && this.error.alert?.direction !== 'sent' && !(this.#stopping && !this.established);
+      if (silent || !this.#started || !writer.busy) {
+        this.#shutdown = 'begun';
+        (silent || wire.writeError ? wire.drop() : wire.stop()).then(this.#finish);
+      }
+    }
+    const done = this.#shutdown === 'done';
+    if (done && this.error && (drained || !this.established)) this.reader.finish(this.error);
+
+    if (wire.sent !== this.#sent) this.#outputDeadline.clear();
+    this.#sent = wire.sent;
+    const closing = this.over && !done;
+    this.#handshakeDeadline.runWhile(!this.over && (!this.established || this.#inHandshake));
+    this.#outputDeadline.runWhile(closing ? !this.error : !done && this.established && writer.timed > 0);
+    this.#lastOutput.runWhile(closing && this.error !== undefined);
+    this.#lastInput.runWhile(!this.over && wire.writeError !== undefined && (wire.reading || !this.error));
+  }
+
+  /**
+   * A write fails when the server has closed, and what it sent before that may explain why. So reading goes on until
+   * the pipe ends or falls silent, and only the writes fail here.
+   */
+  #giveUpWriting(): void {
+    const wire = this.#wire;
+    const error = wire.writeError as TlsError;
+    const silent = wire.reading && wire.received === this.#received;
+    this.#received = wire.received;
+    if (silent || !this.established) this.#cause ??= error;
+    else {
+      this.#report(error);
+      this.#writer.abort(error);
+    }
+    this.#pump();
+  }
+
+  #abandon(): void {
+    this.#wire.drop();
+    this.#finish();
+  }
+
+  /** The transport is no longer ours. Calls fail only now, so that whoever sees one fail finds it closed. */
+  readonly #finish = (): void => {
+    if (this.#shutdown === 'done') return;
+    this.#shutdown = 'done';
+    this.#target?.signal?.removeEventListener('abort', this.#onAbort);
+    const error = this.error ?? this.#writer.refusal ?? closed('the server has closed the connection');
+    this.#writer.abort(error);
+    if (this.#target) this.#opened.reject(error);
+    this.observer.closed?.();
+    this.#closed.resolve();
+    this.#pump();
+  };
+}
+
+function restate(error: TlsError, phase: TlsError['phase'], step?: string): TlsError {
+  return new TlsError(error.code, error.message, { phase, step, alert: error.alert, cause: error.cause });
+}
+
+function backlogError(): TlsError {
+  const message = `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read. Keep reading while you write`;
+  return new TlsError('QUEUE_OVERFLOW', message);
+}

@@ -1,0 +1,24 @@
+import { printable } from '../errors/printable.ts';
+import { badParam } from './arguments.ts';
+
+export type LogLevel = 'error' | 'warn' | 'info';
+export type LogSink = (level: LogLevel, message: string) => void;
+
+const LEVELS = ['none', 'error', 'warn', 'info'];
+
+// Standard error, because standard output may be carrying the connection's data.
+const toConsole: LogSink = (level, message) => console.error(`bruin-tls ${level}: ${message}`);
+
+/** A sink that passes on the messages of level `debug` and worse, each as one printable line. */
+export function createLog(debug: LogLevel | 'none' = 'none', sink: LogSink = toConsole): LogSink {
+  const threshold = LEVELS.indexOf(debug);
+  if (threshold < 0) throw badParam('debug', "'none', 'error', 'warn' or 'info'", debug);
+  if (typeof sink !== 'function') throw badParam('log', 'a function (level, message)', sink);
+  return (level, message) => {
+    try {
+      if (LEVELS.indexOf(level) <= threshold) sink(level, printable(message));
+    } catch {
+      // A broken log must not break the connection that it describes.
+    }
+  };
+}

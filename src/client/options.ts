@@ -1,0 +1,56 @@
+import { ClientEngine } from '../engine/engine.ts';
+import type { EngineOptions } from '../engine/options.ts';
+import { Session } from '../engine/session.ts';
+import { normalizeServerName } from '../x509/server-name.ts';
+import { badParam } from './arguments.ts';
+import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
+import { createLog, type LogLevel, type LogSink } from './log.ts';
+import { SessionCache } from './session-cache.ts';
+
+export interface SSLClientOptions extends EngineOptions {
+  /** The name to verify and to send, where it differs from the host given to `connect`. */
+  serverName?: string | undefined;
+  /** A size, or a cache to share. The default is 32, and 0 is off. */
+  sessionCache?: number | SessionCache | undefined;
+  /** A session to offer in place of the cache's, on any port of its server name. */
+  session?: Session | undefined;
+  /** The limit for `connect`, for a renegotiation, and for a `flush`, `end` or `stop` that makes no progress. 30,000. */
+  timeoutMs?: number | undefined;
+  /** Takes the pipe's end between records for a clean end. Set it only where the protocol shows what is complete. */
+  allowTruncation?: boolean | undefined;
+  /** The least severe level to log. The default is `'none'`. */
+  debug?: LogLevel | 'none' | undefined;
+  /** Where messages go in place of `console.error`. They hold no secret and no application data. */
+  log?: LogSink | undefined;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings {
+  /** Never run itself: each connection gets a fork. */
+  readonly engine: ClientEngine;
+  readonly serverName: string | undefined;
+  readonly cache: SessionCache;
+  readonly session: Session | undefined;
+  readonly timeoutMs: number;
+  readonly allowTruncation: boolean;
+  readonly log: LogSink;
+}
+
+export function checkOptions(options: SSLClientOptions): Settings {
+  if (typeof options !== 'object' || !options) throw badParam('The options', 'an object with `trust`', options);
+  const { serverName, sessionCache, session, timeoutMs = DEFAULT_TIMEOUT_MS, allowTruncation = false } = options;
+  if (session !== undefined && !(session instanceof Session)) {
+    throw badParam('session', 'a Session (Session.fromBytes reads a stored one)', session);
+  }
+  if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) throw badParam('timeoutMs', 'above 0, or Infinity', timeoutMs);
+  if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
+  return {
+    engine: new ClientEngine(options),
+    serverName: serverName === undefined ? undefined : normalizeServerName(serverName).name,
+    cache: sessionCache instanceof SessionCache ? sessionCache : new SessionCache(sessionCache),
+    session,
+    timeoutMs,
+    allowTruncation,
+    log: createLog(options.debug, options.log),
+  };
+}

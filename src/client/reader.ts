@@ -1,0 +1,121 @@
+import { ByteQueue } from '../codec/byte-queue.ts';
+import { copyBytes, fromUtf8 } from '../codec/bytes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { aborted } from './arguments.ts';
+import { Fifo } from './fifo.ts';
+
+/** Takes a result from the queue, or gives `undefined` to wait for more. When it throws, it has taken nothing. */
+export type Take<T> = (queue: ByteQueue, ended: boolean) => T | undefined;
+
+interface Request {
+  readonly take: Take<unknown>;
+  resolve(value: unknown): void;
+  reject(error: unknown): void;
+  release?: () => void;
+}
+
+/** Bytes that have arrived, and the reads that wait for them. Reads are served in order, and data before the end. */
+export class Reader {
+  readonly queue = new ByteQueue();
+  /** `null` after a clean end, or the error to give once the data has run out. */
+  end: TlsError | null | undefined;
+  readonly #requests = new Fifo<Request>();
+
+  get waiting(): boolean {
+    return this.#requests.first !== undefined;
+  }
+
+  get hasUnread(): boolean {
+    return this.waiting || this.queue.length > 0;
+  }
+
+  request<T>(take: Take<T>, signal?: AbortSignal): Promise<T> {
+    if (signal?.aborted) return Promise.reject(aborted('The read', signal, 'data'));
+    return new Promise((resolve, reject) => {
+      const request: Request = { take, resolve, reject };
+      const entry = this.#requests.push(request);
+      if (signal) {
+        const abort = (): void => {
+          this.#requests.remove(entry).reject(aborted('The read', signal, 'data'));
+          this.#serve();
+        };
+        signal.addEventListener('abort', abort, { once: true });
+        request.release = () => signal.removeEventListener('abort', abort);
+      }
+      this.#serve();
+    });
+  }
+
+  push(chunk: Uint8Array): void {
+    if (this.end !== undefined) return;
+    this.queue.push(chunk);
+    this.#serve();
+  }
+
+  /** The first end counts. */
+  finish(end: TlsError | null): void {
+    if (this.end === undefined) this.end = end;
+    this.#serve();
+  }
+
+  #serve(): void {
+    for (let request = this.#requests.first; request; request = this.#requests.first) {
+      try {
+        const value = request.take(this.queue, this.end === null);
+        if (value !== undefined) request.resolve(value);
+        else if (this.end) request.reject(this.end);
+        else return;
+      } catch (error) {
+        request.reject(error);
+      }
+      this.#requests.shift();
+      request.release?.();
+    }
+  }
+}
+
+/** The caller may transfer what it is given, so that must not share its memory with bytes that are still queued. */
+function takeOwn(queue: ByteQueue, count: number): Uint8Array {
+  const bytes = queue.take(count);
+  return queue.length > 0 && queue.peek().buffer === bytes.buffer ? copyBytes(bytes) : bytes;
+}
+
+/** The next chunk as it came. */
+export const takeChunk: Take<Uint8Array | null> = (queue, ended) =>
+  queue.length > 0 ? queue.shift() : ended ? null : undefined;
+
+export function takeUpTo(maxBytes: number): Take<Uint8Array | null> {
+  return (queue, ended) => (queue.length > 0 ? takeOwn(queue, maxBytes) : takeChunk(queue, ended));
+}
+
+export function takeExactly(length: number): Take<Uint8Array> {
+  return (queue, ended) => {
+    if (queue.length >= length) return takeOwn(queue, length);
+    if (!ended) return undefined;
+    const message = `The connection ended after ${queue.length} of the ${length} bytes asked for; read() gives those`;
+    throw new TlsError('TRUNCATED', message, { phase: 'data' });
+  };
+}
+
+const CR = 13;
+const LF = 10;
+
+/** A line of up to `maxLength` bytes, not counting its end. Each byte is searched once. */
+export function takeLine(maxLength: number): Take<string | null> {
+  let searched = 0;
+  return (queue, ended) => {
+    const lineFeed = queue.indexOf(LF, searched);
+    searched = queue.length;
+    let length = lineFeed < 0 ? queue.length : lineFeed;
+    const whole = lineFeed >= 0 || ended;
+    if (!whole && length <= maxLength) return undefined;
+    // A CR in the last place is, or may yet become, part of the line's end.
+    if (length > 0 && (lineFeed >= 0 || !ended) && queue.indexOf(CR, length - 1) === length - 1) length--;
+    if (length > maxLength) {
+      const message = `A line is longer than ${maxLength} bytes. Give readLine() a higher maxLength, or use read()`;
+      throw new TlsError('LIMIT_EXCEEDED', message, { phase: 'data' });
+    }
+    if (!whole) return undefined;
+    return queue.length > 0 ? fromUtf8(queue.take(lineFeed < 0 ? length : lineFeed + 1).subarray(0, length)) : null;
+  };
+}

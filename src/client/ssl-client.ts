@@ -1,0 +1,214 @@
+import type { ConnectionInfo } from '../engine/info.ts';
+import type { Session } from '../engine/session.ts';
+import { MAX_LINE_LENGTH } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { normalizeServerName } from '../x509/server-name.ts';
+import {
+  checkClient,
+  checkEndpoint,
+  checkInteger,
+  notConnected,
+  type SignalOption,
+  signalOf,
+  toBytes,
+} from './arguments.ts';
+import type { Client } from './client.ts';
+import { Connection } from './connection.ts';
+import { attempt } from './deferred.ts';
+import { observe } from './observer.ts';
+import { checkOptions, type Settings, type SSLClientOptions } from './options.ts';
+import { type Take, takeChunk, takeExactly, takeLine, takeUpTo } from './reader.ts';
+import { createStreams, type Streams } from './streams.ts';
+import { foldError, type WriteError } from './write-error.ts';
+
+/**
+ * TLS over any `Client`, and itself a `Client`. It serves one connection at a time. Reading and writing are
+ * independent, and calls of each kind take effect in the order in which they were made.
+ */
+export class SSLClient implements Client {
+  readonly secure = true;
+  readonly #transport: Client;
+  readonly #settings: Settings;
+  #given: Session | undefined;
+  #connection: Connection | undefined;
+  #streams: Streams | undefined;
+
+  /** Throws `BAD_PARAM` for a bad option, and the matching error for a bad client certificate or key. */
+  constructor(transport: Client, options: SSLClientOptions) {
+    this.#transport = checkClient(transport);
+    this.#settings = checkOptions(options);
+    this.#given = this.#settings.session;
+  }
+
+  /** Opens the transport unless it is open, and resolves once the server is verified. A failure closes the transport. */
+  connect(host: string, port: number, options?: SignalOption): Promise<void> {
+    return attempt(() => {
+      const settings = this.#settings;
+      const previous = this.#connection;
+      if (previous && !previous.spent) {
+        throw new TlsError(
+          'BAD_STATE',
+          'This SSLClient is connected or connecting: call stop() first, or make another',
+        );
+      }
+      checkEndpoint(host, port);
+      const serverName = settings.serverName ?? normalizeServerName(host).name;
+      const given = this.#given?.serverName === serverName && !this.#given.revoked ? this.#given : undefined;
+      const session = given ?? settings.cache.lookUp(host, port, serverName);
+      const target = { host, port, serverName, session, signal: signalOf(options) };
+      const connection = new Connection(this.#transport, settings);
+      observe(connection, target, settings, () => {
+        // A session that the server has turned down must not keep the cache's from being offered.
+        if (given) this.#given = undefined;
+      });
+      if (previous) this.#streams = undefined;
+      this.#connection = connection;
+      return connection.open(target, previous);
+    });
+  }
+
+  /** True from the handshake until the connection has ended and its data has been read. */
+  connected(): boolean {
+    return this.#connection?.connected ?? false;
+  }
+
+  /**
+   * Writes bytes, or a string as UTF-8. The array is the caller's again once this resolves. Less than a record stays
+   * buffered until a flush, a read or `stop()`, or until the end of the tick if a read is already waiting.
+   */
+  write(data: Uint8Array | string): Promise<void> {
+    return attempt(() => this.#current().write(toBytes(data)));
+  }
+
+  /** Resolves once the transport has taken all that was written before. */
+  flush(): Promise<void> {
+    return attempt(() => this.#current().flush());
+  }
+
+  /** The next verified bytes, which are the caller's for good, or `null` at a clean end. An abort loses nothing. */
+  read(maxBytes?: number, options?: SignalOption): Promise<Uint8Array | null> {
+    const any = maxBytes === undefined || maxBytes === Number.POSITIVE_INFINITY;
+    return this.#read(() => (any ? takeChunk : takeUpTo(checkInteger('maxBytes', maxBytes, 1))), options);
+  }
+
+  /** Exactly `length` bytes. If the connection ends first it rejects, and the bytes that came stay readable. */
+  readExactly(length: number, options?: SignalOption): Promise<Uint8Array> {
+    return this.#read(() => takeExactly(checkInteger('length', length, 0)), options);
+  }
+
+  /**
+   * A line of UTF-8 without its LF or CRLF, or `null` at a clean end, where the last line needs no LF. On a failure, or
+   * past `maxLength` bytes (1 MiB), it rejects, and the bytes that came stay readable.
+   */
+  readLine(options?: SignalOption & { maxLength?: number | undefined }): Promise<string | null> {
+    return this.#read(() => takeLine(checkInteger('maxLength', options?.maxLength ?? MAX_LINE_LENGTH, 0)), options);
+  }
+
+  /** The chunks of `read()`. Leaving the loop early leaves the connection open. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void, undefined> {
+    const connection = this.#current();
+    for (let chunk = await connection.read(takeChunk); chunk; chunk = await connection.read(takeChunk)) yield chunk;
+  }
+
+  /** The count of bytes that can be read without a wait. It also sends what is buffered. */
+  available(): number {
+    this.#connection?.poll();
+    return this.#connection?.reader.queue.length ?? 0;
+  }
+
+  /** The next byte, left in place, or -1 if none is available. */
+  peek(): number {
+    return this.available() > 0 ? (this.#current().reader.queue.peek()[0] as number) : -1;
+  }
+
+  hasUnread(): boolean {
+    return this.#connection?.reader.hasUnread ?? false;
+  }
+
+  /** This connection's data as a stream. Cancelling it is `stop()`. */
+  get readable(): ReadableStream<Uint8Array> {
+    return this.#pair().readable;
+  }
+
+  /** A stream that flushes each chunk. Closing it is `end()`, and aborting it `destroy()`. */
+  get writable(): WritableStream<Uint8Array | string> {
+    return this.#pair().writable;
+  }
+
+  /** Flushes and sends close_notify. Reading goes on until the server closes too. */
+  end(): Promise<void> {
+    return attempt(() => this.#current().end());
+  }
+
+  /**
+   * Flushes, sends close_notify and closes the transport, without a wait for the server's answer. Unread data is
+   * dropped, and reads give `null`. It never rejects: if data could not be sent, `lastError` says why.
+   */
+  stop(): Promise<void> {
+    return (this.#connection ?? new Connection(this.#transport, this.#settings)).stop();
+  }
+
+  /** Closes the transport at once. What is unsent or unread is dropped, and pending calls reject with `ABORTED`. */
+  destroy(): void {
+    (this.#connection ?? new Connection(this.#transport, this.#settings)).destroy();
+  }
+
+  /** What the latest connection agreed on, once its handshake is done. */
+  get info(): ConnectionInfo | undefined {
+    return this.#connection?.engine.info;
+  }
+
+  /** The latest connection's session, if the server lets it be resumed. */
+  get session(): Session | undefined {
+    return this.#connection?.engine.session;
+  }
+
+  /** The first failure of the latest connection. */
+  get lastError(): TlsError | undefined {
+    return this.#connection?.error;
+  }
+
+  /** `lastError`, folded into the states of the Arduino library SSLClient. */
+  getWriteError(): WriteError {
+    return foldError(this.lastError);
+  }
+
+  /** RFC 5705 keying material. It needs a finished handshake with extended master secret. */
+  exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
+    return this.#current().engine.exportKeyingMaterial(length, label, context);
+  }
+
+  /** The cached session for a host. Without a port, the one used last. */
+  getSession(host: string, port?: number): Session | undefined {
+    return this.#settings.cache.get(host, port);
+  }
+
+  /** Forgets a host's cached session on one port, or on all. It says whether there was any. */
+  removeSession(host: string, port?: number): boolean {
+    return this.#settings.cache.delete(host, port);
+  }
+
+  /** The capacity of the session cache. */
+  getSessionCount(): number {
+    return this.#settings.cache.capacity;
+  }
+
+  /** The transport. */
+  getClient(): Client {
+    return this.#transport;
+  }
+
+  #current(): Connection {
+    if (!this.#connection) throw notConnected();
+    return this.#connection;
+  }
+
+  #read<T>(take: () => Take<T>, options: SignalOption | undefined): Promise<T> {
+    return attempt(() => this.#current().read(take(), signalOf(options)));
+  }
+
+  #pair(): Streams {
+    this.#streams ??= createStreams(() => this.#current());
+    return this.#streams;
+  }
+}

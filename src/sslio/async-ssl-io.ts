@@ -1,0 +1,66 @@
+import type { Task } from '../crypto/task.ts';
+import type { ClientEngine } from '../engine/engine.ts';
+import { IoCore } from './core.ts';
+import type { AsyncLowIo } from './low-io.ts';
+
+/**
+ * `SslIo` with promises, for callbacks, providers, verifiers and signers that wait. A read and a write may be
+ * outstanding together, and calls of one kind run in order. A buffer is the caller's again once its call has settled.
+ */
+export class AsyncSslIo<ReadContext = unknown, WriteContext = unknown> {
+  readonly #core: IoCore;
+  readonly #last: Record<'read' | 'write', Promise<unknown> | undefined> = { read: undefined, write: undefined };
+
+  /** Each callback gets its own context, untouched, and is not called again before it has given its count. */
+  constructor(
+    engine: ClientEngine,
+    lowRead: AsyncLowIo<ReadContext>,
+    readContext: ReadContext,
+    lowWrite: AsyncLowIo<WriteContext>,
+    writeContext: WriteContext,
+  ) {
+    this.#core = new IoCore(engine, [lowRead, readContext], [lowWrite, writeContext], true);
+  }
+
+  /** As `SslIo.read`. */
+  read(dst: Uint8Array): Promise<number> {
+    return this.#run('read', this.#core.read(dst));
+  }
+
+  /** As `SslIo.readAll`. */
+  readAll(dst: Uint8Array): Promise<number> {
+    return this.#run('read', this.#core.all('read', dst));
+  }
+
+  /** As `SslIo.write`. */
+  write(src: Uint8Array): Promise<number> {
+    return this.#run('write', this.#core.write(src));
+  }
+
+  /** As `SslIo.writeAll`. */
+  writeAll(src: Uint8Array): Promise<number> {
+    return this.#run('write', this.#core.all('write', src));
+  }
+
+  /** As `SslIo.flush`. */
+  flush(): Promise<number> {
+    return this.#run('write', this.#core.flush());
+  }
+
+  /** As `SslIo.close`. A read that is outstanding still gets its data. */
+  close(): Promise<boolean> {
+    return this.#run('write', this.#core.close());
+  }
+
+  #run<T>(lane: 'read' | 'write', task: Task<T>): Promise<T> {
+    const run = async (): Promise<T> => {
+      for (let step = task.next(); ; step = task.next()) {
+        if (step.done) return step.value;
+        await step.value;
+      }
+    };
+    const result = (this.#last[lane] ?? Promise.resolve()).then(run);
+    this.#last[lane] = result.catch(() => {});
+    return result;
+  }
+}

@@ -1,0 +1,183 @@
+import { ByteQueue } from '../codec/byte-queue.ts';
+import { isBytes } from '../codec/bytes.ts';
+import type { Task } from '../crypto/task.ts';
+import { ClientEngine } from '../engine/engine.ts';
+import { MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { type AsyncLowIo, Callback } from './low-io.ts';
+
+type Goal = 'read' | 'write' | 'flush' | 'close';
+
+/** The operations of `SslIo` and `AsyncSslIo`, written once as tasks. They yield only where `canWait` is set. */
+export class IoCore {
+  readonly #engine: ClientEngine;
+  readonly #input: Callback;
+  readonly #output: Callback;
+  readonly #canWait: boolean;
+  /** Data that had to be taken from the engine to get at a renegotiation behind it. */
+  readonly #backlog = new ByteQueue();
+  /** The engine's error at the time that a callback failed. While it stands, no callback is called. */
+  #brokenBy: TlsError | undefined;
+  #sleepers: (() => void)[] = [];
+  #reading = false;
+  #writing = false;
+
+  constructor(
+    engine: ClientEngine,
+    [lowRead, readContext]: [AsyncLowIo<never>, unknown],
+    [lowWrite, writeContext]: [AsyncLowIo<never>, unknown],
+    canWait: boolean,
+  ) {
+    if (!(engine instanceof ClientEngine)) throw new TlsError('BAD_PARAM', 'The first argument must be a ClientEngine');
+    this.#engine = engine;
+    this.#input = new Callback('lowRead', lowRead, readContext, canWait);
+    this.#output = new Callback('lowWrite', lowWrite, writeContext, canWait);
+    this.#canWait = canWait;
+  }
+
+  *read(dst: Uint8Array): Task<number> {
+    if (lengthOf(dst) === 0) return 0;
+    if (!(yield* this.#reach('read'))) return -1;
+    const held = this.#backlog.length > 0;
+    const data = held ? this.#backlog.shift(dst.length) : this.#engine.recvAppBuf()?.subarray(0, dst.length);
+    const { length } = data as Uint8Array;
+    dst.set(data as Uint8Array);
+    if (!held) this.#engine.recvAppAck(length);
+    return length;
+  }
+
+  *write(src: Uint8Array): Task<number> {
+    if (lengthOf(src) === 0) return 0;
+    if (!(yield* this.#reach('write'))) return -1;
+    const room = this.#engine.sendAppBuf() as Uint8Array;
+    const count = Math.min(room.length, src.length);
+    room.set(src.subarray(0, count));
+    this.#engine.sendAppAck(count);
+    return count;
+  }
+
+  *all(operation: 'read' | 'write', bytes: Uint8Array): Task<number> {
+    for (let rest = bytes; lengthOf(rest) > 0; ) {
+      const count = yield* this[operation](rest);
+      if (count < 0) return -1;
+      rest = rest.subarray(count);
+    }
+    return 0;
+  }
+
+  *flush(): Task<number> {
+    return (yield* this.#reach('flush')) ? 0 : -1;
+  }
+
+  *close(): Task<boolean> {
+    this.#engine.close();
+    yield* this.#reach('close');
+    return this.#engine.lastError === undefined;
+  }
+
+  /** Drives the engine until the goal is reached, or never can be. One read may run beside one other operation. */
+  *#reach(goal: Goal): Task<boolean> {
+    const engine = this.#engine;
+    // The engine was reset since, or has never been.
+    if (!engine.info) this.#backlog.clear();
+    this.#setActive(goal, true);
+    try {
+      for (;;) {
+        if (engine.state & ClientEngine.SENDREC) {
+          this.#send();
+          if (!this.#output.busy) continue;
+        }
+        // Beside a write, a read does not wait for the output: the peer may take no more until we have read.
+        if (!this.#output.busy || (goal === 'read' && this.#writing)) {
+          if (this.#reached(goal)) return true;
+          if (this.#hopeless(goal)) return false;
+          if (this.#advance(goal)) continue;
+        }
+        yield new Promise<void>((resolve) => this.#sleepers.push(resolve));
+      }
+    } finally {
+      this.#setActive(goal, false);
+    }
+  }
+
+  #reached(goal: Goal): boolean {
+    const { state, buffered, sealing } = this.#engine;
+    if (goal === 'read') return this.#backlog.length > 0 || (state & ClientEngine.RECVAPP) !== 0;
+    if (goal === 'close') return state === ClientEngine.CLOSED;
+    return (state & ClientEngine.SENDAPP) !== 0 && (goal === 'write' || (buffered === 0 && !sealing));
+  }
+
+  #hopeless(goal: Goal): boolean {
+    const { inputEnded, outputEnded, sealing } = this.#engine;
+    // An alert that is being sealed must still leave.
+    if (goal === 'close' || (sealing && this.#canWait)) return false;
+    return goal === 'read' ? inputEnded : outputEnded;
+  }
+
+  /** Takes one step towards the goal. It gives false where the next thing to do is to wait. */
+  #advance(goal: Goal): boolean {
+    const engine = this.#engine;
+    const { buffered, pending } = engine;
+    // A read that would block sends what is buffered first, since the peer may be waiting for that.
+    if (buffered > 0 && goal !== 'write') engine.flush();
+    if (engine.buffered < buffered) return true;
+    if (pending) {
+      if (this.#canWait) pending.then(this.#wake);
+      else this.#break(new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'));
+      return !this.#canWait;
+    }
+    if (engine.state & ClientEngine.RECVAPP) {
+      if (goal === 'close' && this.#reading) return false;
+      const data = engine.takeData() as Uint8Array;
+      if (goal !== 'close') this.#backlog.push(data);
+      if (this.#backlog.length > MAX_READ_BACKLOG) {
+        engine.fail(new TlsError('QUEUE_OVERFLOW', `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read`));
+      }
+      this.#wake();
+      return true;
+    }
+    const room = engine.recvRecBuf();
+    if (!room) return false;
+    this.#input.start(room, (outcome) => {
+      if (typeof outcome !== 'number') this.#break(outcome);
+      else if (outcome > 0 && engine.state & ClientEngine.RECVREC) engine.recvRecAck(outcome);
+      this.#wake();
+    });
+    return !this.#input.busy;
+  }
+
+  #send(): void {
+    const engine = this.#engine;
+    if (this.#brokenBy && this.#brokenBy === engine.lastError) {
+      engine.takeRecords();
+      return;
+    }
+    this.#output.start(engine.sendRecBuf() as Uint8Array, (outcome) => {
+      // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
+      if (typeof outcome !== 'number' && engine.inputEnded && !engine.lastError) engine.takeRecords();
+      else if (typeof outcome !== 'number') this.#break(outcome);
+      else if (outcome > 0 && engine.state & ClientEngine.SENDREC) engine.sendRecAck(outcome);
+      this.#wake();
+    });
+  }
+
+  #break(error: TlsError): void {
+    this.#engine.fail(error);
+    this.#brokenBy = this.#engine.lastError;
+  }
+
+  #setActive(goal: Goal, active: boolean): void {
+    if (goal === 'read') this.#reading = active;
+    else this.#writing = active;
+    this.#wake();
+  }
+
+  readonly #wake = (): void => {
+    if (this.#sleepers.length > 0) for (const resume of this.#sleepers.splice(0)) resume();
+  };
+}
+
+function lengthOf(bytes: Uint8Array): number {
+  if (isBytes(bytes)) return bytes.length;
+  throw new TlsError('BAD_PARAM', `The buffer must be a Uint8Array, but its type is ${typeof bytes}`);
+}

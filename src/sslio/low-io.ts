@@ -1,0 +1,68 @@
+import { isPromise, type MaybePromise, runTask, type Task, wait } from '../crypto/task.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from './next-turn.ts';
+
+/**
+ * Moves from 1 byte to all of `data`, and gives the count; 0 to be called again; or -1 for an error or the end of the
+ * stream. `data` is never empty, is under 20,000 bytes, and is valid only until the count is given.
+ */
+export type LowIo<Context> = (context: Context, data: Uint8Array) => number;
+/** A `LowIo` that may give its count by a promise. */
+export type AsyncLowIo<Context> = (context: Context, data: Uint8Array) => MaybePromise<number>;
+
+/** The longest record of RFC 5246 §6.2.3, with its header. A flight can be longer. */
+const MAX_TRANSFER = 18_437;
+
+/** One of the user's two callbacks, held to its contract. */
+export class Callback {
+  /** True while a promise of its own is out. */
+  busy = false;
+  readonly #name: string;
+  readonly #call: (data: Uint8Array) => unknown;
+  readonly #canWait: boolean;
+
+  constructor(name: 'lowRead' | 'lowWrite', callback: AsyncLowIo<never>, context: unknown, canWait: boolean) {
+    if (typeof callback !== 'function') {
+      throw new TlsError('BAD_PARAM', `${name} must be a function (context, data), but its type is ${typeof callback}`);
+    }
+    this.#name = name;
+    this.#call = (data) => callback(context as never, data);
+    this.#canWait = canWait;
+  }
+
+  /** Calls it once, unless it is busy. `done` gets the count or the failure, now or later. */
+  start(data: Uint8Array, done: (outcome: number | TlsError) => void): void {
+    if (this.busy) return;
+    const outcome = runTask(this.#transfer(data.subarray(0, MAX_TRANSFER)));
+    if (!isPromise(outcome)) {
+      done(outcome);
+      return;
+    }
+    this.busy = true;
+    outcome.then((late) => {
+      this.busy = false;
+      done(late);
+    });
+  }
+
+  *#transfer(data: Uint8Array): Task<number | TlsError> {
+    const subject = `The ${this.#name} callback`;
+    const { length } = data;
+    let count: unknown;
+    try {
+      count = this.#call(data);
+      if (this.#canWait) count = yield* wait(count);
+    } catch (thrown) {
+      return new TlsError('IO', `${subject} threw: ${asTlsError(thrown, 'IO', 'error').message}`, { cause: thrown });
+    }
+    if (count === 0 && this.#canWait) yield nextTurn();
+    if (typeof count === 'number' && Number.isInteger(count) && count >= 0 && count <= length) return count;
+    if (count === -1) return new TlsError('IO', `${subject} gave -1: the pipe failed, or ended without close_notify`);
+    if (isPromise(count)) {
+      count.then(undefined, () => {});
+      return new TlsError('IO', `${subject} gave a promise, and SslIo cannot wait: use AsyncSslIo`);
+    }
+    const found = typeof count === 'number' ? count : `a value of type ${typeof count}`;
+    return new TlsError('IO', `${subject} must give a count from -1 to ${length}, but gave ${found}`);
+  }
+}

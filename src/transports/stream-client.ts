@@ -1,0 +1,92 @@
+import { badParam, hasMethods } from '../client/arguments.ts';
+import { attempt, ignore } from '../client/deferred.ts';
+import { MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
+import { Link } from './link.ts';
+import { type Dial, Transport } from './transport.ts';
+
+/** Two Web Streams of bytes, as the sockets of Cloudflare Workers and Deno have them. */
+export interface StreamPair {
+  readonly readable: ReadableStream<Uint8Array>;
+  readonly writable: WritableStream<Uint8Array>;
+  /** Resolves once the pipe is open. */
+  readonly opened?: PromiseLike<unknown> | undefined;
+  close?(): unknown;
+}
+
+class StreamLink extends Link<StreamPair> {
+  #input!: ReadableStreamDefaultReader<Uint8Array>;
+  #output!: WritableStreamDefaultWriter<Uint8Array>;
+  #wanted = false;
+  #pulling = false;
+  #released = false;
+
+  protected listen(pair: StreamPair): void {
+    if (!hasMethods(pair?.readable, 'getReader') || !hasMethods(pair.writable, 'getWriter')) {
+      throw badParam('The pair', '{ readable, writable }, or a function (host, port) that gives one', pair);
+    }
+    if (pair.readable.locked || pair.writable.locked) {
+      throw new TlsError('BAD_STATE', 'A stream of the pair is locked: call releaseLock() on its reader or writer');
+    }
+    this.#input = pair.readable.getReader();
+    this.#output = pair.writable.getWriter();
+    if (!pair.opened) this.onOpen();
+    pair.opened?.then(
+      () => {
+        this.onOpen();
+        this.#pull();
+      },
+      (thrown) => this.onError(thrown, ''),
+    );
+  }
+
+  protected flow(_pair: StreamPair, on: boolean): void {
+    this.#wanted = on;
+    this.#pull();
+  }
+
+  async #pull(): Promise<void> {
+    if (this.#pulling || !this.isOpen) return;
+    this.#pulling = true;
+    try {
+      // A stream that never waits must not be drained for ever while it is being stopped.
+      for (let discarded = 0; this.#wanted && !this.#released && discarded < MAX_READ_BACKLOG; ) {
+        const { done, value } = await this.#input.read();
+        if (done) return this.onEnd();
+        this.onData(value);
+        if (this.stopping) discarded += value.length;
+        if (value.length === 0) await nextTurn();
+      }
+      this.#pulling = false;
+    } catch (thrown) {
+      this.onError(thrown, 'Reading from the stream failed');
+    }
+  }
+
+  protected send(_pair: StreamPair, data: Uint8Array): Promise<void> {
+    return this.#output.write(data);
+  }
+
+  protected async close(pair: StreamPair): Promise<void> {
+    await this.#output.close();
+    this.drop(pair);
+  }
+
+  protected drop(pair: StreamPair): void {
+    if (this.#released) return;
+    this.#released = true;
+    // Any of these may find that another has closed the socket already.
+    for (const release of [() => this.#output.abort(), () => this.#input.cancel(), () => pair.close?.()]) {
+      attempt(release).catch(ignore);
+    }
+  }
+}
+
+/** A `Client` over a pair of Web Streams. It locks both. */
+export class StreamClient extends Transport<StreamPair> {
+  /** Takes one pair, or a function that opens one, at once or by a promise, for each `connect()`. */
+  constructor(source: StreamPair | Dial<StreamPair>) {
+    super(source, () => new StreamLink());
+  }
+}

@@ -1,0 +1,131 @@
+import { badParam, checkInteger, hasMethods } from '../client/arguments.ts';
+import { isBytes } from '../codec/bytes.ts';
+import { MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { Link } from './link.ts';
+import { type Dial, Transport } from './transport.ts';
+
+/** What is needed of a WebSocket. A browser's, Deno's, a Worker's and that of the `ws` package all fit. */
+export interface WebSocketLike {
+  readonly readyState: number;
+  readonly bufferedAmount?: number;
+  binaryType?: string;
+  // biome-ignore lint/suspicious/noExplicitAny: each runtime has its own types for the bytes that it takes
+  send(data: any): void;
+  close(code?: number): void;
+  // biome-ignore lint/suspicious/noExplicitAny: each runtime has its own event types
+  addEventListener(type: any, listener: (event: any) => void): void;
+  pause?(): void;
+  resume?(): void;
+  terminate?(): void;
+}
+
+export interface WebSocketClientOptions {
+  /** Unread bytes to hold for a WebSocket that cannot be paused, before failing with `QUEUE_OVERFLOW`. 16 MiB. */
+  maxQueuedBytes?: number | undefined;
+}
+
+const OPEN = 1;
+const CLOSED = 3;
+/** RFC 6455 §7.4.1: a normal closure, and a close frame with no code. */
+const NORMAL_CODES = [1000, 1005];
+/** Writes wait while `bufferedAmount` is above this. No event says when it falls, so it is polled. */
+const HIGH_WATER = 262_144;
+const MAX_POLL_MS = 50;
+
+class WebSocketLink extends Link<WebSocketLike> {
+  readonly #maxQueued: number;
+  #drained: Promise<void> | undefined;
+  #poll: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(maxQueued: number) {
+    super();
+    this.#maxQueued = maxQueued;
+  }
+
+  protected listen(socket: WebSocketLike): void {
+    if (!hasMethods(socket, 'send', 'close', 'addEventListener')) {
+      throw badParam('The WebSocket', 'a WebSocket, or a function (host, port) that gives one', socket);
+    }
+    let cause: Error | undefined;
+    socket.binaryType = 'arraybuffer';
+    socket.addEventListener('open', () => this.onOpen());
+    socket.addEventListener('message', ({ data }) => this.#onMessage(socket, data));
+    socket.addEventListener('error', (event) => {
+      cause = event.error;
+      // An open WebSocket goes on to a close event, which has the code. Not all that fail to open do.
+      if (!this.isOpen) this.#fail(`The WebSocket failed to open: ${event.message || 'check its URL'}`, cause);
+    });
+    socket.addEventListener('close', ({ code, reason }) => {
+      this.endReason = `The WebSocket closed with code ${code}${reason ? ` and reason "${reason}"` : ''}`;
+      if (this.isOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
+      this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause);
+    });
+    if (socket.readyState === OPEN) this.onOpen();
+    else if (socket.readyState > OPEN) this.#fail('The WebSocket is already closed');
+  }
+
+  #onMessage(socket: WebSocketLike, data: unknown): void {
+    if (typeof data === 'string') {
+      this.#fail(`The WebSocket sent a text frame, but bytes are needed. It begins "${data.slice(0, 100)}"`);
+      return;
+    }
+    const isBuffer = Object.prototype.toString.call(data) === '[object ArrayBuffer]';
+    const chunk = isBuffer ? new Uint8Array(data as ArrayBuffer) : data;
+    const queued = this.reader.queue.length + (isBytes(chunk) ? chunk.length : 0);
+    if (queued > this.#maxQueued && !this.reader.waiting && !socket.pause && !this.stopping) {
+      const message = `Over ${this.#maxQueued} bytes from the WebSocket are unread, and it cannot be paused. Read sooner, or raise maxQueuedBytes`;
+      this.onError(new TlsError('QUEUE_OVERFLOW', message, { phase: 'data' }), '');
+    } else this.onData(chunk);
+  }
+
+  #fail(message: string, cause?: unknown): void {
+    const [code, phase] = this.isOpen ? (['IO', 'data'] as const) : (['CONNECT_FAILED', 'connect'] as const);
+    this.onError(new TlsError(code, message, { phase, cause }), '');
+  }
+
+  protected flow(socket: WebSocketLike, on: boolean): void {
+    if (on) socket.resume?.();
+    else socket.pause?.();
+  }
+
+  protected send(socket: WebSocketLike, data: Uint8Array): Promise<void> | undefined {
+    // A closing WebSocket drops data without a word. Its close event fails this write, with the code and the reason.
+    if (socket.readyState !== OPEN) return new Promise(() => {});
+    socket.send(data);
+    if ((socket.bufferedAmount ?? 0) <= HIGH_WATER) return undefined;
+    this.#drained ??= this.#drain(socket, HIGH_WATER).then(() => {
+      this.#drained = undefined;
+    });
+    return this.#drained;
+  }
+
+  async #drain(socket: WebSocketLike, level: number): Promise<void> {
+    for (let ms = 1; (socket.bufferedAmount ?? 0) > level; ms = Math.min(ms * 2, MAX_POLL_MS)) {
+      await new Promise((resolve) => {
+        this.#poll = setTimeout(resolve, ms);
+      });
+    }
+  }
+
+  protected async close(socket: WebSocketLike): Promise<void> {
+    await this.#drained;
+    if (socket.readyState !== CLOSED) await this.#drain(socket, 0);
+    socket.close(1000);
+  }
+
+  protected drop(socket: WebSocketLike): void {
+    clearTimeout(this.#poll);
+    if (socket.terminate) socket.terminate();
+    else socket.close();
+  }
+}
+
+/** A `Client` over a WebSocket whose binary messages carry the bytes, as those of a tunnel such as websockify do. */
+export class WebSocketClient extends Transport<WebSocketLike> {
+  /** Takes one WebSocket, open or still connecting, or a function that opens one for each `connect()`. */
+  constructor(source: WebSocketLike | Dial<WebSocketLike>, options?: WebSocketClientOptions) {
+    const maxQueued = checkInteger('maxQueuedBytes', options?.maxQueuedBytes ?? MAX_WEBSOCKET_QUEUE, 1);
+    super(source, () => new WebSocketLink(maxQueued));
+  }
+}
