@@ -1,0 +1,40 @@
+import { constants, privateEncrypt, publicDecrypt, sign, verify } from 'node:crypto';
+import { md5AndSha1 } from './key-schedule.js';
+
+export const SCHEMES = {
+  ecdsa_secp256r1_sha256: 0x0403,
+  ecdsa_secp384r1_sha384: 0x0503,
+  ecdsa_secp521r1_sha512: 0x0603,
+  ed25519: 0x0807,
+  rsa_pss_rsae_sha256: 0x0804,
+  rsa_pss_rsae_sha384: 0x0805,
+  rsa_pss_rsae_sha512: 0x0806,
+  rsa_pkcs1_sha256: 0x0401,
+  rsa_pkcs1_sha384: 0x0501,
+  rsa_pkcs1_sha512: 0x0601,
+  ecdsa_sha1: 0x0203,
+  rsa_pkcs1_sha1: 0x0201,
+  rsa_pkcs1_sha224: 0x0301,
+  rsa_pkcs1_md5: 0x0101,
+};
+
+export const fitsKey = (scheme, key) => String(scheme).startsWith(key.asymmetricKeyType);
+
+function parameters(scheme, key) {
+  const hash = /(sha\d+|md5)$/.exec(scheme)?.[0] ?? null;
+  const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST };
+  return [hash, { key, ...(scheme.includes('pss') && pss) }];
+}
+
+/** Without a scheme, this signs as TLS 1.0 and 1.1 do. */
+export function signWith(scheme, key, data) {
+  if (!scheme && key.asymmetricKeyType === 'rsa') return privateEncrypt(key, md5AndSha1(data));
+  const [hash, options] = parameters(scheme ?? (key.asymmetricKeyType === 'ec' ? 'ecdsa_sha1' : 'ed25519'), key);
+  return sign(hash, data, options);
+}
+
+export function verifyWith(scheme, key, data, signature) {
+  if (!scheme && key.asymmetricKeyType === 'rsa') return publicDecrypt(key, signature).equals(md5AndSha1(data));
+  const [hash, options] = parameters(scheme ?? (key.asymmetricKeyType === 'ec' ? 'ecdsa_sha1' : 'ed25519'), key);
+  return verify(hash, data, options, signature);
+}
