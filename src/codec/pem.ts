@@ -1,0 +1,131 @@
+import { TlsError } from '../errors/tls-error.ts';
+import { fromBase64, toBase64 } from './base64.ts';
+import { copyBytes, fromUtf8, isBytes, latin1 } from './bytes.ts';
+import { DerReader, TAG } from './der.ts';
+
+/** The contents of a file: PEM or DER, as text or bytes. */
+export type FileInput = string | Uint8Array | ArrayBuffer;
+
+export interface Block {
+  /** What follows BEGIN, or `undefined` for bare DER and bare base64. */
+  readonly label: string | undefined;
+  /** RFC 1421's headers, which OpenSSL's older key encryption uses. */
+  readonly headers: Record<string, string>;
+  /** Shares no memory with the input. */
+  readonly der: Uint8Array;
+}
+
+const unreadable = (found: string): TlsError => new TlsError('BAD_PEM', `Expected PEM or DER, but ${found}`);
+const cutShort = (sign: string): TlsError => unreadable(`the file is cut short: ${sign}. Copy it again, whole`);
+
+export function isFileInput(value: unknown): value is FileInput {
+  return (
+    typeof value === 'string' || isBytes(value) || Object.prototype.toString.call(value) === '[object ArrayBuffer]'
+  );
+}
+
+/**
+ * The blocks of a user's file, at least one, however it was saved or pasted. Throws `BAD_PEM` with what the input is
+ * instead. No message quotes the input, which may be a secret.
+ */
+export function readBlocks(input: FileInput): Block[] {
+  if (!isFileInput(input)) {
+    const found = input === null ? 'null' : typeof input;
+    throw new TlsError('BAD_PARAM', `Expected PEM or DER as a string or bytes, but found ${found}`);
+  }
+  if (typeof input === 'string') return readText(input);
+  const bytes = isBytes(input) ? copyBytes(input) : new Uint8Array(input.slice(0));
+  if (looksLikeDer(bytes)) return splitDer(bytes);
+  // PEM is ASCII, so UTF-16 and UTF-32 of either byte order differ from it by zero bytes and a byte-order mark.
+  return readText(bytes.includes(0) ? latin1(bytes).replace(/[\xfe\xff]/g, '') : fromUtf8(bytes));
+}
+
+/** RFC 7468's strict form. */
+export function toPem(label: string, der: Uint8Array): string {
+  return `-----BEGIN ${label}-----\n${toBase64(der).replace(/.{1,64}/g, '$&\n')}-----END ${label}-----\n`;
+}
+
+/** The SEQUENCE tag is also the digit 0, so this looks on to a long length or an inner tag, which text lacks. */
+function looksLikeDer([tag, length = 0, child, , grandchild]: Uint8Array): boolean {
+  if (tag !== TAG.SEQUENCE) return false;
+  return length >= 0x80 ? length <= 0x84 : child === TAG.INTEGER || grandchild === TAG.OID;
+}
+
+function splitDer(bytes: Uint8Array): Block[] {
+  const blocks: Block[] = [];
+  // An editor may have added a line end, and a C array a zero.
+  for (let rest = bytes; rest.some((byte) => byte > 0x20); ) {
+    const der = rest[0] === TAG.SEQUENCE ? firstElement(rest) : rest;
+    blocks.push({ label: undefined, headers: {}, der });
+    rest = rest.subarray(der.length);
+  }
+  return blocks;
+}
+
+/** The element that `bytes` start with. Where they are not DER it gives them all: PKCS#12 may be BER. */
+export function firstElement(bytes: Uint8Array): Uint8Array {
+  let first = bytes;
+  try {
+    DerReader.parse(bytes, (reader) => {
+      first = reader.element().whole;
+    });
+  } catch (error) {
+    if ((error as TlsError).code === 'X509_TRUNCATED') throw cutShort('its DER ends early');
+  }
+  return first;
+}
+
+/** Undoes what JSON, URLs, source code and word processors do to PEM. */
+function tidy(text: string): string {
+  return text
+    .replace(/[\0\u200b\ufeff]/g, '')
+    .replace(/\\{1,4}[rnt]/g, '\n')
+    .replace(/(?:%|\\u00)([0-7][\da-f])/gi, (_, code: string) => String.fromCharCode(Number.parseInt(code, 16)))
+    .replace(/["']\s*\+\s*["']/g, '')
+    .replace(/[\u2010-\u2015]/g, '-')
+    .replace(/[\xa0\ufffd]/g, ' ');
+}
+
+/** Drops white space, quotes, a mail's quoting and a shell's line continuations. */
+const decode = (body: string): Uint8Array | undefined => fromBase64(body.replace(/[\s"'`,>\\]/g, ''));
+
+function readText(raw: string): Block[] {
+  const text = tidy(raw);
+  // Gives the text before the first marker, and then for each marker its word, its label and the text after it.
+  const parts = text.split(/-{1,9} ?(BEGIN|END)\s+([A-Z][A-Z\d\s#.]{0,40})-+/);
+  if (parts.length === 1) return readBare(raw, text);
+  const blocks: Block[] = [];
+  for (let at = 1; at < parts.length; at += 6) {
+    const [word, opening = '', body = '', endWord, closing = ''] = parts.slice(at, at + 5);
+    const [label, endLabel] = [opening, closing].map((words) => words.trim().replace(/\s+/g, ' '));
+    if (word !== 'BEGIN') throw cutShort(`END ${label} has no BEGIN line`);
+    if (endWord !== 'END' || endLabel !== label) throw cutShort(`BEGIN ${label} has no END line`);
+    // A block that was commented out must stay out.
+    if (body.trimEnd().endsWith('#')) continue;
+    const headers: Record<string, string> = {};
+    const der = decode(
+      body.replace(/(Proc-Type|DEK-Info):\s*([\w-]+),\s*(\w+)/g, (_, name: string, first: string, second: string) => {
+        headers[name] = `${first},${second}`;
+        return '';
+      }),
+    );
+    if (!der?.length) throw unreadable(`the ${label} block is damaged or cut short: it is not base64. Copy it again`);
+    blocks.push({ label, headers, der });
+  }
+  if (blocks.length === 0) throw unreadable('every block is commented out');
+  return blocks;
+}
+
+function readBare(raw: string, text: string): Block[] {
+  const bytes = decode(text);
+  // Secret stores often keep the base64 of a whole PEM file.
+  if (bytes && bytes.length > 32 && (looksLikeDer(bytes) || latin1(bytes).includes('-BEGIN ')))
+    return readBlocks(bytes);
+  if (text.trim() === '') throw unreadable('the input is empty');
+  if (/^0[\x80-\x84\ufffd]/.test(raw)) throw unreadable('found DER that was read as text. Read the file as bytes');
+  if (/^\s*(MII|-+ ?BEGIN)/.test(text)) throw cutShort('it ends early or is damaged');
+  if (/^.{0,300}\.\w{2,8}$|^([.~]{0,2}\/|\w:\\).{0,300}$/.test(raw.trim())) {
+    throw unreadable("found what looks like a file's path. Read the file, and pass its contents");
+  }
+  throw unreadable('the input is neither: it has no -----BEGIN line');
+}

@@ -1,0 +1,69 @@
+import type { Task } from '../crypto/task.ts';
+import type { Anchor, AnchorIndex } from './anchor.ts';
+import type { Certificate } from './certificate.ts';
+import { LinkCache } from './link-cache.ts';
+import type { Name } from './name.ts';
+import { PathSearch } from './path-search.ts';
+import { checkClock } from './time.ts';
+import { type ChainPolicy, TrustMode, type Verdict } from './trust.ts';
+
+/** A certificate or record that could not become an anchor. */
+export interface SkippedAnchor {
+  /** Empty where it cannot be read. */
+  readonly subject: string;
+  readonly reason: string;
+}
+
+export interface AnchorParts {
+  readonly indexes: readonly AnchorIndex[];
+  readonly loaders: readonly ((name: Name) => Task<readonly Anchor[]>)[];
+  readonly intermediates: readonly Certificate[];
+  readonly skipped: readonly SkippedAnchor[];
+}
+
+/** A set of trust anchors: a value for `trust`, and an input of `trustAnchors`. */
+export class TrustAnchors extends TrustMode {
+  readonly mode = 'anchors';
+  /** What was given but left out, such as a root with an unsupported key. */
+  readonly skipped: readonly SkippedAnchor[];
+  /** @internal */
+  readonly parts: AnchorParts;
+  /** @internal */
+  readonly links = new LinkCache();
+
+  /** @internal */
+  constructor(parts: AnchorParts) {
+    super();
+    this.parts = parts;
+    this.skipped = parts.skipped;
+  }
+
+  /** @internal The anchors of this name, without asking a lookup. */
+  find(name: Name): Anchor[] {
+    return this.parts.indexes.flatMap((index) => index(name));
+  }
+
+  /** @internal The anchors of this name that the lookups give. */
+  *load(name: Name): Task<Anchor[]> {
+    const anchors: Anchor[] = [];
+    for (const loader of this.parts.loaders) anchors.push(...(yield* loader(name)));
+    return anchors;
+  }
+
+  /** @internal */
+  *judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict> {
+    checkClock(policy.now);
+    const { path, anchor, direct } = yield* new PathSearch(this, pool, policy).run(leaf);
+    const validity = {
+      notBefore: Math.max(...path.map((certificate) => certificate.validity.notBefore)),
+      notAfter: Math.min(...path.map((certificate) => certificate.validity.notAfter)),
+    };
+    return {
+      path: direct || !anchor.certificate ? path : [...path, anchor.certificate],
+      bareAnchor: direct || anchor.certificate ? undefined : anchor.subject,
+      keyUsage: leaf.extensions.keyUsage,
+      // A lookup may answer otherwise next time.
+      validity: this.find(anchor.subject).includes(anchor) ? validity : undefined,
+    };
+  }
+}

@@ -1,0 +1,128 @@
+import { equalBytes } from '../codec/bytes.ts';
+import { DerReader, TAG } from '../codec/der.ts';
+import type { PublicKey, SignatureAlgorithm } from '../crypto/provider.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { type Extensions, parseExtensions } from './extensions.ts';
+import { type Name, parseName } from './name.ts';
+import { handshakeKey, type IssuerKey, parseIssuerKey } from './public-key.ts';
+import { readSignatureAlgorithm } from './signature-algorithm.ts';
+import { readTime, type Validity } from './time.ts';
+
+/** Splits a TBSCertificate (RFC 5280 §4.1) into whole elements. */
+function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
+  const next = (): Uint8Array => reader.element(TAG.SEQUENCE).whole;
+  const version = 1 + (reader.optional(TAG.EXPLICIT, (field) => field.smallInteger()) ?? 0);
+  // The serial number may be anything: roots in use have zero and negative ones.
+  reader.element(TAG.INTEGER);
+  const fields = { whole, algorithm: next(), issuer: next(), validity: next(), subject: next(), spki: next() };
+  for (const uniqueId of [TAG.IMPLICIT + 1, TAG.IMPLICIT + 2]) if (reader.peek() === uniqueId) reader.element();
+  const extensions = reader.peek() === TAG.EXPLICIT + 3 ? reader.element().content : undefined;
+  return { version, ...fields, extensions };
+}
+
+/**
+ * An X.509 certificate. Only its outline is read at first. Each getter reads its part once, when asked, and throws a
+ * `TlsError` if that part is malformed or unsupported, so a part that a trust mode ignores costs and breaks nothing.
+ */
+export class Certificate {
+  readonly der: Uint8Array;
+  readonly #fields: ReturnType<typeof readFields>;
+  readonly #algorithm: Uint8Array;
+  readonly #signature: Uint8Array;
+  #subject: Name | undefined;
+  #issuer: Name | undefined;
+  #key: IssuerKey | undefined;
+  #validity: Validity | undefined;
+  #extensions: Extensions | undefined;
+
+  constructor(der: Uint8Array) {
+    this.der = der;
+    [this.#fields, this.#algorithm, this.#signature] = DerReader.parse(der, (outer) =>
+      outer.sequence(
+        (reader) =>
+          [
+            reader.sequence(readFields),
+            reader.element(TAG.SEQUENCE).whole,
+            reader.element(TAG.BIT_STRING).whole,
+          ] as const,
+      ),
+    );
+  }
+
+  get subjectDer(): Uint8Array {
+    return this.#fields.subject;
+  }
+
+  get issuerDer(): Uint8Array {
+    return this.#fields.issuer;
+  }
+
+  /** The whole SubjectPublicKeyInfo. */
+  get spki(): Uint8Array {
+    return this.#fields.spki;
+  }
+
+  get subject(): Name {
+    this.#subject ??= parseName(this.subjectDer);
+    return this.#subject;
+  }
+
+  get issuer(): Name {
+    this.#issuer ??= parseName(this.issuerDer);
+    return this.#issuer;
+  }
+
+  get selfIssued(): boolean {
+    return this.subject.key === this.issuer.key;
+  }
+
+  /** The key, for checking the certificates that it signed. */
+  get issuerKey(): IssuerKey {
+    this.#key ??= parseIssuerKey(this.spki);
+    return this.#key;
+  }
+
+  /** The key, for a handshake. It is the same object each time. */
+  get publicKey(): PublicKey {
+    return handshakeKey(this.issuerKey);
+  }
+
+  get validity(): Validity {
+    this.#validity ??= DerReader.parse(this.#fields.validity, (outer) =>
+      outer.sequence((reader) => ({ notBefore: readTime(reader), notAfter: readTime(reader) })),
+    );
+    return this.#validity;
+  }
+
+  get extensions(): Extensions {
+    const { version, extensions } = this.#fields;
+    if (version > 3 || (extensions && version < 3)) {
+      throw new TlsError('X509_UNSUPPORTED', `A certificate has the fields of version 3, but says version ${version}`);
+    }
+    this.#extensions ??= extensions ? parseExtensions(extensions) : {};
+    return this.#extensions;
+  }
+
+  /** Whether it says that it is a CA, or is self-issued and does not say, as version 1 roots are. Paths ask for more. */
+  get isCa(): boolean {
+    return this.extensions.ca ?? this.selfIssued;
+  }
+
+  /** What the issuer signed, and how. */
+  readSignature(): { algorithm: SignatureAlgorithm; message: Uint8Array; signature: Uint8Array } {
+    // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
+    if (!equalBytes(this.#algorithm, this.#fields.algorithm)) {
+      throw new TlsError('X509_BAD_SIGNATURE', 'A certificate names two different signature algorithms');
+    }
+    return {
+      algorithm: DerReader.parse(this.#algorithm, readSignatureAlgorithm),
+      message: this.#fields.whole,
+      signature: DerReader.parse(this.#signature, (reader) => reader.bitString()),
+    };
+  }
+}
+
+/** The result holds views of `der`, which must not change afterwards. */
+export function parseCertificate(der: Uint8Array): Certificate {
+  return new Certificate(der);
+}

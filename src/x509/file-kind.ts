@@ -1,0 +1,43 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
+import { DerReader, TAG } from '../codec/der.ts';
+import type { Block } from '../codec/pem.ts';
+
+/** For each kind: its name in a message, its PEM labels, and the tags of its DER as `outline` gives them. */
+const KINDS = {
+  request: ['a certificate request', /REQUEST$/, /^\(023030(a0)?\)\(\w*\)03$/],
+  crl: ['a revocation list', /CRL$/, /^\((02)?30301[78]\w*\)\(\w*\)03$/],
+  certificate: ['a certificate', /^(TRUSTED |X\.?509 )?CERTIFICATE$/, /^\(\w*\)\(\w*\)03$/],
+  'encrypted key': ['an encrypted private key', /^ENCRYPTED/, /^\(06\w*\)04$/],
+  'private key': ['a private key', /PRIVATE KEY$/, /^02(\(06\w*\)04|04|0202)/],
+  'public key': ['a public key', /PUBLIC KEY$/, /^(\(06\w*\)03|0202)$/],
+  pkcs12: ['a PKCS#12 file (see loadPkcs12)', /^PKCS12$/, /^02(\(06a0\)|$)/],
+  pkcs7: ['a PKCS#7 bundle (convert it with `openssl pkcs7 -print_certs`)', /^(PKCS ?#?7|CMS)/, /^06/],
+} as const;
+
+export type BlockKind = keyof typeof KINDS;
+
+/** The tags of the outer SEQUENCE's children in hex, with those of a child SEQUENCE's children in brackets. */
+function outline(der: Uint8Array): string {
+  const tag = (reader: DerReader): string => bytesToHex(Uint8Array.of(reader.element().tag));
+  const child = (reader: DerReader): string =>
+    reader.optional(TAG.SEQUENCE, (inner) => `(${inner.rest(tag).join('')})`) ?? tag(reader);
+  try {
+    return DerReader.parse(der, (outer) => outer.sequence((reader) => reader.rest(child).join('')));
+  } catch {
+    // BER of indefinite length: the first child tells PKCS#12 from PKCS#7.
+    return der[1] === 0x80 ? bytesToHex(der.subarray(2, 3)) : '';
+  }
+}
+
+/** What a block holds, by its label or else by its shape. It does not say that the block is well formed. */
+export function blockKind({ label, headers, der }: Block): BlockKind | undefined {
+  if (headers['DEK-Info']) return 'encrypted key';
+  const sign = label ?? outline(der);
+  return (Object.keys(KINDS) as BlockKind[]).find((kind) => KINDS[kind][label ? 1 : 2].test(sign));
+}
+
+/** What a block holds, as it would follow "found" in a message. */
+export function describeBlock(block: Block): string {
+  const kind = blockKind(block);
+  return kind ? KINDS[kind][0] : block.label ? `a block of ${block.label}` : 'DER of an unknown kind';
+}

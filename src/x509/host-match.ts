@@ -1,0 +1,46 @@
+import { printable } from '../errors/printable.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Certificate } from './certificate.ts';
+import { DNS, formatGeneralName, type GeneralName, IP } from './general-name.ts';
+import type { ServerName } from './server-name.ts';
+
+/** RFC 9525 §6.3: a wildcard is the whole first label, and stands for one label. It needs two more after it. */
+export function matchesDns(pattern: string, { name, ip }: ServerName): boolean {
+  // Only ASCII may be folded: the Kelvin sign's lower case is k.
+  if (ip || /[^!-~]/.test(pattern)) return false;
+  const lower = pattern.toLowerCase();
+  return lower === name || (/^\*\..+\./.test(lower) && lower === name.replace(/^[^.]+/, '*'));
+}
+
+/** The DNS names and IP addresses of a certificate, safe to print; its common names where it has no SAN extension. */
+export function hostNames({ extensions: { altNames }, subject }: Certificate): string[] {
+  const hosts = altNames?.filter(({ kind }) => kind === DNS || kind === IP).map(formatGeneralName);
+  return (hosts ?? subject.commonNames).map(printable);
+}
+
+const NAMES_SHOWN = 10;
+
+/**
+ * Throws unless the leaf is for `server`. Where a common name stood in, the result holds it as a DNS name, which is
+ * then subject to name constraints.
+ */
+export function checkHost(leaf: Certificate, server: ServerName, allowCommonName: boolean): GeneralName[] {
+  const { altNames } = leaf.extensions;
+  const fits = (name: GeneralName): boolean =>
+    name.kind === IP
+      ? server.ip && formatGeneralName(name) === server.name
+      : name.kind === DNS && matchesDns(name.value, server);
+  if (altNames?.some(fits)) return [];
+  const standIn = !altNames && allowCommonName && leaf.subject.commonNames.find((name) => matchesDns(name, server));
+  if (standIn) return [{ kind: DNS, value: standIn }];
+
+  const names = hostNames(leaf);
+  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
+  const advice = names.includes(server.name)
+    ? `That name counts only as a subjectAltName of type ${server.ip ? 'IP' : 'DNS'}: reissue the certificate`
+    : 'Check the host, or set `serverName` to the name that you expect';
+  throw new TlsError(
+    'X509_BAD_SERVER_NAME',
+    `Expected a certificate for ${server.name}, but it is for ${names.slice(0, NAMES_SHOWN).join(', ') || 'no host'}${more}. ${advice}`,
+  );
+}

@@ -1,0 +1,118 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
+import { fromUtf8, latin1 } from '../codec/bytes.ts';
+import { type DerElement, DerReader, TAG } from '../codec/der.ts';
+import { printable } from '../errors/printable.ts';
+import { TlsError } from '../errors/tls-error.ts';
+
+/** A distinguished name. */
+export interface Name {
+  readonly der: Uint8Array;
+  /** Equal for names that match by RFC 5280 §7.1. The key of a name starts with the key of each subtree it lies in. */
+  readonly key: string;
+  /** For people, and safe to print: `C=US, O=Example, CN=Example CA`, in the certificate's order. */
+  readonly text: string;
+  readonly commonNames: readonly string[];
+  readonly emails: readonly string[];
+}
+
+interface Attribute {
+  /** The short name, or else the dotted OID. */
+  readonly type: string;
+  readonly value: DerElement;
+  /** Missing where the value is no well-formed string. */
+  readonly text: string | undefined;
+}
+
+const SHORT_NAMES: Readonly<Record<string, string>> = {
+  '2.5.4.3': 'CN',
+  '2.5.4.5': 'serialNumber',
+  '2.5.4.6': 'C',
+  '2.5.4.7': 'L',
+  '2.5.4.8': 'ST',
+  '2.5.4.10': 'O',
+  '2.5.4.11': 'OU',
+  '0.9.2342.19200300.100.1.25': 'DC',
+  '1.2.840.113549.1.9.1': 'emailAddress',
+};
+
+const UTF8_STRING = 0x0c;
+const UNIVERSAL_STRING = 0x1c;
+const BMP_STRING = 0x1e;
+/** Numeric, Printable, Teletex (which is Latin-1 in practice), IA5 and Visible. */
+const BYTE_STRINGS = [0x12, 0x13, 0x14, 0x16, 0x1a];
+
+function decodeWide(content: Uint8Array, width: number): string | undefined {
+  if (content.length % width !== 0) return undefined;
+  let text = '';
+  for (let at = 0; at < content.length; at += width) {
+    const code = content.subarray(at, at + width).reduce((value, byte) => value * 256 + byte);
+    if (code > 0x10ffff) return undefined;
+    text += String.fromCodePoint(code);
+  }
+  return text;
+}
+
+function decodeString({ tag, content }: DerElement): string | undefined {
+  if (BYTE_STRINGS.includes(tag)) return latin1(content);
+  if (tag === BMP_STRING || tag === UNIVERSAL_STRING) return decodeWide(content, tag === BMP_STRING ? 2 : 4);
+  const text = tag === UTF8_STRING ? fromUtf8(content) : undefined;
+  // Different malformed sequences all decode to U+FFFD, and must not come to match.
+  return text?.includes('\ufffd') ? undefined : text;
+}
+
+/** RFC 4518 §2: drop what is invisible, fold case, normalise, and ignore insignificant space. */
+function prepare(text: string): string {
+  const folded = /^[ -~]*$/.test(text)
+    ? text.toLowerCase()
+    : text
+        .replace(/[\t-\r\x85\p{Z}]/gu, ' ')
+        .replace(/[\p{Cc}\p{Cf}]/gu, '')
+        .normalize('NFKC')
+        .toLowerCase()
+        .replaceAll('\xdf', 'ss')
+        .replaceAll('\u03c2', '\u03c3');
+  return folded.replace(/ +/g, ' ').trim();
+}
+
+function readAttribute(set: DerReader): Attribute {
+  return set.sequence((reader) => {
+    const oid = reader.oid();
+    const value = reader.skip();
+    return { type: SHORT_NAMES[oid] ?? oid, value, text: decodeString(value) };
+  });
+}
+
+function spell({ type, value, text }: Attribute, quote: (text: string) => string): string {
+  return `${type}=${text === undefined ? `#${bytesToHex(value.whole)}` : quote(text)}`;
+}
+
+const forMatching = (attribute: Attribute): string => spell(attribute, (text) => JSON.stringify(prepare(text)));
+const forReading = (attribute: Attribute): string => spell(attribute, (text) => text.replace(/[,+\\]/g, '\\$&'));
+
+/** Reads a whole Name element (RFC 5280 §4.1.2.4). */
+export function parseName(der: Uint8Array): Name {
+  let parts: Attribute[][];
+  try {
+    parts = DerReader.parse(der, (outer) =>
+      outer.sequence((list) => list.rest(() => list.nested(TAG.SET, (set) => set.rest(readAttribute)))),
+    );
+  } catch (cause) {
+    if ((cause as TlsError).code === 'X509_LIMIT_EXCEEDED') throw cause;
+    throw new TlsError('X509_BAD_DN', `A distinguished name cannot be read. ${(cause as Error).message}`, { cause });
+  }
+  const values = (wanted: string): string[] =>
+    parts.flat().flatMap(({ type, text }) => (type === wanted ? (text ?? '') : []));
+  return {
+    der,
+    key: parts.map((part) => `${part.map(forMatching).sort().join('+')};`).join(''),
+    get text() {
+      return printable(parts.map((part) => part.map(forReading).join('+')).join(', '));
+    },
+    get commonNames() {
+      return values('CN');
+    },
+    get emails() {
+      return values('emailAddress');
+    },
+  };
+}

@@ -1,0 +1,113 @@
+import { TlsError } from '../errors/tls-error.ts';
+import { type Anchor, type Issuer, quoted } from './anchor.ts';
+import type { Certificate } from './certificate.ts';
+import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_CERT_SIGN, KEY_ENCIPHERMENT } from './extensions.ts';
+import { DIRECTORY, EMAIL, formatGeneralName, type GeneralName } from './general-name.ts';
+import { checkHost } from './host-match.ts';
+import { permits } from './name-constraints.ts';
+import type { ServerName } from './server-name.ts';
+import { formatTime } from './time.ts';
+
+/** Certificates from the leaf up, each issued by the next. */
+export type Path = readonly [leaf: Certificate, ...issuers: Certificate[]];
+
+export interface PathContext {
+  readonly server: ServerName | null;
+  readonly now: number;
+  /** Told before each batch of comparisons with name constraints. It throws when there have been too many. */
+  spendComparisons(count: number): void;
+}
+
+export function refusal(code: TlsError['code'], { subject }: Issuer, why: string): TlsError {
+  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`);
+}
+
+function checkDates(certificate: Certificate, now: number): void {
+  const { notBefore, notAfter } = certificate.validity;
+  if (now >= notBefore && now <= notAfter) return;
+  const facts = `it is valid from ${formatTime(notBefore)} to ${formatTime(notAfter)}, and the clock reads ${formatTime(now)}`;
+  throw now < notBefore
+    ? refusal('X509_NOT_YET_VALID', certificate, `is not valid yet: ${facts}. Check the clock`)
+    : refusal('X509_EXPIRED', certificate, `has expired: ${facts}. Renew it, or check the clock`);
+}
+
+/** The rules for every place on a path. `below` counts the certificates under it, self-issued CAs left out. */
+function checkExtensions(holder: Issuer, below: number): void {
+  const { unknownCritical, forServers, requireExplicitPolicy } = holder.extensions;
+  if (unknownCritical) {
+    throw refusal(
+      'X509_CRITICAL_EXTENSION',
+      holder,
+      `has the critical extension ${unknownCritical}, which is not supported`,
+    );
+  }
+  // RFC 5280 §6.1.4 (i) and §6.1.5: from there on, the verdict would hang on policies.
+  if (requireExplicitPolicy !== undefined && requireExplicitPolicy <= below) {
+    throw refusal('X509_CRITICAL_EXTENSION', holder, 'requires an explicit policy, which is not supported');
+  }
+  // RFC 5280 §4.2.1.12 speaks of leaves only, but CAs rely on it to confine the CAs below them.
+  if (forServers === false) {
+    throw refusal('X509_FORBIDDEN_KEY_USAGE', holder, 'is not for servers: its extended key usage lacks serverAuth');
+  }
+}
+
+/** RFC 5280 §6.1.4 (k) to (n). An anchor need not say that it is a CA, since a version 1 root cannot. */
+function checkAuthority(issuer: Issuer, below: number, isAnchor: boolean): void {
+  const { ca = isAnchor, pathLength = below, keyUsage = KEY_CERT_SIGN } = issuer.extensions;
+  if (!ca) throw refusal('X509_NOT_CA', issuer, 'signed another, but is not a CA: it lacks basicConstraints CA:TRUE');
+  if (!(keyUsage & KEY_CERT_SIGN)) {
+    throw refusal('X509_FORBIDDEN_KEY_USAGE', issuer, 'signed another, but its key usage lacks keyCertSign');
+  }
+  if (below - 1 > pathLength) {
+    throw refusal(
+      'X509_NOT_CA',
+      issuer,
+      `has a path length limit of ${pathLength}, but ${below - 1} CAs stand below it`,
+    );
+  }
+}
+
+/** The names that constraints bind (RFC 5280 §4.2.1.10). */
+function namesOf({ subject, extensions }: Certificate): GeneralName[] {
+  const others = extensions.altNames ?? subject.emails.map((value) => ({ kind: EMAIL, value }));
+  return subject.key ? [{ kind: DIRECTORY, value: subject.key }, ...others] : [...others];
+}
+
+function checkConstraints(issuer: Issuer, below: Certificate[], standIns: GeneralName[], context: PathContext): void {
+  const constraints = issuer.extensions.nameConstraints;
+  if (!constraints) return;
+  const names = [...below.flatMap(namesOf), ...standIns];
+  context.spendComparisons(names.length * (constraints.permitted.length + constraints.excluded.length));
+  const barred = names.find((name) => !permits(constraints, name));
+  if (barred) {
+    throw refusal(
+      'X509_NAME_CONSTRAINT',
+      issuer,
+      `has name constraints that bar the name ${formatGeneralName(barred)}`,
+    );
+  }
+}
+
+/** Every rule of a path but its signatures. Without `anchor`, the leaf is trusted itself. */
+export function checkPath(path: Path, anchor: Anchor | undefined, context: PathContext): void {
+  const [leaf, ...intermediates] = path;
+  for (const certificate of path) checkDates(certificate, context.now);
+  checkExtensions(leaf, 0);
+  if (!((leaf.extensions.keyUsage ?? 0xff) & (DIGITAL_SIGNATURE | KEY_ENCIPHERMENT | KEY_AGREEMENT))) {
+    throw refusal('X509_FORBIDDEN_KEY_USAGE', leaf, 'is not for servers: its key usage lacks digitalSignature');
+  }
+  const standIns = context.server ? checkHost(leaf, context.server, !anchor?.publicRoot) : [];
+
+  const below = [leaf];
+  const checkIssuer = (issuer: Issuer): void => {
+    checkAuthority(issuer, below.length, issuer === anchor);
+    checkExtensions(issuer, below.length);
+    checkConstraints(issuer, below, standIns, context);
+  };
+  for (const intermediate of intermediates) {
+    checkIssuer(intermediate);
+    // RFC 5280 §6.1.3 (b), §6.1.4 (l): a CA's certificate for its own new key counts for no length, and bears no name.
+    if (!intermediate.selfIssued) below.push(intermediate);
+  }
+  if (anchor) checkIssuer(anchor);
+}

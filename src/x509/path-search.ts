@@ -1,0 +1,219 @@
+import { copyBytes, equalBytes, latin1 } from '../codec/bytes.ts';
+import type { PublicKey } from '../crypto/provider.ts';
+import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { MAX_CONSTRAINT_CHECKS, MAX_PATH_LENGTH, MAX_PATH_STEPS, MAX_SIGNATURE_CHECKS } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { type Anchor, type Issuer, quoted } from './anchor.ts';
+import { type Certificate, parseCertificate } from './certificate.ts';
+import { matchesDns } from './host-match.ts';
+import { brokenLink, prepareLink } from './link.ts';
+import type { LinkCache } from './link-cache.ts';
+import type { Name } from './name.ts';
+import { checkPath, type Path, type PathContext, refusal } from './path-rules.ts';
+import { samePublicKey } from './public-key.ts';
+import { normalizeServerName, type ServerName } from './server-name.ts';
+import type { ChainPolicy } from './trust.ts';
+
+/** What a search needs of a set of anchors. */
+export interface AnchorStore {
+  readonly parts: { readonly intermediates: readonly Certificate[] };
+  readonly links: LinkCache;
+  find(name: Name): readonly Anchor[];
+  /** Asks the user's lookups. */
+  load(name: Name): Task<readonly Anchor[]>;
+}
+
+export interface FoundPath {
+  readonly path: Path;
+  readonly anchor: Anchor;
+  /** True where the anchor vouches for the leaf itself, and signed nothing. */
+  readonly direct: boolean;
+}
+
+/** How far an attempt came before it failed. The reason of the one that came farthest is the one to report. */
+const STRAY_ISSUER = 0;
+const DEAD_END = 1;
+const REACHED_ANCHOR = 2;
+const SIGNED_BY_ANCHOR = 3;
+
+const LIMITS = {
+  steps: MAX_PATH_STEPS,
+  'signature checks': MAX_SIGNATURE_CHECKS,
+  'name comparisons': MAX_CONSTRAINT_CHECKS,
+} as const;
+
+/** One depth-first search from a leaf to an anchor, with backtracking (RFC 4158). */
+export class PathSearch implements PathContext {
+  readonly server: ServerName | null;
+  readonly now: number;
+  readonly #store: AnchorStore;
+  readonly #policy: ChainPolicy;
+  /** Possible issuers, by the key of their subject. */
+  readonly #pool = new Map<string, Certificate[]>();
+  readonly #loaded = new Map<string, readonly Anchor[]>();
+  readonly #checked: { child: Certificate; key: PublicKey; good: MaybePromise<boolean> }[] = [];
+  readonly #spent = { steps: 0, 'signature checks': 0, 'name comparisons': 0 };
+  #exhausted: TlsError | undefined;
+  #unreadable = '';
+  #failure: TlsError | undefined;
+  #progress = -1;
+
+  constructor(store: AnchorStore, sent: readonly Uint8Array[], policy: ChainPolicy) {
+    this.server = policy.serverName === null ? null : normalizeServerName(policy.serverName);
+    this.now = policy.now;
+    this.#store = store;
+    this.#policy = policy;
+    for (const [id, der] of new Map(sent.map((bytes) => [latin1(bytes), bytes]))) {
+      try {
+        this.#offer(store.links.certificate(id) ?? parseCertificate(copyBytes(der)));
+      } catch (error) {
+        this.#unreadable = `. A certificate that was sent could not be read (${(error as Error).message})`;
+      }
+    }
+    for (const certificate of store.parts.intermediates) this.#offer(certificate);
+  }
+
+  /** Gives the first good path, or throws the most useful reason why there is none. */
+  *run(leaf: Certificate): Task<FoundPath> {
+    const found = this.#trustDirectly(leaf, this.#store.find(leaf.subject)) ?? (yield* this.#extend([leaf]));
+    if (found) return found;
+    throw (this.#progress < SIGNED_BY_ANCHOR && this.#exhausted) || this.#failure;
+  }
+
+  spendComparisons(count: number): void {
+    if (!this.#spend('name comparisons', count)) throw this.#exhausted;
+  }
+
+  #offer(certificate: Certificate): void {
+    const { key } = certificate.subject;
+    const named = this.#pool.get(key) ?? [];
+    if (!named.some(({ der }) => equalBytes(der, certificate.der))) this.#pool.set(key, [...named, certificate]);
+  }
+
+  /** Whether the search may go on. */
+  #spend(what: keyof typeof LIMITS, count = 1): boolean {
+    this.#spent[what] += count;
+    if (this.#spent[what] > LIMITS[what]) {
+      const message = `No path to a trust anchor was found within the limit of ${LIMITS[what]} ${what}`;
+      this.#exhausted ??= new TlsError('X509_LIMIT_EXCEEDED', message);
+    }
+    return !this.#exhausted;
+  }
+
+  #fail(progress: number, error: unknown): undefined {
+    if (!(error instanceof TlsError)) throw error;
+    if (progress > this.#progress) [this.#progress, this.#failure] = [progress, error];
+  }
+
+  #trustDirectly(leaf: Certificate, anchors: readonly Anchor[]): FoundPath | undefined {
+    for (const anchor of anchors) {
+      const { certificate, extensions, issuerKey, subject } = anchor;
+      const vouches = certificate
+        ? equalBytes(certificate.der, leaf.der)
+        : !extensions.ca && subject.key === leaf.subject.key && samePublicKey(issuerKey.key, leaf.publicKey);
+      if (!vouches) continue;
+      try {
+        checkPath([leaf], undefined, this);
+        // Whoever has the key could write any names into the leaf, so a record binds it to the name in the record.
+        const { server } = this;
+        if (!certificate && server && !subject.commonNames.some((name) => matchesDns(name, server))) {
+          throw refusal('X509_BAD_SERVER_NAME', anchor, `is trusted under its common name only, not as ${server.name}`);
+        }
+        return { path: [leaf], anchor, direct: true };
+      } catch (error) {
+        this.#fail(SIGNED_BY_ANCHOR, error);
+      }
+    }
+    return undefined;
+  }
+
+  *#extend(path: Path): Task<FoundPath | undefined> {
+    const top = path.at(-1) as Certificate;
+    const held = this.#store.find(top.issuer);
+    const early = yield* this.#finish(path, held);
+    if (early || this.#exhausted) return early;
+
+    const loaded = this.#loaded.get(top.issuer.key) ?? (yield* this.#store.load(top.issuer));
+    this.#loaded.set(top.issuer.key, loaded);
+    const late = (path.length === 1 && this.#trustDirectly(top, loaded)) || (yield* this.#finish(path, loaded));
+    if (late) return late;
+
+    // RFC 4158 §5.2: the same name and key twice on a path is a loop.
+    const candidates = (this.#pool.get(top.issuer.key) ?? []).filter(
+      ({ subject, spki }) => !path.some((used) => used.subject.key === subject.key && equalBytes(used.spki, spki)),
+    );
+    if (candidates.length === 0) return this.#fail(DEAD_END, this.#unknownIssuer(top));
+    if (path.length === MAX_PATH_LENGTH) {
+      const message = `The path to a trust anchor is longer than the limit of ${MAX_PATH_LENGTH} certificates`;
+      return this.#fail(DEAD_END, new TlsError('X509_LIMIT_EXCEEDED', message));
+    }
+    for (const candidate of candidates) {
+      if (!this.#spend('steps')) break;
+      // At a fork the signature picks the way. Elsewhere it waits until there is an anchor, and is often never needed.
+      if (candidates.length > 1 && !(yield* this.#areSigned([top], [candidate], STRAY_ISSUER))) continue;
+      const found = yield* this.#extend([...path, candidate]);
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  *#finish(path: Path, anchors: readonly Anchor[]): Task<FoundPath | undefined> {
+    for (const anchor of anchors) {
+      const issuers = [...path.slice(1), anchor];
+      if (!this.#spend('steps')) break;
+      if (!(yield* this.#areSigned(path, issuers, REACHED_ANCHOR))) continue;
+      try {
+        checkPath(path, anchor, this);
+      } catch (error) {
+        this.#fail(SIGNED_BY_ANCHOR, error);
+        continue;
+      }
+      issuers.forEach(({ issuerKey }, at) => {
+        if (at > 0) this.#store.links.add(path[at] as Certificate, issuerKey.key);
+      });
+      return { path, anchor, direct: false };
+    }
+    return undefined;
+  }
+
+  /**
+   * Whether each certificate is signed by the issuer at its own index. It starts at the top, where the key is trusted.
+   * A provider that gives promises has all the checks under way at once.
+   */
+  *#areSigned(children: Path, issuers: readonly Issuer[], progress: number): Task<boolean> {
+    const links = children.map((child, at) => [child, issuers[at] as Issuer] as const).reverse();
+    try {
+      const results: MaybePromise<boolean>[] = [];
+      for (const [child, issuer] of links) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
+      for (const [at, [child, issuer]] of links.entries()) {
+        if ((yield* wait(results[at])) !== true)
+          throw brokenLink(child, issuer, progress === REACHED_ANCHOR && at === 0);
+      }
+      return true;
+    } catch (error) {
+      this.#fail(progress, error);
+      return false;
+    }
+  }
+
+  #check(child: Certificate, issuer: Issuer): MaybePromise<boolean> {
+    const verify = prepareLink(child, issuer, this.#policy);
+    const { key } = issuer.issuerKey;
+    if (this.#store.links.isSigned(child, key)) return true;
+    const earlier = this.#checked.find((link) => link.child === child && samePublicKey(link.key, key));
+    if (earlier) return earlier.good;
+    if (!this.#spend('signature checks')) throw this.#exhausted;
+    const good = verify();
+    // An earlier link may fail first, and then nobody waits for this one.
+    if (isPromise(good)) good.then(undefined, () => {});
+    this.#checked.push({ child, key, good });
+    return good;
+  }
+
+  #unknownIssuer(top: Certificate): TlsError {
+    const why = top.selfIssued
+      ? 'is self-signed, and not trusted. If it is yours, pass it to trustAnchors'
+      : `was issued by ${quoted(top.issuer)}, which is unknown. Pass that root to trustAnchors; or, if it is an intermediate CA, have the server send it or pass it as \`intermediates\``;
+    return refusal('X509_NOT_TRUSTED', top, why + this.#unreadable);
+  }
+}

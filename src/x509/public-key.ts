@@ -1,0 +1,107 @@
+import { equalBytes } from '../codec/bytes.ts';
+import { DerReader, TAG } from '../codec/der.ts';
+import type { NistCurve, PublicKey } from '../crypto/provider.ts';
+import { rsaBits } from '../crypto/rsa.ts';
+import { MAX_RSA_BITS, MAX_RSA_EXPONENT_BITS } from '../errors/limits.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { ED25519, type PssAlgorithm, RSA_PSS, readPssParameters, skipNull } from './signature-algorithm.ts';
+
+export const CURVE_BY_OID: Readonly<Record<string, NistCurve>> = {
+  '1.2.840.10045.3.1.7': 'secp256r1',
+  '1.3.132.0.34': 'secp384r1',
+  '1.3.132.0.35': 'secp521r1',
+};
+
+const POINT_LENGTH = { secp256r1: 65, secp384r1: 97, secp521r1: 133, ed25519: 32 } as const;
+
+/** A key that may sign certificates. */
+export interface IssuerKey {
+  readonly key: PublicKey;
+  /** Set for a key that signs with RSA-PSS only: `true`, or the hash and least salt that it is bound to. */
+  readonly pssOnly?: PssAlgorithm | true;
+}
+
+export function unsupportedKey(found: string): TlsError {
+  return new TlsError('X509_UNSUPPORTED', `Expected an RSA, P-256, P-384, P-521 or Ed25519 key, but found ${found}`);
+}
+
+/** A checked RSA key, from magnitudes without leading zeros. */
+export function rsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
+  const key = { type: 'rsa', n, e } as const;
+  const exponent = e.reduce((value, byte) => value * 256 + byte, 0);
+  if (n.length * 8 > MAX_RSA_BITS || exponent >= 2 ** MAX_RSA_EXPONENT_BITS) {
+    const limits = `${MAX_RSA_BITS} bits, and ${MAX_RSA_EXPONENT_BITS} in the exponent`;
+    throw new TlsError('X509_LIMIT_EXCEEDED', `An RSA key is larger than the limit of ${limits}`);
+  }
+  // RFC 8017 §3.1. With an exponent of 1, anyone could sign.
+  if ((n.at(-1) ?? 0) % 2 === 0 || exponent % 2 === 0 || exponent < 3) {
+    throw new TlsError('X509_INVALID_VALUE', 'An RSA key has an impossible modulus or exponent');
+  }
+  return key;
+}
+
+/** A key whose point has the right form. The provider checks that it is on the curve, when it is used. */
+export function curveKey(curve: NistCurve | 'ed25519', point: Uint8Array): PublicKey {
+  if (point.length !== POINT_LENGTH[curve] || (curve !== 'ed25519' && point[0] !== 4)) {
+    throw unsupportedKey(`a compressed or malformed ${curve} point`);
+  }
+  return curve === 'ed25519' ? { type: curve, point } : { type: 'ec', curve, point };
+}
+
+/** PKCS#1's RSAPublicKey (RFC 8017 §A.1.1). */
+export function parseRsaPublicKey(der: Uint8Array): PublicKey {
+  return DerReader.parse(der, (outer) => outer.sequence((reader) => rsaKey(reader.unsigned(), reader.unsigned())));
+}
+
+/** Reads the AlgorithmIdentifier of a key, and gives the reader of that key's bits. */
+function readKeyAlgorithm(reader: DerReader): (bits: Uint8Array) => IssuerKey {
+  const oid = reader.oid();
+  if (oid === ED25519) return (bits) => ({ key: curveKey('ed25519', bits) });
+  if (oid === '1.2.840.113549.1.1.1') {
+    skipNull(reader);
+    return (bits) => ({ key: parseRsaPublicKey(bits) });
+  }
+  if (oid === RSA_PSS) {
+    const pssOnly = reader.done || readPssParameters(reader);
+    return (bits) => ({ key: parseRsaPublicKey(bits), pssOnly });
+  }
+  if (oid !== '1.2.840.10045.2.1') throw unsupportedKey(`the algorithm ${oid}`);
+  const name = reader.peek() === TAG.OID ? reader.oid() : 'with explicit parameters';
+  const curve = CURVE_BY_OID[name];
+  if (!curve) throw unsupportedKey(`the curve ${name}`);
+  return (bits) => ({ key: curveKey(curve, bits) });
+}
+
+/** Reads a SubjectPublicKeyInfo (RFC 5280 §4.1.2.7). */
+export function parseIssuerKey(spki: Uint8Array): IssuerKey {
+  return DerReader.parse(spki, (outer) =>
+    outer.sequence((reader) => reader.sequence(readKeyAlgorithm)(reader.bitString())),
+  );
+}
+
+/** The key as a handshake may use it. We offer no rsa_pss_pss scheme, which a key for RSA-PSS only would need. */
+export function handshakeKey({ key, pssOnly }: IssuerKey): PublicKey {
+  if (pssOnly) throw unsupportedKey('a key for RSA-PSS only, which only a CA may have');
+  return key;
+}
+
+/** Reads a SubjectPublicKeyInfo whose key a handshake can use. */
+export function parsePublicKey(spki: Uint8Array): PublicKey {
+  return handshakeKey(parseIssuerKey(spki));
+}
+
+export function samePublicKey(a: PublicKey, b: PublicKey): boolean {
+  if (a.type === 'rsa') return b.type === 'rsa' && equalBytes(a.n, b.n) && equalBytes(a.e, b.e);
+  // The length of a point tells its curve.
+  return a.type === b.type && equalBytes(a.point, b.point);
+}
+
+/** Throws for an RSA key of fewer than `minRsaBits`. `owner` is asked for only then. */
+export function checkKeySize(key: PublicKey, minRsaBits: number, owner: () => string): void {
+  if (key.type !== 'rsa' || rsaBits(key) >= minRsaBits) return;
+  throw new TlsError(
+    'X509_WEAK_PUBLIC_KEY',
+    `${owner()} has an RSA key of ${rsaBits(key)} bits, and ${minRsaBits} are needed. Replace the key, or lower ` +
+      '`minRsaBits` (1024 at the least)',
+  );
+}

@@ -1,0 +1,122 @@
+import { copyBytes } from '../codec/bytes.ts';
+import { DerReader, TAG } from '../codec/der.ts';
+import { type FileInput, isFileInput } from '../codec/pem.ts';
+import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { type Anchor, anchorOf, quoted } from './anchor.ts';
+import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
+import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
+import { type Certificate, parseCertificate } from './certificate.ts';
+import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
+import { describeChain } from './certificate-info.ts';
+import { allowsServers } from './extensions.ts';
+import type { Name } from './name.ts';
+
+/** Certificates as PEM or DER, BearSSL-style records, or other sets of anchors; one, or many in any mix. */
+export type AnchorSource = FileInput | AnchorRecord | TrustAnchors | readonly AnchorSource[];
+
+/**
+ * A certificate store. It gets the DER of an issuer's distinguished name, and that name as text, and gives the anchors
+ * that it has for it, or nothing. It is asked about intermediate CAs too. The server chooses the name, so hash it
+ * before using it as a path.
+ */
+export type AnchorLookup = (dn: Uint8Array, text: string) => MaybePromise<AnchorSource | null | undefined>;
+
+export type AnchorInput = AnchorSource | AnchorLookup | readonly AnchorInput[];
+
+export interface TrustAnchorsOptions {
+  /** CA certificates that a server may fail to send. They complete a path, and are not trusted themselves. */
+  intermediates?: FileInput | readonly FileInput[] | undefined;
+}
+
+/** OpenSSL's settings list the purposes that a root is trusted for, and then those that it is rejected for. */
+function isRejected(trustSettings: Uint8Array): boolean {
+  const forServers = (list: DerReader): boolean => list.rest(() => list.oid()).some(allowsServers);
+  return DerReader.parse(trustSettings, (outer) =>
+    outer.sequence((reader) => {
+      const trusted = reader.optional(TAG.SEQUENCE, forServers);
+      const rejected = reader.optional(TAG.EXPLICIT, forServers);
+      reader.rest(() => reader.element());
+      return trusted === false || rejected === true;
+    }),
+  );
+}
+
+function anchorOfBlock({ der, trustSettings }: CertificateBlock): Anchor {
+  if (trustSettings.length > 0 && isRejected(trustSettings)) {
+    throw new TlsError('X509_NOT_TRUSTED', 'Its trust settings rule out TLS servers');
+  }
+  return anchorOf(parseCertificate(der));
+}
+
+function* ask(lookup: AnchorLookup, name: Name): Task<Anchor[]> {
+  try {
+    return trustAnchors((yield* wait(lookup(copyBytes(name.der), name.text))) ?? []).find(name);
+  } catch (thrown) {
+    throw asTlsError(thrown, 'X509_NOT_TRUSTED', `The lookup of the anchor ${quoted(name)} failed`);
+  }
+}
+
+function readIntermediates(input: FileInput | readonly FileInput[]): Certificate[] {
+  // Reading the subject now refuses a malformed one here, and not in the middle of a handshake.
+  return readCertificates(input, '`intermediates`')
+    .map(parseCertificate)
+    .filter(({ subject }) => subject.key);
+}
+
+/**
+ * Trusts servers whose chain leads to one of these anchors. An entry that cannot be used is left out and listed in
+ * `skipped`, unless nothing else is left. A file without a certificate throws, saying what it is instead.
+ */
+export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions): TrustAnchors {
+  const named = new Map<string, Anchor[]>();
+  const sets: TrustAnchors[] = [];
+  const lookups: AnchorLookup[] = [];
+  const skipped: SkippedAnchor[] = [];
+  let firstError: TlsError | undefined;
+
+  const add = (read: () => Anchor, subject: () => string | undefined): void => {
+    try {
+      const anchor = read();
+      named.set(anchor.subject.key, [...(named.get(anchor.subject.key) ?? []), anchor]);
+    } catch (error) {
+      if (!(error instanceof TlsError) || error.code === 'BAD_PARAM') throw error;
+      firstError ??= error;
+      skipped.push({ subject: subject() ?? '', reason: error.message });
+    }
+  };
+
+  const take = (item: AnchorInput): void => {
+    if (Array.isArray(item)) for (const inner of item) take(inner);
+    else if (item instanceof TrustAnchors) sets.push(item);
+    else if (typeof item === 'function') lookups.push(item);
+    else if (isFileInput(item)) {
+      for (const block of readCertificateBlocks(item, 'the trust anchors')) {
+        add(
+          () => anchorOfBlock(block),
+          () => describeChain([block.der])[0]?.subject,
+        );
+      }
+    } else if (item && typeof item === 'object' && 'dn' in item) {
+      add(
+        () => parseAnchorRecord(item),
+        () => item.name,
+      );
+    } else {
+      const found = isPromise(item) ? 'a promise: await it' : item === null ? 'null' : typeof item;
+      throw new TlsError('BAD_PARAM', `trustAnchors takes PEM, DER, { dn, ca, key } or a lookup, but found ${found}`);
+    }
+  };
+
+  take(input);
+  if (firstError && named.size + sets.length + lookups.length === 0) {
+    throw new TlsError(firstError.code, `No trust anchor can be used. ${firstError.message}`);
+  }
+  const parts = sets.map((set) => set.parts);
+  return new TrustAnchors({
+    indexes: [({ key }) => named.get(key) ?? [], ...parts.flatMap((part) => part.indexes)],
+    loaders: [...lookups.map((lookup) => (name: Name) => ask(lookup, name)), ...parts.flatMap((part) => part.loaders)],
+    intermediates: [...readIntermediates(options?.intermediates ?? []), ...parts.flatMap((part) => part.intermediates)],
+    skipped: [...skipped, ...parts.flatMap((part) => part.skipped)],
+  });
+}

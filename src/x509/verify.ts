@@ -1,0 +1,90 @@
+import { copyBytes } from '../codec/bytes.ts';
+import type { PublicKey } from '../crypto/provider.ts';
+import { type Task, wait } from '../crypto/task.ts';
+import { MAX_CHAIN_CERTIFICATES } from '../errors/limits.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { type Certificate, parseCertificate } from './certificate.ts';
+import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_ENCIPHERMENT } from './extensions.ts';
+import { checkKeySize } from './public-key.ts';
+import { checkClock, type Validity } from './time.ts';
+import { type ChainPolicy, TrustMode, type Verdict, type Verifier } from './trust.ts';
+
+export type { ChainPolicy } from './trust.ts';
+
+declare const verified: unique symbol;
+
+/** Proof that a chain was accepted: only `checkChain` makes one. */
+export interface VerifiedChain {
+  readonly [verified]: true;
+  /** The leaf's key. */
+  readonly publicKey: PublicKey;
+  /** What the leaf's key may do in a handshake. */
+  readonly usages: { readonly sign: boolean; readonly encipher: boolean; readonly agree: boolean };
+  /** The clock values for which the verdict holds under this policy, or `undefined` where it must be asked again. */
+  readonly validity: Validity | undefined;
+}
+
+const LEAST_RSA_BITS = 1024;
+
+/** The `minRsaBits` option, checked, with its default. */
+export function checkMinRsaBits(value: unknown = 2048): number {
+  if (Number.isInteger(value) && (value as number) >= LEAST_RSA_BITS) return value as number;
+  throw new TlsError(
+    'BAD_PARAM',
+    `\`minRsaBits\` must be an integer of at least ${LEAST_RSA_BITS}, but is ${String(value)}`,
+  );
+}
+
+function* askVerifier(
+  verifier: Verifier,
+  leaf: Certificate,
+  chain: readonly Uint8Array[],
+  policy: ChainPolicy,
+): Task<Verdict> {
+  const { serverName, now } = policy;
+  checkClock(now);
+  let answer: unknown;
+  try {
+    answer = yield* wait(verifier.verify(chain.map(copyBytes), { serverName, now }));
+  } catch (thrown) {
+    throw asTlsError(thrown, 'X509_NOT_TRUSTED', 'The verifier refused the chain');
+  }
+  if (answer === true) return { path: [leaf], keyUsage: leaf.extensions.keyUsage, validity: undefined };
+  const found = answer === false ? answer : typeof answer;
+  throw new TlsError('X509_NOT_TRUSTED', `The verifier refused the chain: it gave ${found}, and only true accepts`);
+}
+
+function parseLeaf(der: Uint8Array): Certificate {
+  try {
+    return parseCertificate(der);
+  } catch (cause) {
+    const { code, message } = cause as TlsError;
+    throw new TlsError(code, `The server's certificate cannot be read. ${message}`);
+  }
+}
+
+/** What every mode shares: the limits on the chain and on the leaf's key. */
+export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict & { key: PublicKey }> {
+  const [first, ...pool] = chain;
+  if (!first) throw new TlsError('X509_EMPTY_CHAIN', 'The chain is empty: the server sent no certificate');
+  if (chain.length > MAX_CHAIN_CERTIFICATES) {
+    const limit = `the limit is ${MAX_CHAIN_CERTIFICATES}`;
+    throw new TlsError('X509_LIMIT_EXCEEDED', `The chain has ${chain.length} certificates, and ${limit}`);
+  }
+  const { trust } = policy;
+  const leaf = parseLeaf(first);
+  const key = leaf.publicKey;
+  const builtIn = trust instanceof TrustMode;
+  const minRsaBits = builtIn && trust.mode === 'insecure' ? LEAST_RSA_BITS : policy.minRsaBits;
+  checkKeySize(key, minRsaBits, () => "The server's certificate");
+  const verdict = builtIn ? trust.judge(leaf, pool, policy) : askVerifier(trust, leaf, chain, policy);
+  return { ...('path' in verdict ? verdict : yield* verdict), key };
+}
+
+/** Judges a server's chain, leaf first. It waits only where a provider, lookup or verifier gives a promise. */
+export function* checkChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<VerifiedChain> {
+  const { key, keyUsage = 0xff, validity } = yield* judgeChain(chain, policy);
+  const may = (usage: number): boolean => (keyUsage & usage) !== 0;
+  const usages = { sign: may(DIGITAL_SIGNATURE), encipher: may(KEY_ENCIPHERMENT), agree: may(KEY_AGREEMENT) };
+  return { publicKey: key, usages, validity } as VerifiedChain;
+}
