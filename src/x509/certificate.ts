@@ -40,11 +40,7 @@ export class Certificate {
     [this.#fields, this.#algorithm, this.#signature] = DerReader.parse(der, (outer) =>
       outer.sequence(
         (reader) =>
-          [
-            reader.sequence(readFields),
-            reader.element(TAG.SEQUENCE).whole,
-            reader.element(TAG.BIT_STRING).whole,
-          ] as const,
+          [reader.sequence(readFields), reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)] as const,
       ),
     );
   }
@@ -111,15 +107,22 @@ export class Certificate {
   /** What the issuer signed, and how. */
   readSignature(): { algorithm: SignatureAlgorithm; message: Uint8Array; signature: Uint8Array } {
     // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
-    if (!equalBytes(this.#algorithm, this.#fields.algorithm)) {
-      throw new TlsError('X509_BAD_SIGNATURE', 'A certificate names two different signature algorithms');
+    if (!equalBytes(this.#algorithm, this.#fields.algorithm) || this.#signature[0] !== 0) {
+      throw new TlsError('X509_BAD_SIGNATURE', "A certificate's signature names two algorithms, or is not whole bytes");
     }
     return {
       algorithm: DerReader.parse(this.#algorithm, readSignatureAlgorithm),
       message: this.#fields.whole,
-      signature: DerReader.parse(this.#signature, (reader) => reader.bitString()),
+      signature: this.#signature.subarray(1),
     };
   }
+}
+
+/** For a certificate that a search may follow: its names are read now, so that following them cannot throw. */
+export function parseWithNames(der: Uint8Array): Certificate {
+  const certificate = new Certificate(der);
+  void certificate.selfIssued;
+  return certificate;
 }
 
 /** The result holds views of `der`, which must not change afterwards. */

@@ -4,7 +4,7 @@ import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts
 import { MAX_CONSTRAINT_CHECKS, MAX_PATH_LENGTH, MAX_PATH_STEPS, MAX_SIGNATURE_CHECKS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Anchor, type Issuer, quoted } from './anchor.ts';
-import { type Certificate, parseCertificate } from './certificate.ts';
+import { type Certificate, parseWithNames } from './certificate.ts';
 import { matchesDns } from './host-match.ts';
 import { brokenLink, prepareLink } from './link.ts';
 import type { LinkCache } from './link-cache.ts';
@@ -65,7 +65,7 @@ export class PathSearch implements PathContext {
     this.#policy = policy;
     for (const [id, der] of new Map(sent.map((bytes) => [latin1(bytes), bytes]))) {
       try {
-        this.#offer(store.links.certificate(id) ?? parseCertificate(copyBytes(der)));
+        this.#offer(store.links.certificate(id) ?? parseWithNames(copyBytes(der)));
       } catch (error) {
         this.#unreadable = `. A certificate that was sent could not be read (${(error as Error).message})`;
       }

@@ -6,7 +6,7 @@ import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Anchor, anchorOf, quoted } from './anchor.ts';
 import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
 import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
-import { type Certificate, parseCertificate } from './certificate.ts';
+import { parseCertificate, parseWithNames } from './certificate.ts';
 import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
@@ -57,13 +57,6 @@ function* ask(lookup: AnchorLookup, name: Name): Task<Anchor[]> {
   }
 }
 
-function readIntermediates(input: FileInput | readonly FileInput[]): Certificate[] {
-  // Reading the subject now refuses a malformed one here, and not in the middle of a handshake.
-  return readCertificates(input, '`intermediates`')
-    .map(parseCertificate)
-    .filter(({ subject }) => subject.key);
-}
-
 /**
  * Trusts servers whose chain leads to one of these anchors. An entry that cannot be used is left out and listed in
  * `skipped`, unless nothing else is left. A file without a certificate throws, saying what it is instead.
@@ -112,11 +105,12 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
   if (firstError && named.size + sets.length + lookups.length === 0) {
     throw new TlsError(firstError.code, `No trust anchor can be used. ${firstError.message}`);
   }
+  const intermediates = readCertificates(options?.intermediates ?? [], '`intermediates`').map(parseWithNames);
   const parts = sets.map((set) => set.parts);
   return new TrustAnchors({
     indexes: [({ key }) => named.get(key) ?? [], ...parts.flatMap((part) => part.indexes)],
     loaders: [...lookups.map((lookup) => (name: Name) => ask(lookup, name)), ...parts.flatMap((part) => part.loaders)],
-    intermediates: [...readIntermediates(options?.intermediates ?? []), ...parts.flatMap((part) => part.intermediates)],
+    intermediates: [...intermediates, ...parts.flatMap((part) => part.intermediates)],
     skipped: [...skipped, ...parts.flatMap((part) => part.skipped)],
   });
 }
