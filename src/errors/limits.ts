@@ -12,6 +12,16 @@ export const MAX_WARNINGS = 8;
 export const MAX_HELLO_REQUESTS = 8;
 /** Data records that are being decrypted, or wait for the reader, inside the engine. */
 export const MAX_RECORDS_IN_FLIGHT = 16;
+/** Bytes in a session ticket that is kept, so that it fits a ClientHello. Real ones have a few hundred. */
+export const MAX_TICKET = 32_768;
+/** Milliseconds from a full handshake to its last resumption, whatever lifetime the server's tickets claim. */
+export const MAX_SESSION_AGE = 604_800_000;
+/** Records under one key. The count is exact up to here, so a sequence number never wraps or repeats. */
+export const MAX_SEQUENCE = 9_007_199_254_740_991;
+/** Bytes of data sent under one AES-GCM or AES-CCM key: 2^23 full records, the lower of the limits in RFC 9325 §4.4. */
+export const MAX_AES_BYTES = 137_438_953_472;
+/** Bytes of records each way under one 3DES key: 2^20 blocks (NIST SP 800-67), far short of Sweet32's collisions. */
+export const MAX_3DES_BYTES = 8_388_608;
 
 /** Certificates that a server may send. Public sites send two to four. */
 export const MAX_CHAIN_CERTIFICATES = 32;
@@ -34,6 +44,8 @@ export const MAX_RSA_EXPONENT_BITS = 33;
 
 /** Rounds of key derivation that one key file may ask for at a time. OWASP advises up to 1,300,000. */
 export const MAX_KDF_ITERATIONS = 2_000_000;
+/** Rounds of all the key derivations for one file together. A 3DES file from GnuTLS needs 8,400,000. */
+export const MAX_KDF_WORK = 16_000_000;
 /** Bytes of memory that a key file may ask scrypt to use. OpenSSL's default is 16 MiB. */
 export const MAX_SCRYPT_MEMORY = 67_108_864;
 /** Keys and certificates in one PKCS#12 file. */
@@ -41,6 +53,8 @@ export const MAX_PKCS12_BAGS = 1_024;
 
 /** Bytes of plaintext that `SSLClient` decrypts ahead of its reader. */
 export const MAX_READ_AHEAD = 65_536;
+/** Bytes that are read, with nobody waiting for them, to reach the end of a renegotiation or of a closing socket. */
+export const MAX_READ_BACKLOG = 16_777_216;
 /** Bytes in a line of `readLine()`, unless the caller gives another limit. */
 export const MAX_LINE_LENGTH = 1_048_576;
 /** Bytes that a WebSocket, which cannot be paused, may deliver ahead of its reader, unless the caller gives another limit. */
@@ -54,3 +68,5 @@ export const MAX_HTTP_BODY = 65_536;
 export const MAX_HTTP_INTERIM_REPLIES = 8;
 /** The longest `Retry-After` that the remote-write sender obeys, in milliseconds. */
 export const MAX_RETRY_AFTER_MS = 600_000;
+/** Refusals in a row after which the remote-write sender stops splitting a batch in search of its bad samples. */
+export const MAX_REFUSALS_IN_A_ROW = 64;

@@ -1,0 +1,73 @@
+import { putUint } from '../../codec/writer.ts';
+import type { Aead } from '../../crypto/provider.ts';
+import { andThen } from '../../crypto/task.ts';
+import { MAX_AES_BYTES } from '../../errors/limits.ts';
+import { additionalData, type CipherSpec, type RecordCipher } from '../record/cipher.ts';
+
+const NONCE_LENGTH = 12;
+const SALT_LENGTH = 4;
+const EXPLICIT_LENGTH = 8;
+const TAG_LENGTH = 16;
+
+/** RFC 5288 §3 and RFC 6655 §3: the nonce is a salt, then eight bytes that the record carries. We send the sequence number. */
+export function explicitNonceCipher(aead: Aead, salt: Uint8Array, tagLength: number): RecordCipher {
+  const overhead = EXPLICIT_LENGTH + tagLength;
+  const nonceOf = (record: Uint8Array): Uint8Array => {
+    const nonce = new Uint8Array(NONCE_LENGTH);
+    nonce.set(salt);
+    nonce.set(record.subarray(0, EXPLICIT_LENGTH), SALT_LENGTH);
+    return nonce;
+  };
+  return {
+    maxOverhead: overhead,
+    sendLimit: MAX_AES_BYTES,
+    sealedLength: (length) => length + overhead,
+    seal(label, plaintext, out) {
+      putUint(out, 0, EXPLICIT_LENGTH, label.sequence);
+      return aead.seal(nonceOf(out), additionalData(label, plaintext.length), plaintext, out.subarray(EXPLICIT_LENGTH));
+    },
+    open(label, sealed) {
+      if (sealed.length < overhead) return null;
+      const aad = additionalData(label, sealed.length - overhead);
+      return aead.open(nonceOf(sealed), aad, sealed.subarray(EXPLICIT_LENGTH));
+    },
+  };
+}
+
+/** RFC 7905 §2: the nonce is the IV, masked with the sequence number. */
+function maskedNonceCipher(aead: Aead, iv: Uint8Array): RecordCipher {
+  const nonceOf = (sequence: number): Uint8Array => {
+    const nonce = new Uint8Array(NONCE_LENGTH);
+    putUint(nonce, 0, NONCE_LENGTH, sequence);
+    for (let i = 0; i < NONCE_LENGTH; i++) nonce[i] = (nonce[i] as number) ^ (iv[i] as number);
+    return nonce;
+  };
+  return {
+    maxOverhead: TAG_LENGTH,
+    sealedLength: (length) => length + TAG_LENGTH,
+    seal: (label, plaintext, out) =>
+      aead.seal(nonceOf(label.sequence), additionalData(label, plaintext.length), plaintext, out),
+    open: (label, sealed) =>
+      sealed.length < TAG_LENGTH
+        ? null
+        : aead.open(nonceOf(label.sequence), additionalData(label, sealed.length - TAG_LENGTH), sealed),
+  };
+}
+
+export function aesGcm(keyLength: number): CipherSpec {
+  return {
+    macKeyLength: 0,
+    keyLength,
+    ivLength: SALT_LENGTH,
+    create: ({ key, iv }, { crypto }) =>
+      andThen(crypto.aead('aes-gcm', key), (aead) => explicitNonceCipher(aead, iv, TAG_LENGTH)),
+  };
+}
+
+export const CHACHA20_POLY1305: CipherSpec = {
+  macKeyLength: 0,
+  keyLength: 32,
+  ivLength: NONCE_LENGTH,
+  create: ({ key, iv }, { crypto }) =>
+    andThen(crypto.aead('chacha20-poly1305', key), (aead) => maskedNonceCipher(aead, iv)),
+};

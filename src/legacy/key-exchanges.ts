@@ -1,0 +1,55 @@
+// The key exchanges that use the certificate's own key. They have no ServerKeyExchange, and no forward secrecy.
+import { concat } from '../codec/bytes.ts';
+import { Writer } from '../codec/writer.ts';
+import type { RandomSource } from '../crypto/provider.ts';
+import { rsaPublic } from '../crypto/rsa.ts';
+import type { Step } from '../engine/channel.ts';
+import type { Agreement, KeyExchange } from '../engine/profile.ts';
+import type { Handshake } from '../engine/tls12/context.ts';
+import { agreeWith, type ServerKey } from '../engine/tls12/ecdhe.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { VerifiedChain } from '../x509/verify.ts';
+
+// RFC 5246 §7.4.2: the two names differ only in how the certificate is signed, which TLS 1.2 no longer holds them to.
+export const ECDH_ECDSA: KeyExchange = { name: 'ECDH_ECDSA', keyTypes: ['ec'], usage: 'agree', agree: agreeStatic };
+export const ECDH_RSA: KeyExchange = { name: 'ECDH_RSA', keyTypes: ['ec'], usage: 'agree', agree: agreeStatic };
+export const RSA: KeyExchange = { name: 'RSA', keyTypes: ['rsa'], usage: 'encipher', agree: encryptSecret };
+
+/** RFC 4492 §2.1 and §2.3. */
+function* agreeStatic(handshake: Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
+  if (publicKey.type !== 'ec' || !handshake.link.config.groups.some(({ name }) => name === publicKey.curve)) {
+    throw new TlsError(
+      'INVALID_ALGORITHM',
+      "The server chose static ECDH, and its certificate's curve is not in `groups`",
+    );
+  }
+  return yield* agreeWith(handshake, { group: publicKey.curve, point: publicKey.point } as ServerKey);
+}
+
+/** RFC 5246 §7.4.7.1. The secret starts with the version that we offered, so that the server can see a rollback. */
+// biome-ignore lint/correctness/useYield: this method waits for nothing
+function* encryptSecret({ link: { config } }: Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
+  const premasterSecret = Writer.build((writer) => writer.uint(2, config.maxVersion).bytes(config.random(46)));
+  const room = publicKey.type === 'rsa' ? publicKey.n.length - premasterSecret.length - 3 : 0;
+  // RFC 8017 §7.2.1.
+  const encrypted =
+    publicKey.type === 'rsa' &&
+    room >= 8 &&
+    rsaPublic(
+      publicKey,
+      concat([Uint8Array.of(0, 2), nonZeroBytes(config.random, room), Uint8Array.of(0), premasterSecret]),
+    );
+  if (!encrypted)
+    throw new TlsError('X509_WEAK_PUBLIC_KEY', "The server's RSA key is too small or malformed to encrypt to");
+  return {
+    premasterSecret,
+    group: undefined,
+    clientKeyExchange: Writer.build((writer) => writer.vector(2, encrypted)),
+  };
+}
+
+/** Each is two random bytes modulo 255, plus one: near enough to uniform for padding, from one draw of a fixed size. */
+function nonZeroBytes(random: RandomSource, length: number): Uint8Array {
+  const drawn = random(2 * length);
+  return Uint8Array.from({ length }, (_, i) => (((drawn[2 * i] as number) + (drawn[2 * i + 1] as number)) % 255) + 1);
+}
