@@ -27,7 +27,6 @@ function* agreeStatic(handshake: Handshake, { publicKey }: VerifiedChain): Step<
 }
 
 /** RFC 5246 §7.4.7.1. The secret starts with the version that we offered, so that the server can see a rollback. */
-// biome-ignore lint/correctness/useYield: this method waits for nothing
 function* encryptSecret({ link: { config } }: Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
   const premasterSecret = Writer.build((writer) => writer.uint(2, config.maxVersion).bytes(config.random(46)));
   const room = publicKey.type === 'rsa' ? publicKey.n.length - premasterSecret.length - 3 : 0;
