@@ -5,7 +5,7 @@
 import { ed25519 } from '@noble/curves/ed25519.js';
 import { toBase64Url } from '../codec/base64.ts';
 import { CURVE_LENGTH, isUncompressed, NIST_CURVES } from './noble/curves.ts';
-import type { GroupName, NistCurve, PublicKey, SignatureAlgorithm } from './provider.ts';
+import { type GroupName, HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from './provider.ts';
 import { isSoundRsaKey } from './rsa.ts';
 
 /** The names of JWK and WebCrypto. */
@@ -33,6 +33,11 @@ export function pointJwk(group: GroupName, point: Uint8Array): Jwk {
 export function publicJwk(key: PublicKey): Jwk {
   if (key.type === 'rsa') return { kty: 'RSA', n: toBase64Url(key.n), e: toBase64Url(key.e) };
   return key.type === 'ec' ? pointJwk(key.curve, key.point) : { kty: 'OKP', crv: 'Ed25519', x: toBase64Url(key.point) };
+}
+
+/** Deno calls every ECDSA signature wrong whose hash is under half as long as the curve, so noble checks those. */
+export function isForNoble(key: PublicKey, algorithm: SignatureAlgorithm): boolean {
+  return key.type === 'ec' && algorithm.type === 'ecdsa' && 2 * HASH_LENGTH[algorithm.hash] < CURVE_LENGTH[key.curve];
 }
 
 /**

@@ -8,7 +8,7 @@ const MESSAGE = Buffer.from('signed');
 const SIGNATURES = [
   ['rsa1024', { type: 'rsa-pkcs1', hash: 'sha256' }],
   ['p256', { type: 'ecdsa', hash: 'sha384' }],
-  ['p521', { type: 'ecdsa', hash: 'sha256' }],
+  ['p521', { type: 'ecdsa', hash: 'sha512' }],
   ['ed25519', { type: 'ed25519' }],
 ].map(([type, algorithm]) => {
   const pair = makeKeys(type);
@@ -93,6 +93,19 @@ test.each(['nodeCrypto', 'webCrypto'])('%s imports each key once', async (name) 
   await expectVerdicts(loaded[name]);
   await expectVerdicts(loaded[name]);
   expect(importKey).toHaveBeenCalledTimes(SIGNATURES.length);
+});
+
+test.each(['nodeCrypto', 'webCrypto'])('%s gives noble the short hashes that Deno gets wrong', async (name) => {
+  const loaded = await load();
+  for (const [type, hash] of [
+    ['p384', 'sha1'],
+    ['p521', 'sha256'],
+  ]) {
+    const pair = makeKeys(type);
+    const signature = sign(hash, MESSAGE, pair.privateKey);
+    expect(await loaded[name].verify(publicKeyOf(pair), { type: 'ecdsa', hash }, MESSAGE, signature)).toBe(true);
+  }
+  expect(loaded.noble.nobleVerify).toHaveBeenCalledTimes(2);
 });
 
 describe('webCrypto', () => {

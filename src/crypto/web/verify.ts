@@ -1,4 +1,4 @@
-import { CURVE_NAMES, nativeSignature, publicJwk } from '../native.ts';
+import { CURVE_NAMES, isForNoble, nativeSignature, publicJwk } from '../native.ts';
 import { nobleVerify } from '../noble/verify.ts';
 import type { PublicKey, SignatureAlgorithm } from '../provider.ts';
 import { unshared } from './subtle.ts';
@@ -15,6 +15,7 @@ export async function webVerify(
   message: Uint8Array,
   signature: Uint8Array,
 ): Promise<boolean> {
+  if (isForNoble(key, algorithm)) return nobleVerify(key, algorithm, message, signature);
   const native = nativeSignature(key, algorithm, signature);
   if (!native) return false;
   // One object serves both calls: each reads the members that it knows.

@@ -1,5 +1,5 @@
 import { constants, createPublicKey, type KeyObject, verify } from 'node:crypto';
-import { nativeSignature, publicJwk } from '../../crypto/native.ts';
+import { isForNoble, nativeSignature, publicJwk } from '../../crypto/native.ts';
 import { nobleVerify } from '../../crypto/noble/verify.ts';
 import type { PublicKey, SignatureAlgorithm } from '../../crypto/provider.ts';
 
@@ -17,6 +17,7 @@ export function nodeVerify(
   message: Uint8Array,
   signature: Uint8Array,
 ): boolean {
+  if (isForNoble(key, algorithm)) return nobleVerify(key, algorithm, message, signature);
   const native = nativeSignature(key, algorithm, signature);
   if (!native) return false;
   try {
