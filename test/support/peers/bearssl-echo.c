@@ -132,5 +132,6 @@ int main(void) {
 
   protocol_count = setting_list("PEER_ALPN", protocols);
   br_ssl_session_cache_lru_init(&lru, sessions, sizeof sessions);
+  puts("library BearSSL");
   serve(echo);
 }

@@ -6,6 +6,7 @@ import { hasMbedtls, mbedtlsSpeaks, startMbedtls } from './mbedtls.js';
 import { startNodeTls } from './node-tls.js';
 import { hasOpenssl, opensslSpeaks, startOpenssl } from './openssl.js';
 
+export { SCHEMES } from './schemes.js';
 export { pkiFor, SUITES, suiteNamed } from './suites.js';
 export {
   hasBearssl,

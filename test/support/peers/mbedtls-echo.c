@@ -6,6 +6,7 @@
 #include <mbedtls/ssl.h>
 #include <mbedtls/ssl_cache.h>
 #include <mbedtls/ssl_ticket.h>
+#include <mbedtls/version.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -109,5 +110,6 @@ int main(void) {
     require(result == 0, "tickets");
     mbedtls_ssl_conf_session_tickets_cb(&config, mbedtls_ssl_ticket_write, mbedtls_ssl_ticket_parse, &tickets);
   }
+  puts("library Mbed TLS " MBEDTLS_VERSION_STRING);
   serve(echo);
 }

@@ -1,6 +1,6 @@
 import { constants } from 'node:crypto';
 import { startNodeServer } from '../node-server.js';
-import { opensslCiphers, opensslGroups } from './openssl.js';
+import { opensslCiphers, opensslGroups, opensslSchemes } from './openssl.js';
 import { peerOptions } from './options.js';
 
 const EXTRAS = ['tickets', 'encryptThenMac', 'extendedMasterSecret', 'signatureSchemes', 'onConnection'];
@@ -18,7 +18,7 @@ export async function startNodeTls(pki, given = {}) {
     minVersion: options.minVersion,
     maxVersion: options.maxVersion,
     ecdhCurve: opensslGroups(options.groups),
-    sigalgs: options.signatureSchemes?.join(':'),
+    sigalgs: opensslSchemes(options.signatureSchemes),
     ALPNProtocols: options.alpn,
     ca: options.clientAuth?.ca,
     requestCert: Boolean(options.clientAuth),

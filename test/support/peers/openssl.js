@@ -34,6 +34,8 @@ export function opensslCiphers(names) {
 export const opensslGroups = (names) =>
   names?.map((name) => name.replace(/^secp(\d+)r1/, 'P-$1').toUpperCase()).join(':');
 
+export const opensslSchemes = (names) => names?.join(':').replace('ecdsa_sha1', 'ECDSA+SHA1');
+
 /** `openssl s_server`, which serves one connection at a time. */
 export async function startOpenssl(pki, given = {}) {
   const options = peerOptions('OpenSSL', given, EXTRAS);
@@ -56,8 +58,8 @@ export async function startOpenssl(pki, given = {}) {
     min_protocol: options.minVersion,
     max_protocol: options.maxVersion,
     groups: opensslGroups(options.groups),
-    sigalgs: options.signatureSchemes?.join(':'),
-    client_sigalgs: options.clientSchemes?.join(':'),
+    sigalgs: opensslSchemes(options.signatureSchemes),
+    client_sigalgs: opensslSchemes(options.clientSchemes),
     alpn: options.alpn?.join(),
     no_ticket: !options.tickets,
     no_cache: !options.sessionCache,

@@ -50,7 +50,7 @@ const ROWS = `
 
 // RFC 4492 §2: ECDH_RSA takes an EC key that an RSA key has certified.
 const CERTIFICATES = { ECDHE_ECDSA: 'ec', ECDH_ECDSA: 'ec', ECDH_RSA: 'ec-by-rsa', ECDHE_RSA: 'rsa', RSA: 'rsa' };
-const PKI_KEYS = { ec: { keys: 'p256' }, rsa: { keys: 'rsa' }, 'ec-by-rsa': { keys: 'p256', caKeys: 'rsa' } };
+const PKI_KEYS = { ec: { keys: 'p256' }, 'ec-by-rsa': { keys: 'p256', caKeys: 'rsa' } };
 
 /**
  * `openssl` is undefined where OpenSSL 3 lacks the suite, `certificate` is a kind for `pkiFor`, `isDefault` marks the
@@ -80,8 +80,8 @@ export function suiteNamed(name) {
 
 const made = new Map();
 
-/** Certificates of kind 'ec', 'rsa' or 'ec-by-rsa', made once in a process. */
+/** Certificates of kind 'ec', 'ec-by-rsa' or any key type of `makeKeys`, made once in a process. */
 export function pkiFor(kind) {
-  if (!made.has(kind)) made.set(kind, makePki(PKI_KEYS[kind]));
+  if (!made.has(kind)) made.set(kind, makePki(PKI_KEYS[kind] ?? { keys: kind }));
   return made.get(kind);
 }

@@ -1,0 +1,25 @@
+import { fullProfile } from 'bruin-tls/legacy';
+import { expect, test } from 'vitest';
+import { SUITES } from '../support/peers/index.js';
+import { formatMatrix, problemsOf } from './matrix.js';
+
+const passing = (peer) =>
+  SUITES.flatMap(({ name, oldVersions }) =>
+    ['TLSv1.2', ...(oldVersions ? ['TLSv1.1', 'TLSv1'] : [])].map((version) => ({ peer, suite: name, version })),
+  );
+
+test('the full profile is these 45 suites, with their IANA numbers', () => {
+  const byName = (suites) => Object.fromEntries(suites.map(({ name, id }) => [name, id]));
+  expect(Object.keys(byName(SUITES))).toHaveLength(45);
+  expect(byName(fullProfile.suites)).toEqual(byName(SUITES));
+});
+
+test('the matrix needs two implementations for each suite, and no failure', () => {
+  const two = [...passing('A'), ...passing('B')];
+  expect(problemsOf(two)).toEqual([]);
+  expect(problemsOf(two.slice(1))).toEqual([expect.stringContaining('works against 1 of the 2')]);
+
+  const failed = [...two, { ...two[0], peer: 'C', error: new Error('bad MAC') }];
+  expect(problemsOf(failed)).toEqual([`${SUITES[0].name}, TLSv1.2, C: bad MAC`]);
+  expect(formatMatrix(['A', 'B', 'C'], failed)).toMatch(/^CCA9 \S+ +1\.2 +1\.2 +FAIL$/m);
+});
