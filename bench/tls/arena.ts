@@ -1,0 +1,125 @@
+import type { ClientMethods } from './children/client.ts';
+import { type Child, type Launch, makeLauncher } from './children/launcher.ts';
+import type { ServerMethods, Site } from './children/server.ts';
+import type { CertificateKind, Suite, Target } from './contestants/contestant.ts';
+import { type ById, type Id, ROSTER } from './contestants/roster.ts';
+import { type Certificate, hasBearssl, startBearssl } from './fixtures.ts';
+import type { Options } from './options.ts';
+import { newRoot, newSite, newSiteKeys, type SiteKeys } from './sites.ts';
+
+export type Client = Child<ClientMethods>;
+
+interface Started {
+  readonly client: Client;
+  readonly loadMs: number;
+}
+
+/** The certificates and the usual servers of one kind of chain. */
+interface Ground {
+  readonly root: Certificate;
+  readonly keys: SiteKeys;
+  readonly site: Site;
+  readonly nodePort: number;
+  readonly bearsslPort: number | undefined;
+}
+
+/** The servers, and a process for each contestant. */
+export class Arena {
+  readonly ids: readonly Id[];
+  readonly hasBearssl = hasBearssl();
+  readonly #launch: Launch;
+  readonly #newProcesses: boolean;
+  readonly #server: Child<ServerMethods>;
+  readonly #clients = new Map<Id, Started>();
+  readonly #grounds = new Map<CertificateKind, Ground>();
+  readonly #processes: { close(): Promise<void> }[] = [];
+
+  private constructor({ ids, effort }: Options, launch: Launch) {
+    this.ids = ids;
+    this.#newProcesses = effort.newProcesses;
+    this.#launch = launch;
+    this.#server = launch('server', 'The server');
+    this.#processes.push(this.#server);
+  }
+
+  /** Runs `work`, and then ends every process. */
+  static async use<T>(options: Options, work: (arena: Arena) => Promise<T>): Promise<T> {
+    const arena = new Arena(options, await makeLauncher());
+    try {
+      await Promise.all(arena.ids.map(async (id) => arena.#clients.set(id, await arena.#start(id))));
+      return await work(arena);
+    } finally {
+      await Promise.all(arena.#processes.map((process) => process.close()));
+    }
+  }
+
+  /** A contestant's lasting process. */
+  client(id: Id): Client {
+    return (this.#clients.get(id) as Started).client;
+  }
+
+  /** Runs `work` in a new process of a contestant, which has done its imports in `loadMs`. */
+  async fresh<T>(id: Id, work: (client: Client, loadMs: number) => Promise<T>): Promise<T> {
+    const { client, loadMs } = this.#newProcesses ? await this.#start(id) : (this.#clients.get(id) as Started);
+    return work(client, loadMs).finally(() => this.#newProcesses && client.close());
+  }
+
+  async speakers(suite: Suite): Promise<Id[]> {
+    const answers = await Promise.all(this.ids.map((id) => this.client(id).call('speaks', suite)));
+    return this.ids.filter((_, index) => answers[index]);
+  }
+
+  /** The usual site for a suite, on one of the two servers. */
+  async target(suite: Suite, server: 'node' | 'bearssl' = 'node'): Promise<Target> {
+    const { site, nodePort, bearsslPort } = await this.#ground(suite.certificate);
+    const port = server === 'node' ? nodePort : bearsslPort;
+    if (port === undefined) throw new Error('BearSSL is not installed');
+    return { port, serverName: site.serverName, ca: site.ca, suite };
+  }
+
+  /** Sites on `node:tls` whose certificates nobody has seen, under the usual root. RSA keys are slow to make. */
+  async strangers(suite: Suite, count: number, keys: 'new keys' | 'the usual keys'): Promise<Target[]> {
+    const ground = await this.#ground(suite.certificate);
+    const pairs = Array.from({ length: count }, () =>
+      keys === 'new keys' ? newSiteKeys(suite.certificate) : ground.keys,
+    );
+    const targets: Target[] = [];
+    for (const pair of await Promise.all(pairs)) {
+      const site = newSite(ground.root, pair);
+      targets.push({ port: await this.#server.call('listen', site), serverName: site.serverName, ca: site.ca, suite });
+    }
+    return targets;
+  }
+
+  async #start(id: Id): Promise<Started> {
+    const client = this.#launch<ClientMethods>('client', ROSTER[id].label);
+    this.#processes.push(client);
+    return { client, loadMs: await client.call('load', id) };
+  }
+
+  async #ground(kind: CertificateKind): Promise<Ground> {
+    const known = this.#grounds.get(kind);
+    if (known) return known;
+    const [root, keys] = await Promise.all([newRoot(kind), newSiteKeys(kind)]);
+    const site = newSite(root, keys);
+    const bearssl = this.hasBearssl ? await startBearssl(site, { groups: ['x25519', 'secp256r1'] }) : undefined;
+    if (bearssl) this.#processes.push(bearssl);
+    const ground = { root, keys, site, nodePort: await this.#server.call('listen', site), bearsslPort: bearssl?.port };
+    this.#grounds.set(kind, ground);
+    return ground;
+  }
+}
+
+/** Runs one contestant at a time, each once in a round, and starts each round with the next. Gives each one's results. */
+export async function takeTurns<T>(
+  ids: readonly Id[],
+  rounds: number,
+  turn: (id: Id, round: number) => Promise<T>,
+): Promise<ById<T[]>> {
+  const results: ById<T[]> = Object.fromEntries(ids.map((id) => [id, []]));
+  for (let round = 0; round < rounds; round++) {
+    const first = round % ids.length;
+    for (const id of [...ids.slice(first), ...ids.slice(0, first)]) results[id]?.push(await turn(id, round));
+  }
+  return results;
+}

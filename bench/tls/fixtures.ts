@@ -1,0 +1,31 @@
+/** What the benchmark borrows from the tests, which are plain JavaScript, with its types. */
+import type { KeyPairKeyObjectResult } from 'node:crypto';
+import type { Site } from './children/server.ts';
+import type { Suite } from './contestants/contestant.ts';
+
+export interface Certificate {
+  readonly keys: KeyPairKeyObjectResult;
+  readonly pem: string;
+  readonly keyPem: string;
+}
+
+interface Support {
+  readonly SUITES: readonly Suite[];
+  makeCertificate(options: {
+    subject: string;
+    keys: KeyPairKeyObjectResult;
+    issuer?: Certificate;
+    ca?: boolean;
+    names?: string[];
+    keyUsage?: string[];
+    purposes?: string[];
+  }): Certificate;
+  hasBearssl(): boolean;
+  startBearssl(site: Site, options: { groups: string[] }): Promise<{ port: number; close(): Promise<void> }>;
+}
+
+const load = (file: string): Promise<Support> => import(new URL(`../../test/support/${file}`, import.meta.url).href);
+
+export const { makeCertificate } = await load('pki.js');
+export const { SUITES } = await load('peers/suites.js');
+export const { hasBearssl, startBearssl } = await load('peers/bearssl.js');

@@ -1,0 +1,87 @@
+import { type Arena, takeTurns } from '../arena.ts';
+import type { Phases, Suite, Target } from '../contestants/contestant.ts';
+import { type ById, type Id, isOurs, ROSTER } from '../contestants/roster.ts';
+import type { Effort } from '../effort.ts';
+import { newRoot } from '../sites.ts';
+import { each, medians, type Spread, spread } from '../statistics.ts';
+
+export interface Repeated {
+  /** A full handshake with a site that the client has met. */
+  readonly full: Spread;
+  readonly resumed: Spread | undefined;
+}
+
+export interface Handshakes {
+  /** A full handshake with a host and an intermediate never seen before. */
+  readonly cold: ById<Spread>;
+  readonly warm: ById<Repeated>;
+  /** Of a cold handshake. */
+  readonly phases: ById<Phases & { rest: number }>;
+  /** In a new process: the imports, and then the first handshake. */
+  readonly fresh: ById<{ load: number; first: number }>;
+}
+
+/** Throws unless every contestant takes the right site, and refuses another name and a root with another key. */
+export async function checkVerification(arena: Arena, suite: Suite): Promise<void> {
+  const target = await arena.target(suite);
+  const wrong = {
+    'another name': { ...target, serverName: 'other.bench.test' },
+    'another root': { ...target, ca: (await newRoot(suite.certificate)).pem },
+  };
+  for (const id of arena.ids) {
+    await arena.client(id).call('full', target);
+    for (const [what, bad] of Object.entries(wrong)) {
+      const accepted = await arena
+        .client(id)
+        .call('full', bad)
+        .then(
+          () => true,
+          () => false,
+        );
+      if (accepted) throw new Error(`${ROSTER[id].label} does not verify: it accepted ${what}`);
+    }
+  }
+}
+
+/** A full handshake in each turn, and then its resumption. The first `warmUp` rounds do not count. */
+export async function repeatHandshakes(
+  arena: Arena,
+  target: Target,
+  warmUp: number,
+  rounds: number,
+): Promise<ById<Repeated>> {
+  const turns = await takeTurns(await arena.speakers(target.suite), warmUp + rounds, async (id) => ({
+    full: await arena.client(id).call('full', target),
+    resumed: ROSTER[id].resumes ? [await arena.client(id).call('resumed', target)] : [],
+  }));
+  return each(turns, (all) => {
+    const counted = all.slice(warmUp);
+    const resumed = counted.flatMap((turn) => turn.resumed);
+    return {
+      full: spread(counted.map((turn) => turn.full)),
+      resumed: resumed.length > 0 ? spread(resumed) : undefined,
+    };
+  });
+}
+
+export async function measureHandshakes(arena: Arena, suite: Suite, effort: Effort): Promise<Handshakes> {
+  const usual = await arena.target(suite);
+  const meet = (targets: Target[]): Promise<ById<number[]>> =>
+    takeTurns(arena.ids, targets.length, (id, round) => arena.client(id).call('full', targets[round] as Target));
+
+  const strangers = await arena.strangers(suite, effort.rounds, 'new keys');
+  await meet(await arena.strangers(suite, effort.warmUpRounds, 'the usual keys'));
+  const cold = each(await meet(strangers), spread);
+  const warm = await repeatHandshakes(arena, usual, effort.warmUpRounds, effort.rounds);
+
+  const watched = await arena.strangers(suite, effort.phaseRounds, 'new keys');
+  const phases = await takeTurns(arena.ids.filter(isOurs), watched.length, async (id, round) => {
+    const { total, ...parts } = await arena.client(id).call('phases', watched[round] as Target);
+    return { ...parts, rest: total - parts.chain - parts.keyExchange - parts.signature };
+  });
+
+  const firstOf = (id: Id) =>
+    arena.fresh(id, async (client, load) => ({ load, first: await client.call('full', usual) }));
+  const fresh = await takeTurns(arena.ids, effort.firstHandshakes, firstOf);
+  return { cold, warm, phases: each(phases, medians), fresh: each(fresh, medians) };
+}

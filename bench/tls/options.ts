@@ -1,0 +1,90 @@
+import { parseArgs } from 'node:util';
+import type { Suite } from './contestants/contestant.ts';
+import { type Id, MATCHES } from './contestants/roster.ts';
+import { type Effort, FULL_EFFORT, QUICK_EFFORT } from './effort.ts';
+import { SUITES } from './fixtures.ts';
+
+export const USAGE = `Usage: npm run bench -- [options]
+
+  --suite TEXT     Only the suites whose IANA name holds TEXT, or whose ID it is (C02F). May be repeated
+  --headline       Only the comparison with the targets, without the tables of suites and ciphers
+  --provider NAME  Only noble, webcrypto or node, with its peer. May be repeated
+  --scale          Also download 100 MB and 1 GB, and time one-byte writes
+  --json           Print JSON in place of tables
+  --svg FILE       Draw the chart
+  --docs           Measure everything, and rewrite the figures and the chart of docs/performance.md
+  --quick          Only check that the benchmark runs
+  --help           Print this`;
+
+export interface Options {
+  readonly ids: readonly Id[];
+  readonly suites: readonly Suite[];
+  readonly headline: boolean;
+  readonly scale: boolean;
+  readonly effort: Effort;
+  readonly json: boolean;
+  readonly svg: string | undefined;
+  readonly docs: boolean;
+  readonly help: boolean;
+}
+
+/** One suite of each key exchange and each kind of record. */
+const QUICK_SUITES = ['CCA9', 'C0AE', 'C013', 'C031', '009C', 'C003'];
+
+function suitesMatching(texts: readonly string[]): Suite[] {
+  const matches = ({ id, name }: Suite, text: string): boolean =>
+    name.includes(text.toUpperCase()) || (/^(0x)?[\da-f]{4}$/i.test(text) && id === Number.parseInt(text, 16));
+  const unknown = texts.find((text) => !SUITES.some((suite) => matches(suite, text)));
+  if (unknown !== undefined) {
+    throw new Error(`No suite matches ${JSON.stringify(unknown)}. Give part of an IANA name, such as AES_128_GCM`);
+  }
+  return SUITES.filter((suite) => texts.some((text) => matches(suite, text)));
+}
+
+function contestantsFor(providers: readonly string[]): Id[] {
+  const names: string[] = MATCHES.map(({ ours }) => ours);
+  // The names of the exports, such as `nobleCrypto`, are taken too.
+  const short = (name: string): string => name.toLowerCase().replace(/crypto$/, '');
+  const unknown = providers.find((provider) => !names.map(short).includes(short(provider)));
+  if (unknown !== undefined) throw new Error(`--provider takes ${names.join(', ')}, not ${JSON.stringify(unknown)}`);
+  const chosen = MATCHES.filter(({ ours }) => providers.length === 0 || providers.map(short).includes(short(ours)));
+  return chosen.flatMap(({ ours, peer }) => [ours, peer]);
+}
+
+/** Throws for arguments that make no sense, before anything is measured. */
+export function parseOptions(args: string[]): Options {
+  const flag = { type: 'boolean' } as const;
+  const list = { type: 'string', multiple: true } as const;
+  const { values } = parseArgs({
+    args,
+    options: {
+      suite: list,
+      provider: list,
+      svg: { type: 'string' },
+      headline: flag,
+      scale: flag,
+      json: flag,
+      docs: flag,
+      quick: flag,
+      help: flag,
+    },
+  });
+  const { suite, provider, svg, headline, scale = false, json = false, docs = false, quick, help = false } = values;
+  if (docs && (suite || provider || headline || quick)) {
+    throw new Error('--docs needs a whole run: leave out --suite, --provider, --headline and --quick');
+  }
+  if (svg !== undefined && suite && !headline)
+    throw new Error('With --suite, --svg needs --headline, which is what it draws');
+  const unchosen = headline ? [] : quick ? suitesMatching(QUICK_SUITES) : SUITES;
+  return {
+    ids: contestantsFor(provider ?? []),
+    suites: suite ? suitesMatching(suite) : unchosen,
+    headline: headline ?? !suite,
+    scale: scale || docs,
+    effort: quick ? QUICK_EFFORT : FULL_EFFORT,
+    json,
+    svg,
+    docs,
+    help,
+  };
+}
