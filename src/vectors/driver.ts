@@ -1,0 +1,58 @@
+import { concat, EMPTY } from '../codec/bytes.ts';
+import type { ClientEngine } from '../engine/engine.ts';
+
+/** What happens to the engine in one step of a transcript. After `start` it has just been reset. */
+export interface Action {
+  readonly do: 'start' | 'receive' | 'write' | 'close';
+  readonly bytes?: Uint8Array | undefined;
+}
+
+/** All that the engine gave in answer: records for the server, and data for the application. */
+export interface Reaction {
+  readonly sends: Uint8Array;
+  readonly delivers: Uint8Array;
+}
+
+/** `'whole'` hands over the server's bytes in one piece. `'bytewise'` moves one byte at a time on every channel. */
+export type Pace = 'whole' | 'bytewise';
+
+/** Does one action, and runs the engine until it has nothing more to do. Input after a failure is dropped. */
+export async function perform(engine: ClientEngine, action: Action, pace: Pace): Promise<Reaction> {
+  const sends: Uint8Array[] = [];
+  const delivers: Uint8Array[] = [];
+  const limit = pace === 'whole' ? Number.POSITIVE_INFINITY : 1;
+  let input = action.bytes ?? EMPTY;
+
+  const take = (from: Uint8Array | null, to: Uint8Array[], ack: (length: number) => void): boolean => {
+    if (!from) return false;
+    const piece = from.slice(0, limit);
+    to.push(piece);
+    ack(piece.length);
+    return true;
+  };
+  const give = (to: Uint8Array | null, ack: (length: number) => void): number => {
+    if (!to) return 0;
+    const piece = input.subarray(0, Math.min(to.length, limit));
+    to.set(piece);
+    ack(piece.length);
+    return piece.length;
+  };
+  const offer = (): number => {
+    if (action.do === 'write') return give(engine.sendAppBuf(), (length) => engine.sendAppAck(length));
+    return pace === 'whole' ? engine.feed(input) : give(engine.recvRecBuf(), (length) => engine.recvRecAck(length));
+  };
+
+  if (action.do === 'close') engine.close();
+  for (;;) {
+    if (take(engine.sendRecBuf(), sends, (length) => engine.sendRecAck(length))) continue;
+    if (take(engine.recvAppBuf(), delivers, (length) => engine.recvAppAck(length))) continue;
+    const taken = input.length > 0 ? offer() : 0;
+    if (taken > 0) {
+      input = input.subarray(taken);
+      if (action.do === 'write' && input.length === 0) engine.flush();
+    } else if (engine.pending) await engine.pending;
+    else break;
+  }
+  if (input.length > 0 && !engine.lastError) throw new Error(`the engine left ${input.length} bytes untaken`);
+  return { sends: concat(sends), delivers: concat(delivers) };
+}

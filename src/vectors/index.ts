@@ -1,0 +1,1 @@
+export { type RunOptions, runVectors, type VectorResult } from './run.ts';

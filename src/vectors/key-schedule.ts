@@ -1,0 +1,85 @@
+import { EMPTY } from '../codec/bytes.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import type { CipherSuite, Prf, ProtocolVersion } from '../engine/profile.ts';
+import type { Handshake } from '../engine/tls12/context.ts';
+import { exportKeyingMaterial } from '../engine/tls12/established.ts';
+import { deriveMasterSecret, expandKeys, transcriptHash } from '../engine/tls12/key-schedule.ts';
+import { type Check, check, expectBytes } from './check.ts';
+import { fields, hex, oneOf, optional, text } from './shape.ts';
+import { SUITE_FIELDS } from './suite.ts';
+
+interface Inputs {
+  readonly version: ProtocolVersion;
+  readonly cipherSuite: CipherSuite;
+  readonly secret: Uint8Array;
+  readonly clientRandom?: Uint8Array;
+  readonly serverRandom?: Uint8Array;
+  readonly messages?: Uint8Array;
+}
+
+const KEYED = { ...SUITE_FIELDS, secret: hex };
+const RANDOMS = { clientRandom: hex, serverRandom: hex };
+
+function prfOf({ version, cipherSuite, secret }: Inputs, crypto: CryptoProvider): Prf {
+  return version.prf(crypto, cipherSuite.prfHash, secret);
+}
+
+/** As much of a handshake as the engine's key schedule reads. */
+function handshakeOf(inputs: Inputs, crypto: CryptoProvider, extendedMasterSecret: boolean): Handshake {
+  const { version, cipherSuite, clientRandom, serverRandom, messages } = inputs;
+  const link = { config: { crypto }, channel: { transcript: () => messages } };
+  const hello = { version, suite: cipherSuite, random: serverRandom, extendedMasterSecret };
+  return { link, hello, clientRandom } as Handshake;
+}
+
+function masterSecretOf(inputs: Inputs, crypto: CryptoProvider, extended: boolean): Uint8Array {
+  const agreement = { premasterSecret: inputs.secret, clientKeyExchange: EMPTY, group: undefined };
+  return deriveMasterSecret(handshakeOf(inputs, crypto, extended), agreement);
+}
+
+export const prf: Check = check({ ...KEYED, label: text, seed: hex, output: hex }, (vector, crypto) => {
+  const { label, seed, output } = vector;
+  expectBytes('output', prfOf(vector, crypto)(label, seed, output.length || 1), output);
+});
+
+export const masterSecret: Check = check({ ...KEYED, ...RANDOMS, output: hex }, (vector, crypto) => {
+  expectBytes('output', masterSecretOf(vector, crypto, false), vector.output);
+});
+
+export const extendedMasterSecret: Check = check({ ...KEYED, messages: hex, output: hex }, (vector, crypto) => {
+  expectBytes('output', masterSecretOf(vector, crypto, true), vector.output);
+});
+
+export const trafficKeys = fields({ macKey: hex, key: hex, iv: hex });
+
+export const keyBlock: Check = check(
+  { ...KEYED, ...RANDOMS, client: trafficKeys, server: trafficKeys },
+  (vector, crypto) => {
+    const { cipherSuite, version, clientRandom, serverRandom } = vector;
+    const [client, server] = expandKeys(prfOf(vector, crypto), cipherSuite.cipher, clientRandom, serverRandom);
+    // RFC 5246 §6.3: after TLS 1.0 each CBC record has its own IV, so what follows the keys is unused.
+    const usesIv = cipherSuite.cipher.macKeyLength === 0 || version.name === 'TLSv1';
+    for (const [side, found] of [['client', client] as const, ['server', server] as const]) {
+      expectBytes(`${side}.macKey`, found.macKey, vector[side].macKey);
+      expectBytes(`${side}.key`, found.key, vector[side].key);
+      expectBytes(`${side}.iv`, usesIv ? found.iv : EMPTY, vector[side].iv);
+    }
+  },
+);
+
+export const finished: Check = check(
+  { ...KEYED, sender: oneOf('client', 'server'), messages: hex, output: hex },
+  (vector, crypto) => {
+    const hash = transcriptHash(handshakeOf(vector, crypto, true));
+    expectBytes('output', prfOf(vector, crypto)(`${vector.sender} finished`, hash, 12), vector.output);
+  },
+);
+
+export const exporter: Check = check(
+  { ...KEYED, ...RANDOMS, label: text, context: optional(hex), output: hex },
+  (vector, crypto) => {
+    const { label, context, output } = vector;
+    const established = { ...handshakeOf(vector, crypto, true), prf: prfOf(vector, crypto) };
+    expectBytes('output', exportKeyingMaterial(established, output.length, label, context), output);
+  },
+);

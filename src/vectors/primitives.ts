@@ -1,0 +1,26 @@
+import { SCHEMES, SHA1_SCHEMES } from '../crypto/schemes.ts';
+import { parsePublicKey } from '../x509/public-key.ts';
+import { type Check, check, expectBytes, expectSame } from './check.ts';
+import { flag, hex, named, nullable, oneOf } from './shape.ts';
+
+export const groupName = oneOf('x25519', 'secp256r1', 'secp384r1', 'secp521r1');
+
+export const group: Check = check(
+  { group: groupName, seed: hex, publicKey: hex, peerKey: hex, secret: nullable(hex) },
+  async (vector, crypto) => {
+    const share = await crypto.keyShare(vector.group, vector.seed);
+    expectBytes('publicKey', share.publicKey, vector.publicKey);
+    expectBytes('secret', await share.agree(vector.peerKey), vector.secret);
+  },
+);
+
+const scheme = named('a signature scheme', [...SCHEMES, ...SHA1_SCHEMES]);
+
+export const signature: Check = check(
+  { scheme, publicKey: hex, message: hex, signature: hex, valid: flag },
+  async (vector, crypto) => {
+    const key = parsePublicKey(vector.publicKey);
+    const valid = await crypto.verify(key, vector.scheme.algorithm, vector.message, vector.signature);
+    expectSame('valid', valid, vector.valid);
+  },
+);

@@ -1,0 +1,92 @@
+import type { CryptoProvider } from '../crypto/provider.ts';
+import { printable } from '../errors/printable.ts';
+import { chain } from './chain.ts';
+import { type Check, messageOf } from './check.ts';
+import { exporter, extendedMasterSecret, finished, keyBlock, masterSecret, prf } from './key-schedule.ts';
+import { group, signature } from './primitives.ts';
+import { openRecords, sealRecords } from './records.ts';
+import { fields, list, object, oneOf, text } from './shape.ts';
+import { transcript } from './transcript.ts';
+
+export interface VectorResult {
+  /** The file's name, a slash, and the vector's `id`. For a file that cannot be read as vectors, its name alone. */
+  readonly name: string;
+  readonly passed: boolean;
+  /** Why it failed. Safe to print. */
+  readonly message?: string;
+}
+
+export interface RunOptions {
+  readonly crypto: CryptoProvider;
+  /** Runs only the vectors whose name holds this text, in any case. */
+  readonly filter?: string | undefined;
+  /** Called with each result as soon as it is known. */
+  readonly onResult?: ((result: VectorResult) => void) | undefined;
+}
+
+const KINDS: Readonly<Record<string, Check>> = {
+  prf,
+  'master-secret': masterSecret,
+  'extended-master-secret': extendedMasterSecret,
+  'key-block': keyBlock,
+  finished,
+  exporter,
+  seal: sealRecords,
+  open: openRecords,
+  group,
+  signature,
+  chain,
+  transcript,
+};
+
+const file = fields({ format: oneOf(1), about: text, vectors: list(object) });
+const kindName = oneOf(...Object.keys(KINDS));
+
+/**
+ * Runs the vectors of `files`: parsed JSON, by file name without `.json`. It needs no I/O and no timer. A malformed
+ * file, or one with an unknown kind of vector, is a failed result whatever the filter.
+ */
+export async function runVectors(
+  files: Readonly<Record<string, unknown>>,
+  { crypto, filter = '', onResult }: RunOptions,
+): Promise<VectorResult[]> {
+  const results: VectorResult[] = [];
+  for (const [fileName, content] of Object.entries(files)) {
+    for (const { name, run } of casesOf(fileName, content, filter.toLowerCase())) {
+      let result: VectorResult = { name: printable(name), passed: true };
+      try {
+        await run(crypto);
+      } catch (thrown) {
+        result = { ...result, passed: false, message: printable(messageOf(thrown)) };
+      }
+      results.push(result);
+      onResult?.(result);
+    }
+  }
+  return results;
+}
+
+interface Case {
+  readonly name: string;
+  run(crypto: CryptoProvider): void | Promise<void>;
+}
+
+function casesOf(fileName: string, content: unknown, filter: string): Case[] {
+  try {
+    // The format comes first, since a later one may have other fields.
+    oneOf(1)(object(content, 'file').format, 'file.format');
+    const names = new Set<string>();
+    const cases = file(content, 'file').vectors.map(({ id, kind, origin, ...vector }, index): Case => {
+      const path = `file.vectors[${index}]`;
+      const name = `${fileName}/${text(id, `${path}.id`)}`;
+      if (names.has(name)) throw new Error(`${path} repeats the id ${id}`);
+      names.add(name);
+      text(origin, `${path}.origin`);
+      const run = KINDS[kindName(kind, `${path}.kind`)] as Check;
+      return { name, run: (crypto) => run(vector, crypto) };
+    });
+    return cases.filter(({ name }) => name.toLowerCase().includes(filter));
+  } catch (thrown) {
+    return [{ name: fileName, run: () => Promise.reject(thrown) }];
+  }
+}

@@ -1,0 +1,34 @@
+// `npm run vectors:record [file...]`: makes vectors/*.json anew, from live servers, the openssl command and node:crypto.
+import { writeFileSync } from 'node:fs';
+import { nobleCrypto } from '../../dist/index.js';
+import { runVectors } from '../../dist/vectors/index.js';
+import { chains } from './chains.js';
+import { failures } from './failures.js';
+import { handshakes } from './handshakes.js';
+import { formatFile, toJson } from './json.js';
+import { keySchedule } from './key-schedule.js';
+import { groups, signatures } from './primitives.js';
+import { records } from './records.js';
+
+const FILES = {
+  'key-schedule': [keySchedule, 'The PRFs, master secrets, key blocks, Finished and the exporter'],
+  records: [records, 'Each record cipher, sealing and opening'],
+  groups: [groups, 'Key agreement in each group'],
+  signatures: [signatures, 'Each signature scheme'],
+  chains: [chains, 'Certificate chains, with verdicts'],
+  handshakes: [handshakes, 'Full and resumed connections with data, recorded from other implementations'],
+  failures: [failures, 'Connections that must fail, each with its code and alert'],
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(FILES);
+for (const name of names) {
+  if (!Object.hasOwn(FILES, name))
+    throw new Error(`There is no file ${name}. Pick from ${Object.keys(FILES).join(', ')}`);
+  const [make, about] = FILES[name];
+  const file = { format: 1, about, vectors: toJson(await make()) };
+  writeFileSync(new URL(`../../vectors/${name}.json`, import.meta.url), formatFile(file));
+  const failed = (await runVectors({ [name]: file }, { crypto: nobleCrypto })).filter(({ passed }) => !passed);
+  for (const result of failed) console.error(`${result.name}: ${result.message}`);
+  console.log(`vectors/${name}.json: ${file.vectors.length} recorded, ${failed.length} failed`);
+  if (failed.length > 0) process.exitCode = 1;
+}

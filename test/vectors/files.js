@@ -1,0 +1,10 @@
+import { readdirSync, readFileSync } from 'node:fs';
+
+const folder = new URL('../../vectors/', import.meta.url);
+
+/** Every vector file, parsed, as `runVectors` takes them. */
+export const FILES = Object.fromEntries(
+  readdirSync(folder)
+    .filter((name) => name.endsWith('.json'))
+    .map((name) => [name.slice(0, -'.json'.length), JSON.parse(readFileSync(new URL(name, folder), 'utf8'))]),
+);

@@ -1,0 +1,36 @@
+import { nobleCrypto } from 'bruin-tls';
+import { nodeCrypto } from 'bruin-tls/node';
+import { webCrypto } from 'bruin-tls/webcrypto';
+import { describe, expect, test } from 'vitest';
+import { runVectors } from '../../src/vectors/index.ts';
+import { SCHEMES, SUITES } from '../support/peers/index.js';
+import { GROUPS } from '../support/peers/options.js';
+import { FILES } from './files.js';
+
+describe.each([nobleCrypto, nodeCrypto, webCrypto])('with $name', (crypto) => {
+  test.each(Object.keys(FILES))('all of %s.json passes', async (name) => {
+    const results = await runVectors({ [name]: FILES[name] }, { crypto });
+    expect(results.filter(({ passed }) => !passed)).toEqual([]);
+    expect(results).toHaveLength(FILES[name].vectors.length);
+  });
+});
+
+describe('the files cover', () => {
+  const valuesOf = (vectors, field) => new Set(vectors.map((vector) => vector[field]));
+
+  test.each([false, true])('each suite and version with data, where resumed is %s', (resumed) => {
+    const agreed = FILES.handshakes.vectors
+      .flatMap(({ connections }) => connections)
+      .filter(({ agreed, steps }) => agreed.resumed === resumed && steps.some(({ delivers }) => delivers))
+      .map(({ agreed }) => agreed);
+    expect(valuesOf(agreed, 'cipherSuite')).toEqual(valuesOf(SUITES, 'name'));
+    expect(valuesOf(agreed, 'version')).toEqual(new Set(['TLSv1', 'TLSv1.1', 'TLSv1.2']));
+  });
+
+  test('each record cipher, group and signature scheme', () => {
+    const ciphers = FILES.records.vectors.map(({ cipherSuite }) => cipherSuite.split('_WITH_')[1]);
+    expect(new Set(ciphers)).toEqual(valuesOf(SUITES, 'cipher'));
+    expect(valuesOf(FILES.groups.vectors, 'group')).toEqual(new Set(Object.keys(GROUPS)));
+    expect(valuesOf(FILES.signatures.vectors, 'scheme')).toEqual(valuesOf(SCHEMES, 'name'));
+  });
+});
