@@ -50,6 +50,10 @@ export abstract class TrustMode {
 /** A mode that never waits gives its result as it is. */
 export type MaybeTask<T> = T | Task<T>;
 
+export function isInsecure(trust: Trust): boolean {
+  return trust instanceof TrustMode && trust.mode === 'insecure';
+}
+
 /** Throws unless `value` can be the `trust` option. */
 export function checkTrust(value: unknown): Trust {
   if (value instanceof TrustMode || typeof (value as Partial<Verifier> | undefined)?.verify === 'function') {

@@ -7,7 +7,7 @@ import { type Certificate, parseCertificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_ENCIPHERMENT } from './extensions.ts';
 import { checkKeySize } from './public-key.ts';
 import { checkClock, type Validity } from './time.ts';
-import { type ChainPolicy, TrustMode, type Verdict, type Verifier } from './trust.ts';
+import { type ChainPolicy, isInsecure, TrustMode, type Verdict, type Verifier } from './trust.ts';
 
 export type { ChainPolicy } from './trust.ts';
 
@@ -74,10 +74,10 @@ export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): 
   const { trust } = policy;
   const leaf = parseLeaf(first);
   const key = leaf.publicKey;
-  const builtIn = trust instanceof TrustMode;
-  const minRsaBits = builtIn && trust.mode === 'insecure' ? LEAST_RSA_BITS : policy.minRsaBits;
+  const minRsaBits = isInsecure(trust) ? LEAST_RSA_BITS : policy.minRsaBits;
   checkKeySize(key, minRsaBits, () => "The server's certificate");
-  const verdict = builtIn ? trust.judge(leaf, pool, policy) : askVerifier(trust, leaf, chain, policy);
+  const verdict =
+    trust instanceof TrustMode ? trust.judge(leaf, pool, policy) : askVerifier(trust, leaf, chain, policy);
   return { ...('path' in verdict ? verdict : yield* verdict), key };
 }
 
