@@ -21,6 +21,10 @@ export interface Client {
   hasUnread?(): boolean;
   /** Drops the pipe at once, with whatever is unsent. `SSLClient` calls it before `stop` where waiting is of no use. */
   destroy?(): void;
+  /** Lets the process exit while this open pipe is idle. It says whether it could. */
+  unref?(): boolean;
+  /** Undoes `unref`. A new connection starts this way. */
+  ref?(): void;
   /** Why the pipe ended, where it knows more than that it did. A `TRUNCATED` error repeats it. */
   readonly endReason?: string | undefined;
 }

@@ -1,17 +1,16 @@
-import { EMPTY } from '../codec/bytes.ts';
 import type { ClientEngine } from '../engine/engine.ts';
 import type { Session } from '../engine/session.ts';
-import { MAX_READ_AHEAD, MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { aborted } from './arguments.ts';
 import type { Client } from './client.ts';
 import { Deadline } from './deadline.ts';
 import { defer, ignore } from './deferred.ts';
 import { atEndOfTick } from './end-of-tick.ts';
+import { takeIn } from './intake.ts';
 import type { Settings } from './options.ts';
 import { Reader, type Take } from './reader.ts';
 import { Wire } from './wire.ts';
-import { closed, Writer } from './writer.ts';
+import { Writer } from './writer.ts';
 
 /** How long a failed connection waits for a transport: to give its last bytes, or to take our alert and stop. */
 const GRACE_MS = 250;
@@ -56,6 +55,8 @@ export class Connection {
   /** A failure from outside the engine, which the next pump hands to it. */
   #cause: TlsError | undefined;
   #started = false;
+  /** Whether `stop()` found data that had not left, so that a failed write is a loss. */
+  #stoppedWithData = false;
   #prepared = false;
   #inHandshake = false;
   #stopping = false;
@@ -122,28 +123,23 @@ export class Connection {
   }
 
   flush(): Promise<void> {
-    // After a close there is nothing new to flush, and only a failure to report.
-    if (this.#writer.refusal && !this.error && !this.#writer.holdsData) return Promise.resolve();
-    return this.#pumped(this.#writer.add(undefined, 'flush'));
+    return this.#pumped(this.#writer.flush());
   }
-
-  #ending: Promise<void> | undefined;
 
   /** Sends what was written and then close_notify. */
   end(): Promise<void> {
-    if (!this.#ending) {
-      this.#ending = this.#writer.refusal ? this.flush() : this.#writer.add(undefined, 'close');
-      this.#writer.refusal ??= closed('end() or stop() was called');
-    }
-    return this.#pumped(this.#ending);
+    return this.#pumped(this.#writer.close());
   }
 
   /** Resolves once the transport has stopped or has been given up on. It never rejects. */
   stop(): Promise<void> {
-    this.#stopping = true;
     this.reader.queue.clear();
+    if (this.#stopping) return this.#closed.promise;
+    this.#stopping = true;
     if (this.established) {
       this.reader.finish(this.error ?? null);
+      this.#stoppedWithData = this.#writer.holdsData || this.#writer.busy;
+      this.#writer.hurried = true;
       this.end().catch(ignore);
     } else if (this.#target) {
       this.fail(new TlsError('ABORTED', 'stop() was called before the handshake was done'));
@@ -169,7 +165,7 @@ export class Connection {
   }
 
   get connected(): boolean {
-    return this.established && (!(this.over || this.error || this.#stopping) || this.reader.queue.length > 0);
+    return this.established && (!this.spent || this.reader.queue.length > 0);
   }
 
   /** True once `connect()` may be called again. */
@@ -220,7 +216,7 @@ export class Connection {
 
   #drive(): void {
     const { engine } = this;
-    if (this.#cause && !this.error) {
+    if (this.#cause && !this.over) {
       if (this.#stopping && !this.established) {
         this.#setError(restate(this.#cause, 'handshake', engine.step));
         engine.close();
@@ -235,36 +231,20 @@ export class Connection {
     if (this.established) this.#writer.advance();
     else this.#writer.send();
     if (engine.lastError) this.#setError(engine.lastError);
-    else if (this.#cause && this.#stopping) this.#setError(restate(this.#cause, 'close'));
+    else if (this.#cause && this.#stopping && this.established) this.#setError(restate(this.#cause, 'close'));
     if (engine.pending !== this.#watched) {
       this.#watched = engine.pending;
       this.#watched?.then(this.#pump);
     }
   }
 
-  /** Moves bytes from the wire through the engine to the reader, for as long as the reader has room. */
   #receive(): void {
-    const { engine, reader } = this;
+    const { engine } = this;
     const wire = this.#wire;
-    for (;;) {
-      // The server's part of a renegotiation comes behind its data, and our writes wait for it.
-      const limit = engine.step === undefined ? MAX_READ_AHEAD : MAX_READ_BACKLOG + 1;
-      if (reader.queue.length >= limit && !reader.waiting) {
-        if (engine.step !== undefined) engine.fail(backlogError());
-        return;
-      }
-      const data = engine.takeData();
-      if (data) reader.push(data);
-      else {
-        const taken = wire.input.length > 0 ? engine.feed(wire.input) : 0;
-        if (taken === 0) break;
-        wire.input = taken < wire.input.length ? wire.input.subarray(taken) : EMPTY;
-      }
-    }
-    if (wire.input.length > 0 || engine.inputEnded || this.over) return;
+    if (!takeIn(wire, engine, this.reader) || engine.inputEnded || this.over) return;
     if (wire.end === undefined) wire.read();
-    // Records that are still being opened came before the end, and so does their data.
-    else if (engine.pending && this.established) return;
+    // Records that are still being opened came before the end. And once we have said goodbye, any end will do.
+    else if (this.established && (engine.pending || (this.#stopping && engine.outputEnded))) return;
     else if (wire.end) engine.fail(wire.end);
     else if (this.established && wire.writeError) engine.fail(wire.writeError);
     else engine.endOfInput(this.#settings.allowTruncation);
@@ -274,7 +254,7 @@ export class Connection {
     const { engine } = this;
     const wasInHandshake = this.#inHandshake;
     this.#inHandshake = engine.step !== undefined;
-    if (!this.established && !this.error && engine.info) {
+    if (!this.established && !this.#cause && !this.error && engine.info) {
       this.established = true;
       this.#target?.signal?.removeEventListener('abort', this.#onAbort);
       this.#handshakeDeadline.clear();
@@ -303,8 +283,10 @@ export class Connection {
     const wire = this.#wire;
     const writer = this.#writer;
     const drained = !this.#started || engine.inputEnded;
-    if (this.#stopping && this.established && wire.writeError && writer.waiting) this.#setError(wire.writeError);
-    if (this.#stopping && this.established && !writer.waiting) this.over = true;
+    if (this.#stopping && this.established && !this.over && (wire.writeError || !writer.waiting)) {
+      this.over = true;
+      if (wire.writeError && this.#stoppedWithData) this.#report(wire.writeError);
+    }
     if (this.established && drained && !engine.lastError) {
       this.over = true;
       this.reader.finish(null);
@@ -357,9 +339,8 @@ export class Connection {
     if (this.#shutdown === 'done') return;
     this.#shutdown = 'done';
     this.#target?.signal?.removeEventListener('abort', this.#onAbort);
-    const error = this.error ?? this.#writer.refusal ?? closed('the server has closed the connection');
-    this.#writer.abort(error);
-    if (this.#target) this.#opened.reject(error);
+    this.#writer.abort(this.error);
+    if (this.#target) this.#opened.reject(this.error);
     this.observer.closed?.();
     this.#closed.resolve();
     this.#pump();
@@ -368,9 +349,4 @@ export class Connection {
 
 function restate(error: TlsError, phase: TlsError['phase'], step?: string): TlsError {
   return new TlsError(error.code, error.message, { phase, step, alert: error.alert, cause: error.cause });
-}
-
-function backlogError(): TlsError {
-  const message = `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read. Keep reading while you write`;
-  return new TlsError('QUEUE_OVERFLOW', message);
 }

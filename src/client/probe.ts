@@ -26,7 +26,7 @@ export async function probeMaxFragmentLength(
   let connection: Connection | undefined;
   try {
     checkEndpoint(host, port);
-    const maxFragmentLength = checkInteger('length', length, 512, 4096) as SSLClientOptions['maxFragmentLength'];
+    const maxFragmentLength = checkInteger('length', length, 512, 4096);
     const settings = checkOptions({ ...options, trust: undecided, maxFragmentLength });
     const serverName = settings.serverName ?? normalizeServerName(host).name;
     const target = { host, port, serverName, signal: signalOf(options) };

@@ -153,6 +153,15 @@ export class SSLClient implements Client {
     (this.#connection ?? new Connection(this.#transport, this.#settings)).destroy();
   }
 
+  /** Lets the process exit while the connection is idle, if the transport can. It says whether it could. */
+  unref(): boolean {
+    return this.#transport.unref?.() ?? false;
+  }
+
+  ref(): void {
+    this.#transport.ref?.();
+  }
+
   /** What the latest connection agreed on, once its handshake is done. */
   get info(): ConnectionInfo | undefined {
     return this.#connection?.engine.info;
@@ -208,7 +217,7 @@ export class SSLClient implements Client {
   }
 
   #pair(): Streams {
-    this.#streams ??= createStreams(() => this.#current());
+    this.#streams ??= createStreams(this.#connection, () => this.#current());
     return this.#streams;
   }
 }

@@ -7,9 +7,9 @@ export interface Streams {
   readonly writable: WritableStream<Uint8Array | string>;
 }
 
-/** Web Streams over the connection that `current` gives when they are first used. */
-export function createStreams(current: () => Connection): Streams {
-  let bound: Connection | undefined;
+/** Web Streams over one connection: `existing`, or else the one that `current` gives when they are first used. */
+export function createStreams(existing: Connection | undefined, current: () => Connection): Streams {
+  let bound = existing;
   const connection = (): Connection => {
     bound ??= current();
     return bound;

@@ -29,6 +29,7 @@ export class Wire {
   #dial: AbortController | undefined;
   #stopped: Promise<void> | undefined;
   #dropped = false;
+  #used = false;
 
   constructor(transport: Client, changed: () => void) {
     this.#transport = transport;
@@ -38,11 +39,12 @@ export class Wire {
   async open(host: string, port: number): Promise<void> {
     const transport = this.#transport;
     owners.set(transport, this);
+    this.#used = true;
     if (!transport.connected()) {
       this.#dial = new AbortController();
       await transport.connect(host, port, { signal: this.#dial.signal });
       this.#dial = undefined;
-      if (this.#stopped && owners.get(transport) === this) await transport.stop();
+      if (this.#stopped) await this.#release('stop');
     } else if (transport.hasUnread?.()) {
       // RFC 3207 §4.2: nothing from before the handshake may pass for protected data.
       throw new TlsError(
@@ -97,16 +99,21 @@ export class Wire {
 
   /** Stops the transport, once. It never rejects. */
   stop(): Promise<void> {
-    this.#stopped ??= attempt(() => this.#transport.stop()).catch(ignore);
+    this.#stopped ??= this.#release('stop');
     this.#dial?.abort();
     return this.#stopped;
   }
 
   /** Stops the transport without a wait for what is unsent. */
   drop(): Promise<void> {
-    if (!this.#dropped) attempt(() => this.#transport.destroy?.()).catch(ignore);
+    if (!this.#dropped) this.#release('destroy');
     this.#dropped = true;
     return this.stop();
+  }
+
+  #release(how: 'stop' | 'destroy'): Promise<void> {
+    const ours = !this.#used || owners.get(this.#transport) === this;
+    return attempt(() => (ours ? this.#transport[how]?.() : undefined)).catch(ignore);
   }
 
   /** Adds what the transport knows of its end to a `TRUNCATED` error. */

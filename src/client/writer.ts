@@ -18,12 +18,16 @@ interface Job {
 
 /** Writes, flushes and the close, taken through the engine to the wire strictly in the order of their calls. */
 export class Writer {
-  /** Once set, new jobs are refused with it. */
-  refusal: TlsError | undefined;
+  /** Whether the close may cut a renegotiation short, as it may when nothing more will be read. */
+  hurried = false;
   /** Jobs with a time limit that are still waiting. */
   timed = 0;
   /** Whether to flush as soon as no job is left and the wire is free. */
   flushDue = false;
+  /** Why nothing more may be written, where that is no failure. */
+  #closedBy: string | undefined;
+  #failure: TlsError | undefined;
+  #closing: Promise<void> | undefined;
   readonly #jobs = new Fifo<Job>();
   readonly #engine: ClientEngine;
   readonly #wire: Wire;
@@ -53,17 +57,29 @@ export class Writer {
 
   /** The short way for a small write. It gives what is left for `add`, or nothing where the buffer took all. */
   buffer(data: Uint8Array): Uint8Array | undefined {
-    if (this.waiting || this.refusal || this.#wire.writeError) return data;
+    if (this.waiting || this.#closedBy || this.#failure || this.#wire.writeError) return data;
     const taken = this.#engine.queueData(data);
     return taken === data.length && !this.#hasRecords ? undefined : data.subarray(taken);
   }
 
   add(data: Uint8Array | undefined, ending: Ending): Promise<void> {
-    if (this.refusal) return Promise.reject(this.refusal);
+    if (this.#failure || this.#closedBy) return Promise.reject(this.#refusal());
     const job: Job = { data: data ?? EMPTY, ending, timed: !data, done: defer() };
     this.#jobs.push(job);
     if (job.timed) this.timed++;
     return job.done.promise;
+  }
+
+  /** After a close there is nothing new to flush, and only the close's own outcome to report. */
+  flush(): Promise<void> {
+    return this.#closedBy && !this.#failure ? Promise.resolve(this.#closing) : this.add(undefined, 'flush');
+  }
+
+  close(): Promise<void> {
+    if (this.#failure || this.#closedBy) return this.flush();
+    this.#closing = this.add(undefined, 'close');
+    this.#closedBy = 'end() or stop() was called';
+    return this.#closing;
   }
 
   /** Moves the jobs on as far as the engine and the wire allow. */
@@ -71,7 +87,7 @@ export class Writer {
     for (let job = this.#jobs.first; job && this.#work(job); job = this.#jobs.first) this.#finish().resolve();
     if (this.flushDue && !this.waiting && !this.#wire.sending) {
       this.#engine.flush();
-      this.flushDue = this.#engine.buffered > 0;
+      this.flushDue = false;
     }
     this.send();
   }
@@ -81,10 +97,17 @@ export class Writer {
     if (records) this.#wire.send(records);
   }
 
-  /** Refuses the jobs that wait, and all later ones. */
-  abort(error: TlsError): void {
-    this.refusal = error;
-    while (this.waiting) this.#finish().reject(error);
+  /** Refuses the jobs that wait, and all later ones. Without a failure, the cause is a clean close. */
+  abort(failure?: TlsError): void {
+    this.#failure ??= failure;
+    this.#closedBy ??= 'the server has closed the connection';
+    while (this.waiting) this.#finish().reject(this.#refusal());
+  }
+
+  #refusal(): TlsError {
+    return (
+      this.#failure ?? new TlsError('CLOSED', `Nothing more can be written: ${this.#closedBy}`, { phase: 'close' })
+    );
   }
 
   /** Says whether the job is done. */
@@ -92,7 +115,7 @@ export class Writer {
     const engine = this.#engine;
     if (this.#wire.writeError || engine.lastError) return false;
     if (job.data.length > 0 && engine.outputEnded) {
-      this.abort(closed('the server has closed the connection'));
+      this.abort();
       return false;
     }
     // A short count comes with records, so the wire or the engine's promise brings us back here for the rest.
@@ -100,7 +123,7 @@ export class Writer {
     let done = job.data.length === 0;
     if (done && job.ending !== 'buffer') {
       engine.flush();
-      done = engine.buffered === 0;
+      done = job.ending === 'flush' || this.hurried || engine.step === undefined;
       if (done && job.ending === 'close') engine.close();
     }
     this.send();
@@ -112,8 +135,4 @@ export class Writer {
     if (job.timed) this.timed--;
     return job.done;
   }
-}
-
-export function closed(why: string): TlsError {
-  return new TlsError('CLOSED', `Nothing more can be written: ${why}`, { phase: 'close' });
 }

@@ -133,6 +133,17 @@ export class SocketClient extends Transport<Duplex> {
     return this.handle;
   }
 
+  /** Lets the process exit while the socket is idle. It is false for a `Duplex` that has no `unref`. */
+  unref(): boolean {
+    const socket = this.handle as Partial<Socket> | undefined;
+    socket?.unref?.();
+    return socket?.unref !== undefined;
+  }
+
+  ref(): void {
+    (this.handle as Partial<Socket> | undefined)?.ref?.();
+  }
+
   get localAddress(): string | undefined {
     return (this.handle as Socket | undefined)?.localAddress;
   }

@@ -16,9 +16,8 @@ export class IoCore {
   readonly #canWait: boolean;
   /** Data that had to be taken from the engine to get at a renegotiation behind it. */
   readonly #backlog = new ByteQueue();
-  /** The engine's error at the time that a callback failed. While it stands, no callback is called. */
-  #brokenBy: TlsError | undefined;
   #sleepers: (() => void)[] = [];
+  #used = false;
   #reading = false;
   #writing = false;
 
@@ -78,7 +77,10 @@ export class IoCore {
   /** Drives the engine until the goal is reached, or never can be. One read may run beside one other operation. */
   *#reach(goal: Goal): Task<boolean> {
     const engine = this.#engine;
-    // The engine was reset since, or has never been.
+    this.#used ||= engine.state !== ClientEngine.CLOSED || Boolean(engine.info ?? engine.lastError);
+    if (!this.#used)
+      throw new TlsError('BAD_STATE', 'The engine has no connection: call engine.reset(serverName) first');
+    // What is held may be from before a reset.
     if (!engine.info) this.#backlog.clear();
     this.#setActive(goal, true);
     try {
@@ -108,9 +110,10 @@ export class IoCore {
   }
 
   #hopeless(goal: Goal): boolean {
-    const { inputEnded, outputEnded, sealing } = this.#engine;
+    const { inputEnded, outputEnded, sealing, pending, lastError } = this.#engine;
+    if (pending && lastError && !this.#canWait) return true;
     // An alert that is being sealed must still leave.
-    if (goal === 'close' || (sealing && this.#canWait)) return false;
+    if (goal === 'close' || sealing) return false;
     return goal === 'read' ? inputEnded : outputEnded;
   }
 
@@ -119,11 +122,13 @@ export class IoCore {
     const engine = this.#engine;
     const { buffered, pending } = engine;
     // A read that would block sends what is buffered first, since the peer may be waiting for that.
-    if (buffered > 0 && goal !== 'write') engine.flush();
-    if (engine.buffered < buffered) return true;
+    if (buffered > 0) {
+      engine.flush();
+      return true;
+    }
     if (pending) {
       if (this.#canWait) pending.then(this.#wake);
-      else this.#break(new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'));
+      else engine.fail(new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'));
       return !this.#canWait;
     }
     if (engine.state & ClientEngine.RECVAPP) {
@@ -139,8 +144,8 @@ export class IoCore {
     const room = engine.recvRecBuf();
     if (!room) return false;
     this.#input.start(room, (outcome) => {
-      if (typeof outcome !== 'number') this.#break(outcome);
-      else if (outcome > 0 && engine.state & ClientEngine.RECVREC) engine.recvRecAck(outcome);
+      if (typeof outcome === 'number') engine.recvRecAck(outcome);
+      else if (!engine.inputEnded) engine.fail(outcome);
       this.#wake();
     });
     return !this.#input.busy;
@@ -148,22 +153,15 @@ export class IoCore {
 
   #send(): void {
     const engine = this.#engine;
-    if (this.#brokenBy && this.#brokenBy === engine.lastError) {
-      engine.takeRecords();
-      return;
-    }
     this.#output.start(engine.sendRecBuf() as Uint8Array, (outcome) => {
       // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
-      if (typeof outcome !== 'number' && engine.inputEnded && !engine.lastError) engine.takeRecords();
-      else if (typeof outcome !== 'number') this.#break(outcome);
-      else if (outcome > 0 && engine.state & ClientEngine.SENDREC) engine.sendRecAck(outcome);
+      if (typeof outcome === 'number') engine.sendRecAck(outcome);
+      else {
+        if (!engine.inputEnded) engine.fail(outcome);
+        while (engine.takeRecords());
+      }
       this.#wake();
     });
-  }
-
-  #break(error: TlsError): void {
-    this.#engine.fail(error);
-    this.#brokenBy = this.#engine.lastError;
   }
 
   #setActive(goal: Goal, active: boolean): void {
