@@ -105,7 +105,8 @@ export abstract class Link<Handle> {
       : asTlsError(thrown, 'CONNECT_FAILED', 'Cannot connect', { phase: 'connect' });
     this.reader.finish(error);
     this.#refuse(error);
-    if (this.handle) attempt(() => this.drop(this.handle as Handle)).catch(ignore);
+    if (this.stopping) this.destroy();
+    else if (this.handle) attempt(() => this.drop(this.handle as Handle)).catch(ignore);
   }
 
   protected onOpen(): void {
