@@ -92,7 +92,8 @@ const decode = (body: string): Uint8Array | undefined => fromBase64(body.replace
 function readText(raw: string): Block[] {
   const text = tidy(raw);
   // Gives the text before the first marker, and then for each marker its word, its label and the text after it.
-  const parts = text.split(/-{1,9} ?(BEGIN|END)\s+([A-Z][A-Z\d\s#.]{0,40})-+/);
+  const parts = text.split(/-{1,9} ?(BEGIN|END)\s+([A-Z][A-Z\d\s#.]{0,40})-+(?!BEGIN)/);
+  if (parts.at(-1)?.includes('-BEGIN')) throw cutShort('a BEGIN line is not whole');
   if (parts.length === 1) return readBare(raw, text);
   const blocks: Block[] = [];
   for (let at = 1; at < parts.length; at += 6) {
@@ -123,7 +124,7 @@ function readBare(raw: string, text: string): Block[] {
     return readBlocks(bytes);
   if (text.trim() === '') throw unreadable('the input is empty');
   if (/^0[\x80-\x84\ufffd]/.test(raw)) throw unreadable('found DER that was read as text. Read the file as bytes');
-  if (/^\s*(MII|-+ ?BEGIN)/.test(text)) throw cutShort('it ends early or is damaged');
+  if (/^\s*MI[GHI]/.test(text)) throw cutShort('it ends early or is damaged');
   if (/^.{0,300}\.\w{2,8}$|^([.~]{0,2}\/|\w:\\).{0,300}$/.test(raw.trim())) {
     throw unreadable("found what looks like a file's path. Read the file, and pass its contents");
   }

@@ -9,8 +9,7 @@ export interface CertificateBlock {
 }
 
 function split({ label, der }: Block): CertificateBlock {
-  const first = firstElement(der);
-  const length = label === 'TRUSTED CERTIFICATE' ? first.length : der.length;
+  const { length } = label === 'TRUSTED CERTIFICATE' ? firstElement(der) : der;
   return { der: der.subarray(0, length), trustSettings: der.subarray(length) };
 }
 

@@ -1,0 +1,137 @@
+import { trustAnchors } from 'bruin-tls';
+import { nodeCrypto } from 'bruin-tls/node';
+import { expect, test } from 'vitest';
+import * as limits from '../../src/errors/limits.ts';
+import { der, makeKeys, oid, sequence } from '../support/pki.js';
+import {
+  countingCrypto,
+  failure,
+  HOST,
+  makeCa,
+  makeLeaf,
+  nameConstraints,
+  onlyPublic,
+  refusalOf,
+  trusting,
+  verdict,
+} from './chains.js';
+
+const root = makeCa('Root');
+const times = (length, make) => Array.from({ length }, (_, index) => make(index));
+const exceeded = (limit) => failure('X509_LIMIT_EXCEEDED', new RegExp(`limit (of|is) ${limit}\\b`));
+
+/** `refuse(count)` must accept at the limit, and name the limit one past it. */
+async function expectLimit(limit, refuse) {
+  expect(await refuse(limit)).toBeUndefined();
+  expect(await refuse(limit + 1)).toEqual(exceeded(limit));
+}
+
+test('certificates in a chain', () =>
+  expectLimit(limits.MAX_CHAIN_CERTIFICATES, (count) => refusalOf(Array(count).fill(makeLeaf(root)), trusting(root))));
+
+test('certificates on a path', () =>
+  expectLimit(limits.MAX_PATH_LENGTH, (count) => {
+    const line = [root];
+    while (line.length < count) line.push(makeCa(`CA ${line.length}`, line.at(-1)));
+    return refusalOf([makeLeaf(line.at(-1)), ...line.slice(1)], trusting(root));
+  }));
+
+test('signature checks', () =>
+  expectLimit(limits.MAX_SIGNATURE_CHECKS, (count) => {
+    const namesakes = times(count - 1, () => makeCa('Root'));
+    return refusalOf([makeLeaf(root)], trusting(...namesakes, root), { crypto: nodeCrypto });
+  }));
+
+test('steps of the search', () => {
+  const namesake = trusting(makeCa('Root'));
+  return expectLimit(limits.MAX_PATH_STEPS, (count) =>
+    refusalOf([makeLeaf(root)], trustAnchors([Array(count - 1).fill(namesake), trusting(root)])),
+  );
+});
+
+test('comparisons with name constraints', () =>
+  expectLimit(limits.MAX_CONSTRAINT_CHECKS, (count) => {
+    // With its subject the leaf has 500 names, or one more.
+    const excluded = times(limits.MAX_CONSTRAINT_CHECKS / 500, (index) => `x${index}.test`);
+    const confined = makeCa('Root', undefined, { keys: root.keys, extensions: [nameConstraints({ excluded })] });
+    const extra = count > limits.MAX_CONSTRAINT_CHECKS ? ['extra.test'] : [];
+    return refusalOf([makeLeaf(root, { names: [...Array(499).fill(HOST), ...extra] })], trusting(confined));
+  }));
+
+function rsaLeaf(modulusBits, exponentBits) {
+  const integer = (bits) => {
+    const digits = ((1n << BigInt(bits - 1)) + 1n).toString(16).padStart(2 * Math.floor(bits / 8) + 2, '0');
+    return der(2, Buffer.from(digits, 'hex'));
+  };
+  const key = sequence(integer(modulusBits), integer(exponentBits));
+  return makeLeaf(root, {
+    keys: onlyPublic(sequence(sequence(oid('1.2.840.113549.1.1.1'), der(5)), der(3, [0], key))),
+  });
+}
+
+test('bits of an RSA modulus', () =>
+  expectLimit(limits.MAX_RSA_BITS, (bits) => refusalOf([rsaLeaf(bits, 17)], trusting(root))));
+
+test('bits of an RSA exponent', async () => {
+  expect(await verdict([rsaLeaf(2048, limits.MAX_RSA_EXPONENT_BITS)], trusting(root))).toBe('ok');
+  expect(await verdict([rsaLeaf(2048, limits.MAX_RSA_EXPONENT_BITS + 1)], trusting(root))).toBe('X509_LIMIT_EXCEEDED');
+  expect(await verdict([rsaLeaf(2047, 17)], trusting(root))).toBe('X509_WEAK_PUBLIC_KEY');
+});
+
+test('depth of DER in a name', () =>
+  expectLimit(limits.MAX_DER_DEPTH, (depth) => {
+    // The name, its part and the attribute are three levels.
+    const value = times(depth - 3, () => sequence).reduce((inner, wrap) => wrap(inner), der(5));
+    return refusalOf([makeLeaf(root, { subject: sequence(der(0x31, sequence(oid('1.2.3'), value))) })], trusting(root));
+  }));
+
+test('remembered signatures, of which the least recently used goes first', async () => {
+  const keys = makeKeys('p256');
+  const chains = times(limits.MAX_CACHED_SIGNATURES + 1, (index) => {
+    const middle = makeCa(`CA ${index}`, root, { keys });
+    return [makeLeaf(middle, { keys }), middle];
+  });
+  const trust = trusting(root);
+  const checksFor = async (chain) => {
+    const crypto = countingCrypto();
+    expect(await verdict(chain, trust, { crypto })).toBe('ok');
+    return crypto.keys.length;
+  };
+  for (const chain of chains.slice(0, -1)) await verdict(chain, trust, { crypto: nodeCrypto });
+  expect(await checksFor(chains[0])).toBe(1);
+  expect(await checksFor(chains.at(-1))).toBe(2);
+  expect(await checksFor(chains[0])).toBe(1);
+  expect(await checksFor(chains[1])).toBe(2);
+});
+
+const POOL_SIZE = limits.MAX_CHAIN_CERTIFICATES - 1;
+
+test('a pool that all name each other, with keys of their own, ends at the limit of signature checks', async () => {
+  const line = [makeCa('Loop')];
+  while (line.length < POOL_SIZE) line.push(makeCa('Loop', line.at(-1)));
+  const crypto = countingCrypto();
+  const error = await refusalOf([makeLeaf(line.at(-1)), ...line], trusting(root), { crypto });
+  expect(error).toEqual(exceeded(limits.MAX_SIGNATURE_CHECKS));
+  expect(crypto.keys).toHaveLength(limits.MAX_SIGNATURE_CHECKS);
+});
+
+test('a pool that all name each other, with one key, is a loop', async () => {
+  const first = makeCa('Loop');
+  const pool = times(POOL_SIZE, () => makeCa('Loop', first, { keys: first.keys }));
+  const crypto = countingCrypto();
+  expect(await verdict([makeLeaf(first), ...pool], trusting(root), { crypto })).toBe('X509_NOT_TRUSTED');
+  expect(crypto.keys).toHaveLength(1);
+});
+
+test('a pool of thousands of well-signed paths ends at the limit of steps, with one lookup for each name', async () => {
+  const layers = [[makeCa('Layer 0')]];
+  while (layers.length < 10) {
+    const [keys, [issuer]] = [makeKeys('p256'), layers.at(-1)];
+    layers.push(times(3, () => makeCa(`Layer ${layers.length}`, issuer, { keys })));
+  }
+  const asked = [];
+  const trust = trustAnchors((_, text) => void asked.push(text));
+  const error = await refusalOf([makeLeaf(layers.at(-1)[0]), ...layers.slice(1).flat()], trust);
+  expect(error).toEqual(exceeded(limits.MAX_PATH_STEPS));
+  expect(asked).toHaveLength(10);
+});
