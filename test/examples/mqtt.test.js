@@ -1,0 +1,63 @@
+import { userInfo } from 'node:os';
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { freePort } from '../node/observe.js';
+import { makeCertificate, makePki } from '../support/pki.js';
+import { findProgram, missing } from '../support/programs.js';
+import { startDaemon } from './daemon.js';
+import { makeFolder, runExample } from './run-example.js';
+
+const mosquitto = findProgram('mosquitto');
+
+describe.skipIf(missing('Mosquitto', mosquitto))('the mqtt example, with Mosquitto', () => {
+  const pki = makePki();
+  let folder;
+  let broker;
+  let port;
+
+  beforeAll(async () => {
+    folder = makeFolder();
+    port = await freePort();
+    const settings = [
+      // Started by root, Mosquitto would turn into a user who cannot read these files.
+      `user ${userInfo().username}`,
+      `listener ${port} 127.0.0.1`,
+      `cafile ${folder.file('clients.pem', pki.ca)}`,
+      `certfile ${folder.file('server.pem', pki.cert)}`,
+      `keyfile ${folder.file('server.key', pki.key)}`,
+      'require_certificate true',
+      'use_identity_as_username true',
+    ];
+    broker = await startDaemon(
+      mosquitto,
+      ['-c', folder.file('mosquitto.conf', `${settings.join('\n')}\n`)],
+      / running/,
+    );
+  });
+
+  afterAll(async () => {
+    await broker?.close();
+    folder?.remove();
+  });
+
+  function run(ca, device) {
+    const files = Object.entries({ ca, cert: device.pem, key: device.keyPem }).map((entry) => folder.file(...entry));
+    return runExample('mqtt', ['127.0.0.1', port, ...files]);
+  }
+
+  it('logs in as its certificate, and gets its own message', async () => {
+    const result = await run(pki.ca, makeCertificate({ subject: 'sensor-7', issuer: pki.root }));
+    expect(result).toMatchObject({ status: 0, stdout: 'bruin/example: hello' });
+    await vi.waitFor(() => expect(broker.log()).toContain("u'sensor-7'"), 10_000);
+  });
+
+  it('is told that the broker does not know its certificate', async () => {
+    const result = await run(pki.ca, makeCertificate({ subject: 'stranger' }));
+    expect(result).toEqual({ status: 1, stdout: '', stderr: expect.stringMatching(/ALERT_UNKNOWN_CA|ECONNRESET/) });
+  });
+
+  it('refuses a broker that it does not trust', async () => {
+    const other = makeCertificate({ subject: 'Another Root', ca: true });
+    const result = await run(other.pem, makeCertificate({ subject: 'sensor-7', issuer: pki.root }));
+    expect(result).toEqual({ status: 1, stdout: '', stderr: expect.stringContaining('X509_NOT_TRUSTED') });
+  });
+});
