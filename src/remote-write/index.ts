@@ -1,0 +1,15 @@
+export type { Auth } from './http/endpoint.ts';
+export type { Histogram, HistogramOptions } from './instruments/histogram.ts';
+export type { InstrumentOptions } from './instruments/instrument.ts';
+export type { MetricRegistry } from './instruments/registry-adapter.ts';
+export type { Counter, Gauge } from './instruments/scalars.ts';
+export type { Summary, SummaryOptions } from './instruments/summary.ts';
+export { PromClient, type PromClientOptions } from './prom-client.ts';
+export type { TimestampOptions } from './samples.ts';
+export type { SendResult } from './send-result.ts';
+export type { Labels } from './series.ts';
+export { TimeSeries } from './time-series.ts';
+export { WriteRequest, type WriteRequestOptions } from './write-request.ts';
+export type { Loss, WriterStats } from './writer/ledger.ts';
+export type { RemoteWriterOptions, Retry } from './writer/options.ts';
+export { type CloseOptions, RemoteWriter } from './writer/remote-writer.ts';

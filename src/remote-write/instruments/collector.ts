@@ -1,0 +1,108 @@
+import { badParam, checkOptions, describe } from '../arguments.ts';
+import type { Metadata } from '../protobuf.ts';
+import { checkMetricName } from '../series.ts';
+import type { Instrument, InstrumentOptions } from './instrument.ts';
+import { type MetricRegistry, RegistryAdapter, type RegistrySink } from './registry-adapter.ts';
+
+type InstrumentType = Exclude<Metadata['type'], 'unknown'>;
+
+interface Entry {
+  readonly instrument: Instrument;
+  readonly metadata: Metadata;
+  /** The options that decide which series it makes, as text. */
+  readonly shape: string;
+}
+
+const SUFFIXES = {
+  counter: [''],
+  gauge: [''],
+  histogram: ['', '_bucket', '_sum', '_count'],
+  summary: ['', '_sum', '_count'],
+};
+/** Receivers keep metadata in memory, and forget it. Prometheus repeats its own this often. */
+const METADATA_INTERVAL_MS = 60_000;
+
+/** A writer's instruments and registries. */
+export class Collector {
+  readonly #sink: RegistrySink;
+  readonly #entries = new Map<string, Entry>();
+  /** The instrument that makes the series of each name. */
+  readonly #owners = new Map<string, Metadata>();
+  readonly #adapters = new Map<MetricRegistry, RegistryAdapter>();
+  /** The metrics whose metadata has been sent since `#describedAt`. */
+  readonly #described = new Set<string>();
+  #describedAt = 0;
+
+  constructor(sink: RegistrySink) {
+    this.#sink = sink;
+  }
+
+  get isEmpty(): boolean {
+    return this.#entries.size === 0 && this.#adapters.size === 0;
+  }
+
+  /** The instrument of that name, made with `create` unless it exists. */
+  instrument<T extends Instrument>(type: InstrumentType, name: string, options: InstrumentOptions, create: () => T): T {
+    checkOptions(`The ${type} ${checkMetricName(name)}`, options);
+    const { help = '', unit = '', ...rest } = options;
+    if (typeof help !== 'string' || typeof unit !== 'string') {
+      throw badParam(`Series ${name}: help and unit must be strings`);
+    }
+    const given = Object.entries(rest).filter(([, value]) => value !== undefined);
+    const shape = given.sort().join(';');
+    const existing = this.#entries.get(name);
+    if (existing?.metadata.type === type) {
+      if (shape === '' || shape === existing.shape) return existing.instrument as T;
+      throw badParam(`Series ${name}: the ${type} exists already, with other options`);
+    }
+    const names = SUFFIXES[type].map((suffix) => name + suffix);
+    for (const taken of names) {
+      const owner = this.#owners.get(taken);
+      if (owner) throw badParam(`Series ${taken}: the name belongs to the ${owner.type} ${owner.name} already`);
+    }
+    const instrument = create();
+    const metadata = { name, type, help, unit };
+    for (const taken of names) this.#owners.set(taken, metadata);
+    this.#entries.set(name, { instrument, metadata, shape });
+    return instrument;
+  }
+
+  addRegistry(registry: MetricRegistry): void {
+    if (typeof registry?.getMetricsAsJSON !== 'function') {
+      throw badParam(`Expected a prom-client Registry, with getMetricsAsJSON(), found ${describe(registry)}`);
+    }
+    if (!this.#adapters.has(registry)) this.#adapters.set(registry, new RegistryAdapter(registry, this.#sink));
+  }
+
+  removeRegistry(registry: MetricRegistry): boolean {
+    this.#adapters.get(registry)?.clear();
+    return this.#adapters.delete(registry);
+  }
+
+  /** Samples the instruments at once, and resolves when the registries have been sampled too. */
+  async collect(): Promise<void> {
+    const now = Date.now();
+    for (const { instrument } of this.#entries.values()) instrument.collect(now);
+    await Promise.all(Array.from(this.#adapters.values(), (adapter) => adapter.collect()));
+  }
+
+  /** Marks every series stale. */
+  clear(): void {
+    for (const { instrument } of this.#entries.values()) instrument.clear();
+    for (const adapter of this.#adapters.values()) adapter.clear();
+  }
+
+  /** The metadata that is due, which is then taken to be sent. */
+  takeMetadata(): Metadata[] {
+    if (Math.abs(Date.now() - this.#describedAt) >= METADATA_INTERVAL_MS) {
+      this.#described.clear();
+      this.#describedAt = Date.now();
+    }
+    const due = [
+      ...Array.from(this.#entries.values(), (entry) => entry.metadata),
+      ...[...this.#adapters.values()].flatMap((adapter) => adapter.metadata),
+    ].filter(({ name }) => !this.#described.has(name));
+    for (const { name } of due) this.#described.add(name);
+    return due;
+  }
+}

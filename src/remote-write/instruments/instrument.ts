@@ -1,0 +1,116 @@
+import { badParam } from '../arguments.ts';
+import type { Label } from '../label-string.ts';
+import { checkValue, type Value } from '../samples.ts';
+import { type Labels, Series } from '../series.ts';
+
+export interface InstrumentOptions {
+  /** Sent as metadata, with the type. */
+  help?: string | undefined;
+  /** Sent as metadata, such as `'seconds'`. */
+  unit?: string | undefined;
+}
+
+/** Where instruments put their samples. */
+export interface Sink {
+  /** The labels that every series gets. */
+  readonly labels: readonly Label[];
+  /** Queues a sample for `now`, or just after the series' newest. */
+  emit(series: Series, value: Value, now: number): void;
+}
+
+/** The state behind one set of labels, which may make several series. */
+export interface Child {
+  readonly series: readonly Series[];
+  /** One value for each of `series`. */
+  read(now: number): readonly number[];
+}
+
+/** What all instruments share: a state for each set of labels that has been used, sampled at every interval. */
+export abstract class Instrument<State extends Child = Child> {
+  readonly name: string;
+  readonly #sink: Sink;
+  readonly #children = new Map<string, State>();
+  /** Those updated since they were last sampled. */
+  readonly #changed = new Set<State>();
+
+  /** @internal */
+  constructor(name: string, sink: Sink) {
+    this.name = name;
+    this.#sink = sink;
+  }
+
+  /** Ends the series with these labels: its last change is sent, and then a stale marker. Says whether it existed. */
+  remove(labels?: Labels): boolean {
+    const { key } = new Series(this.name, labels, this.#sink.labels);
+    const child = this.#children.get(key);
+    if (!child) return false;
+    this.#children.delete(key);
+    this.#retire(child, Date.now());
+    return true;
+  }
+
+  /** Removes every series. */
+  clear(): void {
+    const now = Date.now();
+    const children = [...this.#children.values()];
+    this.#children.clear();
+    for (const child of children) this.#retire(child, now);
+  }
+
+  /** @internal */
+  collect(now: number): void {
+    this.#changed.clear();
+    for (const child of [...this.#children.values()]) this.#sample(child, now);
+  }
+
+  /**
+   * Reads the arguments `(labels?, value?)`, either of which may be left out.
+   * @internal
+   */
+  protected parse(first: Labels | number | undefined, second?: number, fallback?: number): [Series, number] {
+    const [labels, value] = typeof first === 'number' && second === undefined ? [undefined, first] : [first, second];
+    const series = new Series(this.name, labels, this.#sink.labels);
+    return [series, checkValue(series, value === undefined ? fallback : value)];
+  }
+
+  /**
+   * The state of `series`, which the caller is about to change.
+   * @internal
+   */
+  protected update(series: Series, create: (series: Series) => State): State {
+    let child = this.#children.get(series.key);
+    if (!child) {
+      child = create(series);
+      this.#children.set(series.key, child);
+    }
+    this.#changed.add(child);
+    return child;
+  }
+
+  #sample(child: State, now: number): void {
+    const values = child.read(now);
+    for (const [index, series] of child.series.entries()) this.#sink.emit(series, values[index] as number, now);
+  }
+
+  #retire(child: State, now: number): void {
+    if (this.#changed.delete(child)) this.#sample(child, now);
+    for (const series of child.series) this.#sink.emit(series, null, now);
+  }
+}
+
+/** The series of a histogram or summary: `name + suffix` for each value of `label`, then `_sum` and `_count`. */
+export function distributionSeries(base: Series, suffix: string, label: string, values: readonly string[]): Series[] {
+  if (base.labels.some(([name]) => name === label)) {
+    throw badParam(`Series ${base.key}: the label ${label} is given twice: the instrument sets it`);
+  }
+  return [
+    ...values.map((value) => new Series(base.name + suffix, { [label]: value }, base.labels)),
+    new Series(`${base.name}_sum`, undefined, base.labels),
+    new Series(`${base.name}_count`, undefined, base.labels),
+  ];
+}
+
+export function checkObservation(series: Series, value: number): void {
+  if (Number.isNaN(value))
+    throw badParam(`Series ${series.key}: NaN cannot be observed: it would spoil the sum for good`);
+}

@@ -1,0 +1,104 @@
+import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { METRIC_TYPES, type Metadata } from '../protobuf.ts';
+import { checkValue } from '../samples.ts';
+import { Series } from '../series.ts';
+import { finishesWithin } from '../timers.ts';
+import type { Sink } from './instrument.ts';
+
+/** As much of prom-client's `Registry` as the writer uses. */
+export interface MetricRegistry {
+  readonly contentType?: string;
+  getMetricsAsJSON(): Promise<readonly RegistryMetric[]> | readonly RegistryMetric[];
+}
+
+interface RegistryMetric {
+  readonly name: string;
+  readonly help?: string;
+  readonly type?: unknown;
+  readonly values?: readonly { readonly value: number; readonly labels?: object; readonly metricName?: string }[];
+}
+
+export interface RegistrySink extends Sink {
+  /** Accounts for a sample that is not valid. */
+  invalid(name: string, error: TlsError): void;
+  /** Tells of a reading that gave no samples. */
+  failed(error: TlsError): void;
+}
+
+/** Prometheus's default for a scrape. */
+const READ_TIMEOUT_MS = 10_000;
+
+/** Samples a prom-client registry as a scrape would, stale markers included. */
+export class RegistryAdapter {
+  metadata: Metadata[] = [];
+  readonly #registry: MetricRegistry;
+  readonly #sink: RegistrySink;
+  #present = new Map<string, Series>();
+  #reading: Promise<void> | undefined;
+  #removed = false;
+
+  constructor(registry: MetricRegistry, sink: RegistrySink) {
+    this.#registry = registry;
+    this.#sink = sink;
+  }
+
+  /** Never rejects. A call during a reading shares it. */
+  collect(): Promise<void> {
+    this.#reading ??= this.#read()
+      .catch((thrown) => this.#sink.failed(asTlsError(thrown, 'IO', 'The registry could not be read')))
+      .finally(() => {
+        this.#reading = undefined;
+      });
+    return this.#reading;
+  }
+
+  /** Marks every series stale, and takes no more samples. */
+  clear(): void {
+    this.#removed = true;
+    this.#replace(new Map(), Date.now());
+  }
+
+  async #read(): Promise<void> {
+    const reading = Promise.resolve(this.#registry.getMetricsAsJSON());
+    if (!(await finishesWithin(READ_TIMEOUT_MS, reading, { holdProcess: false }))) {
+      throw new TlsError(
+        'TIMEOUT',
+        `The registry gave no metrics in ${READ_TIMEOUT_MS} ms: check its collect functions`,
+      );
+    }
+    const metrics = await reading;
+    if (this.#removed) return;
+    const now = Date.now();
+    const present = new Map<string, Series>();
+    this.metadata = metrics.map((metric) => this.#describe(metric));
+    for (const [index, { values = [] }] of metrics.entries()) {
+      for (const { metricName = (this.metadata[index] as Metadata).name, labels = {}, value } of values) {
+        try {
+          const given = Object.entries(labels).filter(([, text]) => text !== undefined && text !== null);
+          const series = new Series(metricName, Object.fromEntries(given), this.#sink.labels);
+          if (present.has(series.key))
+            throw new TlsError('BAD_PARAM', `Series ${series.key}: the registry has it twice`);
+          this.#sink.emit(series, checkValue(series, value), now);
+          present.set(series.key, series);
+        } catch (thrown) {
+          this.#sink.invalid(metricName, asTlsError(thrown, 'BAD_PARAM', `Series ${metricName}`));
+        }
+      }
+    }
+    this.#replace(present, now);
+  }
+
+  #describe({ name, type, help = '' }: RegistryMetric): Metadata {
+    // An OpenMetrics registry keeps a counter's name without the suffix that a scrape would see.
+    const lacksTotal =
+      type === 'counter' && /openmetrics/.test(this.#registry.contentType ?? '') && !/_total$/.test(name);
+    const known = Object.hasOwn(METRIC_TYPES, String(type)) ? (type as Metadata['type']) : 'unknown';
+    return { name: lacksTotal ? `${name}_total` : name, type: known, help, unit: '' };
+  }
+
+  #replace(present: Map<string, Series>, now: number): void {
+    const before = this.#present;
+    this.#present = present;
+    for (const [key, series] of before) if (!present.has(key)) this.#sink.emit(series, null, now);
+  }
+}

@@ -1,0 +1,132 @@
+import type { Client } from '../client/client.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { badParam, checkCallback, checkDelay, checkOptions, describe } from './arguments.ts';
+import { Connection } from './http/connection.ts';
+import { type Auth, Endpoint } from './http/endpoint.ts';
+import { Exchange } from './http/exchange.ts';
+import { resultOfFailure, resultOfReply, type SendResult } from './send-result.ts';
+import { unlessAborted } from './timers.ts';
+import { WriteRequest } from './write-request.ts';
+
+const LEVELS = ['none', 'error', 'warn', 'info'] as const;
+const LEVEL_OF_OUTCOME = { success: 'info', retryable: 'warn', rejected: 'error' } as const;
+type Level = 'error' | 'warn' | 'info';
+
+export interface PromClientOptions {
+  /** The receiver, path included. A name and password in it are sent as basic authentication. */
+  url: string | URL;
+  /** An `SSLClient` for `https://`, a plain transport for `http://`. Nothing else should use it meanwhile. */
+  client: Client;
+  auth?: Auth | undefined;
+  /** Further headers, such as a tenant's `X-Scope-OrgID`. */
+  headers?: Readonly<Record<string, string>> | undefined;
+  /** For one request, from dialling to the end of the reply. 30 s by default. */
+  timeoutMs?: number | undefined;
+  /** How long to keep an idle connection: 2 minutes by default, or 2 s where it would hold the process open. */
+  idleTimeoutMs?: number | undefined;
+  /** How much to log; `'none'` by default. */
+  debug?: 'none' | Level | undefined;
+  /** Where to log; the console by default. */
+  log?: ((level: Level, message: string) => void) | undefined;
+}
+
+/** Sends remote-write requests as HTTP/1.1 over a `Client`, one at a time, on a connection that it keeps alive. */
+export class PromClient {
+  readonly #endpoint: Endpoint;
+  readonly #connection: Connection;
+  readonly #timeoutMs: number;
+  readonly #verbosity: number;
+  readonly #sink: (level: Level, message: string) => void;
+  /** Settles when every call made so far has. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  /** Throws `BAD_PARAM` for a bad option. It does not connect. */
+  constructor(options: PromClientOptions) {
+    checkOptions('PromClient', options);
+    const { url, client, auth, headers, timeoutMs = 30_000, idleTimeoutMs, debug = 'none', log } = options;
+    this.#endpoint = new Endpoint(url, auth, headers);
+    checkClient(client, this.#endpoint);
+    if (idleTimeoutMs !== undefined) checkDelay('idleTimeoutMs', idleTimeoutMs, 0);
+    this.#connection = new Connection(client, this.#endpoint, idleTimeoutMs);
+    this.#timeoutMs = checkDelay('timeoutMs', timeoutMs);
+    this.#verbosity = LEVELS.indexOf(debug);
+    if (this.#verbosity < 0) throw badParam("debug must be 'none', 'error', 'warn' or 'info'");
+    this.#sink = checkCallback('log', log) ?? ((level, message) => console[level](message));
+  }
+
+  /**
+   * Sends the samples that `request` holds at the time of the call, after any earlier calls have finished.
+   * A failure is a result and never a rejection. Nothing is retried, except on a kept connection that had been closed.
+   */
+  async send(request: WriteRequest, options: { signal?: AbortSignal | undefined } = {}): Promise<SendResult> {
+    if (!(request instanceof WriteRequest)) throw badParam(`send takes a WriteRequest, found ${describe(request)}`);
+    let body: Uint8Array;
+    try {
+      body = request.toSnappyProto();
+    } catch (thrown) {
+      const error = asTlsError(thrown, 'INTERNAL', 'Could not encode the request');
+      return this.#logged({ outcome: 'rejected', status: undefined, message: error.message, error });
+    }
+    return this.post(body, options.signal);
+  }
+
+  /** Closes the connection once the requests under way have finished. A later `send` dials again. */
+  close(): Promise<void> {
+    const closed = this.#turn.then(() => this.#connection.close());
+    this.#turn = closed;
+    return closed;
+  }
+
+  getClient(): Client {
+    return this.#connection.client;
+  }
+
+  /** @internal */
+  post(body: Uint8Array, signal: AbortSignal | undefined): Promise<SendResult> {
+    const earlier = this.#turn;
+    const result = this.#postAfter(earlier, body, signal);
+    this.#turn = earlier.then(() => result).then(() => {});
+    return result;
+  }
+
+  /** @internal */
+  log(level: Level, message: string): void {
+    if (LEVELS.indexOf(level) > this.#verbosity) return;
+    try {
+      this.#sink(level, `remote write to ${this.#endpoint.name}: ${message}`);
+    } catch {
+      // A broken log must not cost samples.
+    }
+  }
+
+  async #postAfter(earlier: Promise<unknown>, body: Uint8Array, signal: AbortSignal | undefined): Promise<SendResult> {
+    const { secrets } = this.#endpoint;
+    await unlessAborted(signal, earlier).catch(() => {});
+    if (signal?.aborted) return resultOfFailure(new TlsError('ABORTED', 'Aborted before sending'), false, secrets);
+    this.log('info', `sending ${body.length} bytes`);
+    const exchange = new Exchange(this.#connection, this.#endpoint.request(body), (note) => this.log('info', note));
+    const result = await exchange.run(this.#timeoutMs, signal).then(
+      (reply) => resultOfReply(reply, exchange.unanswered, secrets),
+      (failure: TlsError) => resultOfFailure(failure, exchange.unanswered, secrets),
+    );
+    return this.#logged(result);
+  }
+
+  #logged(result: SendResult): SendResult {
+    this.log(LEVEL_OF_OUTCOME[result.outcome], `${result.outcome}: ${result.message}`);
+    return result;
+  }
+}
+
+function checkClient(client: Client, { secure }: Endpoint): void {
+  const methods = ['connect', 'write', 'read', 'stop', 'connected'] as const;
+  if (methods.some((method) => typeof client?.[method] !== 'function')) {
+    throw badParam(`client must be a Client, with ${methods.join(', ')}; found ${describe(client)}`);
+  }
+  if (secure && client.secure !== true) {
+    throw badParam('An https:// URL needs a TLS client, and this one would send in the clear: wrap it in an SSLClient');
+  }
+  if (!secure && client.secure === true) {
+    throw badParam('An http:// URL needs a plain client, and this one is TLS: use https://, or give its transport');
+  }
+}

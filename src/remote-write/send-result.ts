@@ -1,0 +1,65 @@
+import { MAX_RETRY_AFTER_MS } from '../errors/limits.ts';
+import { printable } from '../errors/printable.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Reply } from './http/exchange.ts';
+import type { Secrets } from './http/secrets.ts';
+
+export interface SendResult {
+  /** 2xx is success. 429, 5xx and network failures are retryable. The rest is rejected, and must not be sent again. */
+  readonly outcome: 'success' | 'retryable' | 'rejected';
+  /** The HTTP status, if a reply came. */
+  readonly status: number | undefined;
+  /** One line with the server's words or the cause of the failure. It holds no credential or control character. */
+  readonly message: string;
+  /** How long the server asked us to wait, in milliseconds. */
+  readonly retryAfterMs?: number;
+  /** The failure, if no reply came. */
+  readonly error?: TlsError;
+  /** Set where the receiver may have stored the request although it did not say so. */
+  readonly maybeStored?: true;
+}
+
+/** Characters of the server's words that a message keeps. */
+const MAX_WORDS = 2_000;
+
+/** Remote-Write 1.0, "Retries & Backoff". `unanswered` tells of an earlier copy of the request that got no reply. */
+export function resultOfReply(reply: Reply, unanswered: boolean, secrets: Secrets): SendResult {
+  const { status, headers } = reply;
+  const quote = (text: string, cut = false): string => {
+    const line = secrets.redact(text, cut).replace(/\s+/g, ' ').trim();
+    return printable(line.length > MAX_WORDS ? `${line.slice(0, MAX_WORDS)}...` : line);
+  };
+  const heading = `HTTP ${status} ${quote(reply.reason)}`.trim();
+  if (status < 300) return { outcome: 'success', status, message: heading };
+
+  const location = status < 400 ? headers.get('location') : undefined;
+  const words =
+    location === undefined
+      ? quote(reply.text, reply.cut)
+      : `redirected to ${quote(location)}, which is not followed; change the URL if you trust that address`;
+  const retryAfterMs = parseRetryAfter(headers.get('retry-after'));
+  return {
+    outcome: status === 429 || status >= 500 ? 'retryable' : 'rejected',
+    status,
+    message: words === '' ? heading : `${heading}: ${words}`,
+    ...(retryAfterMs !== undefined && { retryAfterMs }),
+    // A 5xx may come from a proxy that gave up on a receiver that then finished.
+    ...((unanswered || status >= 500) && { maybeStored: true }),
+  };
+}
+
+export function resultOfFailure(failure: TlsError, unanswered: boolean, secrets: Secrets): SendResult {
+  // Until a request has gone out, nothing has seen the credentials.
+  const words = unanswered ? secrets.redact(failure.message) : failure.message;
+  const { code, phase, step, alert } = failure;
+  const error = words === failure.message ? failure : new TlsError(code, words, { phase, step, alert });
+  return { outcome: 'retryable', status: undefined, message: words, error, ...(unanswered && { maybeStored: true }) };
+}
+
+/** RFC 9110 §10.2.3: seconds, or a date. */
+function parseRetryAfter(value = ''): number | undefined {
+  const isDate = /^[a-z]{3,9},? .* \d\d:\d\d:\d\d /i.test(value);
+  const date = isDate ? Date.parse(value.endsWith('GMT') ? value : `${value} GMT`) : Number.NaN;
+  const delay = /^\d+$/.test(value) ? Number(value) * 1000 : date - Date.now();
+  return Number.isNaN(delay) ? undefined : Math.min(Math.max(delay, 0), MAX_RETRY_AFTER_MS);
+}

@@ -1,0 +1,48 @@
+import { badParam, checkCount, checkOptions } from './arguments.ts';
+import { checkTimestamp, checkValue, insertSample, type Run, type TimestampOptions } from './samples.ts';
+import { type Labels, Series } from './series.ts';
+
+/** One series, and a batch of up to `batchSize` of its samples. */
+export class TimeSeries {
+  readonly batchSize: number;
+  /** @internal */
+  readonly run: Run;
+  readonly #allowAnyTimestamp: boolean;
+
+  /** Throws `BAD_PARAM` for an invalid name, a label given twice, or a malformed label string. */
+  constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions = {}) {
+    this.batchSize = checkCount(`Series ${String(name)}: batchSize`, batchSize);
+    checkOptions('TimeSeries', options);
+    this.run = { series: new Series(name, labels), times: [], values: [] };
+    this.#allowAnyTimestamp = options.allowAnyTimestamp === true;
+  }
+
+  /** The number of samples in the batch. */
+  get length(): number {
+    return this.run.times.length;
+  }
+
+  /**
+   * Adds a sample, in time order wherever it falls. Gives false, and adds nothing, when the batch is full.
+   * Throws `BAD_PARAM` for a timestamp that is implausible, or that the batch has already.
+   */
+  addSample(timestampMs: number, value: number): boolean {
+    const { series } = this.run;
+    checkTimestamp(series, timestampMs, this.#allowAnyTimestamp);
+    checkValue(series, value);
+    if (this.length === this.batchSize) return false;
+    if (insertSample(this.run, timestampMs, value)) return true;
+    throw badParam(`Series ${series.key}: it has a sample at ${timestampMs} already, and takes one per millisecond`);
+  }
+
+  /** Empties the batch. Sending does not, so that a failed request can be sent again. */
+  resetSamples(): void {
+    this.run.times.length = 0;
+    this.run.values.length = 0;
+  }
+
+  /** The series as PromQL writes it: `name{a="1",b="2"}`. */
+  toString(): string {
+    return this.run.series.key;
+  }
+}

@@ -1,0 +1,43 @@
+import { TlsError } from '../errors/tls-error.ts';
+import { badParam, checkCount, checkOptions, describe } from './arguments.ts';
+import { encodeRequest } from './protobuf.ts';
+import type { Run } from './samples.ts';
+import { TimeSeries } from './time-series.ts';
+
+export interface WriteRequestOptions {
+  /** The largest body to make, after compression. There is no limit by default. */
+  maxBytes?: number | undefined;
+}
+
+/** Series to send together. It reads their samples each time it is encoded, so one request serves for good. */
+export class WriteRequest {
+  readonly #runs = new Map<string, Run>();
+  readonly #maxBytes: number;
+
+  constructor(series: Iterable<TimeSeries> = [], options: WriteRequestOptions = {}) {
+    checkOptions('WriteRequest', options);
+    this.#maxBytes = options.maxBytes === undefined ? Infinity : checkCount('maxBytes', options.maxBytes);
+    if (typeof series?.[Symbol.iterator] !== 'function') {
+      throw badParam(`WriteRequest takes an array of TimeSeries, found ${describe(series)}`);
+    }
+    for (const one of series) this.addTimeSeries(one);
+  }
+
+  /** Throws `BAD_PARAM` if the request has a series of that name and those labels already. */
+  addTimeSeries(series: TimeSeries): void {
+    if (!(series instanceof TimeSeries)) throw badParam(`Expected a TimeSeries, found ${describe(series)}`);
+    const { key } = series.run.series;
+    if (this.#runs.has(key)) throw badParam(`Series ${key}: it is in the request twice; put its samples in one batch`);
+    this.#runs.set(key, series.run);
+  }
+
+  /** The body of the request, without the series that have no samples. Throws `TOO_LARGE` past `maxBytes`. */
+  toSnappyProto(): Uint8Array {
+    const body = encodeRequest([...this.#runs.values()]);
+    if (body.length <= this.#maxBytes) return body;
+    throw new TlsError(
+      'TOO_LARGE',
+      `The request needs ${body.length} bytes, and maxBytes is ${this.#maxBytes}: raise it, or send fewer samples`,
+    );
+  }
+}

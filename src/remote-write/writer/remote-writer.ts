@@ -1,0 +1,181 @@
+import { TlsError } from '../../errors/tls-error.ts';
+import { badParam, checkDelay, checkOptions, describe } from '../arguments.ts';
+import { Collector } from '../instruments/collector.ts';
+import { Histogram, type HistogramOptions } from '../instruments/histogram.ts';
+import type { InstrumentOptions } from '../instruments/instrument.ts';
+import type { MetricRegistry, RegistrySink } from '../instruments/registry-adapter.ts';
+import { Counter, Gauge } from '../instruments/scalars.ts';
+import { Summary, type SummaryOptions } from '../instruments/summary.ts';
+import { PromClient } from '../prom-client.ts';
+import { checkTimestamp, checkValue, type Value } from '../samples.ts';
+import { type Labels, Series } from '../series.ts';
+import { finishesWithin, type Timer, unrefTimer } from '../timers.ts';
+import { Ledger, type WriterStats } from './ledger.ts';
+import { checkWriterOptions, type RemoteWriterOptions, type Settings } from './options.ts';
+import { Outbox } from './outbox.ts';
+
+export interface CloseOptions {
+  /** What is not sent by then is dropped; 10 s by default. */
+  timeoutMs?: number | undefined;
+  /** Ends the series of all instruments and registries with stale markers, so that instant queries stop showing them. */
+  markStale?: boolean | undefined;
+}
+
+/** The least that `close()` waits for the connection to close, when the samples have used up its deadline. */
+const CLOSE_GRACE_MS = 100;
+
+/**
+ * Queues samples and delivers them in batches, through outages, accounting for each one.
+ * It never keeps a process alive by itself, so await `close()` before the end.
+ */
+export class RemoteWriter {
+  readonly #prom: PromClient;
+  readonly #settings: Settings;
+  readonly #ledger: Ledger;
+  readonly #outbox: Outbox;
+  readonly #sink: RegistrySink;
+  readonly #collector: Collector;
+  #timer: Timer | undefined;
+  #closing: Promise<WriterStats> | undefined;
+  /** Set once `close()` has taken its last samples from the instruments. */
+  #sealed = false;
+
+  /** Throws `BAD_PARAM` for a bad option. It starts no timer until it has something to send. */
+  constructor(prom: PromClient, options: RemoteWriterOptions = {}) {
+    if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${describe(prom)}`);
+    this.#prom = prom;
+    this.#settings = checkWriterOptions(options);
+    this.#ledger = new Ledger(prom, this.#settings.onDrop);
+    this.#outbox = new Outbox(prom, this.#settings, this.#ledger, () => this.#collector.takeMetadata());
+    this.#sink = {
+      labels: this.#settings.labels,
+      emit: (series, value, now) => this.#add(series, this.#outbox.stamp(series, now), value, this.#sealed),
+      invalid: (name, error) => this.#ledger.refuse('invalid', name, error.message),
+      failed: (error) => {
+        prom.log('error', error.message);
+        this.#ledger.notify(this.#settings.onError, error);
+      },
+    };
+    this.#collector = new Collector(this.#sink);
+  }
+
+  /** A snapshot of the accounts. */
+  get stats(): WriterStats {
+    return this.#ledger.stats;
+  }
+
+  /**
+   * Queues a sample, for now unless a time is given. Throws `BAD_PARAM` for an invalid series, value or timestamp.
+   * Gives false, and tells `onDrop` why, if the queue is full, the writer is closed, or the series has a sample at that
+   * time or has sent a later one.
+   */
+  push(name: string, labels: Labels | undefined, value: number, timestampMs?: number): boolean {
+    const series = new Series(name, labels, this.#settings.labels);
+    return this.#push(series, checkValue(series, value), timestampMs);
+  }
+
+  /** Queues a stale marker, which says that a pushed series has ended. Otherwise as `push`. */
+  markStale(name: string, labels?: Labels, timestampMs?: number): boolean {
+    return this.#push(new Series(name, labels, this.#settings.labels), null, timestampMs);
+  }
+
+  /** The counter of that name, made on first use. So are the other instruments. */
+  counter(name: string, options: InstrumentOptions = {}): Counter {
+    return this.#sampled().instrument('counter', name, options, () => new Counter(name, this.#sink));
+  }
+
+  gauge(name: string, options: InstrumentOptions = {}): Gauge {
+    return this.#sampled().instrument('gauge', name, options, () => new Gauge(name, this.#sink));
+  }
+
+  histogram(name: string, options: HistogramOptions = {}): Histogram {
+    return this.#sampled().instrument('histogram', name, options, () => new Histogram(name, this.#sink, options));
+  }
+
+  summary(name: string, options: SummaryOptions = {}): Summary {
+    return this.#sampled().instrument('summary', name, options, () => new Summary(name, this.#sink, options));
+  }
+
+  /** Samples a prom-client registry along with the instruments. A series that leaves it gets a stale marker. */
+  addRegistry(registry: MetricRegistry): void {
+    this.#sampled().addRegistry(registry);
+  }
+
+  /** Stops sampling a registry, and marks its series stale. Says whether it had been added. */
+  removeRegistry(registry: MetricRegistry): boolean {
+    return this.#collector.removeRegistry(registry);
+  }
+
+  /**
+   * Samples the instruments, and resolves when all that is queued now has been sent or rejected. That takes as long as
+   * an outage lasts, unless `timeoutMs` is given; after that time the samples stay queued, as the result shows.
+   */
+  async flush(options: { timeoutMs?: number | undefined } = {}): Promise<WriterStats> {
+    checkOptions('flush', options);
+    if (options.timeoutMs !== undefined) checkDelay('timeoutMs', options.timeoutMs, 0);
+    await finishesWithin(options.timeoutMs, this.#closing ?? this.#collect().then(() => this.#outbox.drain()));
+    return this.stats;
+  }
+
+  /** Flushes, drops what is left at the deadline, and closes the connection. Later calls share the first one's result. */
+  async close(options: CloseOptions = {}): Promise<WriterStats> {
+    checkOptions('close', options);
+    const timeoutMs = checkDelay('timeoutMs', options.timeoutMs ?? 10_000, 0);
+    this.#closing ??= this.#close(timeoutMs, options.markStale === true);
+    return this.#closing;
+  }
+
+  async #close(timeoutMs: number, markStale: boolean): Promise<WriterStats> {
+    const deadline = performance.now() + timeoutMs;
+    const timeLeft = (): number => Math.max(0, deadline - performance.now());
+    // Wait for `#closing` to be set: sampling may call the user back, who may call `close()`.
+    await undefined;
+    clearTimeout(this.#timer);
+    this.#outbox.hurry();
+    await finishesWithin(timeLeft(), this.#collect());
+    if (markStale) this.#collector.clear();
+    this.#sealed = true;
+    if (!(await finishesWithin(timeLeft(), this.#outbox.drain()))) await this.#outbox.abandon();
+    await finishesWithin(Math.max(timeLeft(), CLOSE_GRACE_MS), this.#prom.close());
+    return this.stats;
+  }
+
+  #push(series: Series, value: Value, timestampMs: number | undefined): boolean {
+    const time =
+      timestampMs === undefined
+        ? this.#outbox.stamp(series, Date.now())
+        : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp);
+    return this.#add(series, time, value, this.#closing !== undefined);
+  }
+
+  #add(series: Series, time: number, value: Value, closed: boolean): boolean {
+    if (closed) return this.#ledger.refuse('closed', series.key, `Series ${series.key}: the writer is closed`);
+    this.#arm();
+    return this.#outbox.add(series, time, value);
+  }
+
+  #sampled(): Collector {
+    if (this.#sealed)
+      throw new TlsError('BAD_STATE', 'The writer is closed, and samples no instrument: make a new one');
+    this.#arm();
+    return this.#collector;
+  }
+
+  /** Samples everything and has it sent. What is queued already does not wait for a slow registry. */
+  async #collect(): Promise<void> {
+    const collected = this.#collector.collect();
+    this.#outbox.release();
+    await collected;
+    this.#outbox.release();
+  }
+
+  #arm(): void {
+    if (this.#timer !== undefined || this.#closing) return;
+    const tick = (): void => {
+      this.#timer = undefined;
+      if (!this.#collector.isEmpty) this.#arm();
+      void this.#collect();
+    };
+    this.#timer = unrefTimer(setTimeout(tick, this.#settings.intervalMs));
+  }
+}
