@@ -5,7 +5,7 @@ import type { CertificateKind, Suite, Target } from './contestants/contestant.ts
 import { type ById, type Id, ROSTER } from './contestants/roster.ts';
 import { type Certificate, hasBearssl, startBearssl } from './fixtures.ts';
 import type { Options } from './options.ts';
-import { newRoot, newSite, newSiteKeys, type SiteKeys } from './sites.ts';
+import { newRoot, newSite } from './sites.ts';
 
 export type Client = Child<ClientMethods>;
 
@@ -17,7 +17,6 @@ interface Started {
 /** The certificates and the usual servers of one kind of chain. */
 interface Ground {
   readonly root: Certificate;
-  readonly keys: SiteKeys;
   readonly site: Site;
   readonly nodePort: number;
   readonly bearsslPort: number | undefined;
@@ -77,15 +76,12 @@ export class Arena {
     return { port, serverName: site.serverName, ca: site.ca, suite };
   }
 
-  /** Sites on `node:tls` whose certificates nobody has seen, under the usual root. RSA keys are slow to make. */
-  async strangers(suite: Suite, count: number, keys: 'new keys' | 'the usual keys'): Promise<Target[]> {
-    const ground = await this.#ground(suite.certificate);
-    const pairs = Array.from({ length: count }, () =>
-      keys === 'new keys' ? newSiteKeys(suite.certificate) : ground.keys,
-    );
+  /** Sites on `node:tls` whose certificates and keys nobody has seen, under the usual root. */
+  async strangers(suite: Suite, count: number): Promise<Target[]> {
+    const { root } = await this.#ground(suite.certificate);
     const targets: Target[] = [];
-    for (const pair of await Promise.all(pairs)) {
-      const site = newSite(ground.root, pair);
+    while (targets.length < count) {
+      const site = newSite(suite.certificate, root);
       targets.push({ port: await this.#server.call('listen', site), serverName: site.serverName, ca: site.ca, suite });
     }
     return targets;
@@ -100,11 +96,11 @@ export class Arena {
   async #ground(kind: CertificateKind): Promise<Ground> {
     const known = this.#grounds.get(kind);
     if (known) return known;
-    const [root, keys] = await Promise.all([newRoot(kind), newSiteKeys(kind)]);
-    const site = newSite(root, keys);
+    const root = newRoot(kind);
+    const site = newSite(kind, root);
     const bearssl = this.hasBearssl ? await startBearssl(site, { groups: ['x25519', 'secp256r1'] }) : undefined;
     if (bearssl) this.#processes.push(bearssl);
-    const ground = { root, keys, site, nodePort: await this.#server.call('listen', site), bearsslPort: bearssl?.port };
+    const ground = { root, site, nodePort: await this.#server.call('listen', site), bearsslPort: bearssl?.port };
     this.#grounds.set(kind, ground);
     return ground;
   }

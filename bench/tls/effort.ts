@@ -1,18 +1,18 @@
 /** How much of each measurement a run makes. */
 export const FULL_EFFORT = {
-  /** More than the 16 uses after which `nobleCrypto` builds a table, so that the build is not among the samples. */
-  warmUpRounds: 30,
+  /** The rounds are more than the 16 uses after which `nobleCrypto` builds a table, so that no sample has a build. */
+  warmUp: { rounds: 18, ms: 700 },
   rounds: 40,
   phaseRounds: 15,
-  suiteWarmUpRounds: 2,
-  suiteRounds: 20,
+  skippedSuiteRounds: 2,
+  suiteRounds: 15,
   firstHandshakes: 3,
   /** Without it, what should be measured in a new process is done in the lasting one. */
   newProcesses: true,
   /** Rounds, and the time that one transfer is sized to take. */
   download: { rounds: 5, ms: 200 },
   ciphers: { rounds: 3, ms: 30 },
-  idleConnections: 50,
+  idleConnections: 40,
   /** The larger run of each pair moves ten times as much. */
   scale: { downloadBytes: 100_000_000, oneByteWrites: 200_000 },
 };
@@ -21,10 +21,10 @@ export type Effort = typeof FULL_EFFORT;
 
 /** Enough to see that each part runs. Its figures mean nothing. */
 export const QUICK_EFFORT: Effort = {
-  warmUpRounds: 0,
+  warmUp: { rounds: 0, ms: 0 },
   rounds: 1,
   phaseRounds: 1,
-  suiteWarmUpRounds: 0,
+  skippedSuiteRounds: 0,
   suiteRounds: 1,
   firstHandshakes: 1,
   newProcesses: false,

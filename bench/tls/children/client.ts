@@ -65,6 +65,15 @@ const methods = {
   /** Resumes the session of the handshake before. */
   resumed: (target: Target): Promise<number> => timeHandshake(target, { session: lastSession }, true),
 
+  /** Shakes hands for at least so many rounds and so long. */
+  async warmUp(target: Target, rounds: number, ms: number, resume: boolean): Promise<void> {
+    const end = performance.now() + ms;
+    for (let round = 0; round < rounds || performance.now() < end; round++) {
+      await methods.full(target);
+      if (resume) await methods.resumed(target);
+    }
+  },
+
   async phases(target: Target): Promise<Phases & { total: number }> {
     const phases = { chain: 0, keyExchange: 0, signature: 0 };
     const total = await timeHandshake(target, { phases });

@@ -26,7 +26,7 @@ export async function checkVerification(arena: Arena, suite: Suite): Promise<voi
   const target = await arena.target(suite);
   const wrong = {
     'another name': { ...target, serverName: 'other.bench.test' },
-    'another root': { ...target, ca: (await newRoot(suite.certificate)).pem },
+    'another root': { ...target, ca: newRoot(suite.certificate).pem },
   };
   for (const id of arena.ids) {
     await arena.client(id).call('full', target);
@@ -43,19 +43,26 @@ export async function checkVerification(arena: Arena, suite: Suite): Promise<voi
   }
 }
 
-/** A full handshake in each turn, and then its resumption. The first `warmUp` rounds do not count. */
+/** Gives each contestant the same time to have its code compiled, by handshakes with one site. */
+export async function warmUp(arena: Arena, target: Target, effort: Effort): Promise<void> {
+  for (const id of await arena.speakers(target.suite)) {
+    await arena.client(id).call('warmUp', target, effort.warmUp.rounds, effort.warmUp.ms, ROSTER[id].resumes);
+  }
+}
+
+/** A full handshake in each turn, and then its resumption. The first `skipped` rounds do not count. */
 export async function repeatHandshakes(
   arena: Arena,
   target: Target,
-  warmUp: number,
+  skipped: number,
   rounds: number,
 ): Promise<ById<Repeated>> {
-  const turns = await takeTurns(await arena.speakers(target.suite), warmUp + rounds, async (id) => ({
+  const turns = await takeTurns(await arena.speakers(target.suite), skipped + rounds, async (id) => ({
     full: await arena.client(id).call('full', target),
     resumed: ROSTER[id].resumes ? [await arena.client(id).call('resumed', target)] : [],
   }));
   return each(turns, (all) => {
-    const counted = all.slice(warmUp);
+    const counted = all.slice(skipped);
     const resumed = counted.flatMap((turn) => turn.resumed);
     return {
       full: spread(counted.map((turn) => turn.full)),
@@ -69,12 +76,14 @@ export async function measureHandshakes(arena: Arena, suite: Suite, effort: Effo
   const meet = (targets: Target[]): Promise<ById<number[]>> =>
     takeTurns(arena.ids, targets.length, (id, round) => arena.client(id).call('full', targets[round] as Target));
 
-  const strangers = await arena.strangers(suite, effort.rounds, 'new keys');
-  await meet(await arena.strangers(suite, effort.warmUpRounds, 'the usual keys'));
+  const practice = await arena.strangers(suite, effort.warmUp.rounds);
+  const strangers = await arena.strangers(suite, effort.rounds);
+  await warmUp(arena, usual, effort);
+  await meet(practice);
   const cold = each(await meet(strangers), spread);
-  const warm = await repeatHandshakes(arena, usual, effort.warmUpRounds, effort.rounds);
+  const warm = await repeatHandshakes(arena, usual, 0, effort.rounds);
 
-  const watched = await arena.strangers(suite, effort.phaseRounds, 'new keys');
+  const watched = await arena.strangers(suite, effort.phaseRounds);
   const phases = await takeTurns(arena.ids.filter(isOurs), watched.length, async (id, round) => {
     const { total, ...parts } = await arena.client(id).call('phases', watched[round] as Target);
     return { ...parts, rest: total - parts.chain - parts.keyExchange - parts.signature };

@@ -6,7 +6,7 @@ import type { Effort } from '../effort.ts';
 import { each } from '../statistics.ts';
 
 /** More than a record and not a whole number of them, so that every buffer has been used before the rest. */
-const TRAFFIC_BEFORE_IDLE = 40_000;
+const TRAFFIC_BEFORE_IDLE = 20_000;
 
 /** A small run, and one ten times as large. */
 export interface Scaling {

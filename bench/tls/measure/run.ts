@@ -11,6 +11,7 @@ import {
   measureHandshakes,
   type Repeated,
   repeatHandshakes,
+  warmUp,
 } from './handshakes.ts';
 import { measureIdleMemory, measureScaling, type Scaling } from './memory.ts';
 import { measureCipher, measureSpeed, type Speeds } from './transfers.ts';
@@ -66,8 +67,8 @@ export async function run(arena: Arena, options: Options, progress: Progress): P
     progress(`suite ${index + 1} of ${served.length}: ${suite.name}`);
     const target = await arena.target(suite, arena.hasBearssl ? 'bearssl' : 'node');
     // The headline run is also the warm-up of the code that all suites share.
-    const warmUp = headline ? effort.suiteWarmUpRounds : effort.warmUpRounds;
-    suites[suite.name] = await repeatHandshakes(arena, target, warmUp, effort.suiteRounds);
+    if (!headline && index === 0) await warmUp(arena, target, effort);
+    suites[suite.name] = await repeatHandshakes(arena, target, effort.skippedSuiteRounds, effort.suiteRounds);
   }
 
   const ciphers: Results['ciphers'] = {};
