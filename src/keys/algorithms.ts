@@ -1,7 +1,7 @@
 import { md5, sha1 } from '@noble/hashes/legacy.js';
 import { sha224, sha256, sha384, sha512, sha512_224, sha512_256 } from '@noble/hashes/sha2.js';
 import type { CHash } from '@noble/hashes/utils.js';
-import type { DerReader } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { aes, des, type FileCipher, rc2 } from './ciphers.ts';
 
@@ -57,6 +57,6 @@ export function findCipher(oidOrName: string): FileCipher {
 export function readHash(algorithm: DerReader, oid: string = algorithm.oid()): CHash {
   const row = HASH_OIDS.find((names) => names.includes(oid));
   if (!row) throw unsupported('hash', oid);
-  if (!algorithm.done) algorithm.element();
+  if (!algorithm.done) algorithm.element(TAG.NULL);
   return row[0];
 }

@@ -1,6 +1,5 @@
 import { md5 } from '@noble/hashes/legacy.js';
 import { hexToBytes } from '@noble/hashes/utils.js';
-import { copyBytes } from '../codec/bytes.ts';
 import { type Block, type FileInput, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { isEncryptedKey, noKeyError } from '../x509/identity/key-file.ts';
@@ -21,7 +20,7 @@ export function decryptPrivateKey(input: FileInput, passphrase?: string | Uint8A
   const blocks = readBlocks(input);
   const block = blocks.find((one) => isEncryptedKey(one) || parsePrivateKey(one.der));
   if (!block) throw noKeyError(blocks);
-  if (!isEncryptedKey(block)) return copyBytes(block.der);
+  if (!isEncryptedKey(block)) return block.der;
 
   const deriver = new KeyDeriver();
   const candidates = spellings(passphrase ?? '');

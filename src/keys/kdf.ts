@@ -2,11 +2,8 @@ import { pbkdf2 } from '@noble/hashes/pbkdf2.js';
 import { scrypt } from '@noble/hashes/scrypt.js';
 import type { CHash } from '@noble/hashes/utils.js';
 import { concat, EMPTY } from '../codec/bytes.ts';
-import { MAX_KDF_ITERATIONS, MAX_SCRYPT_MEMORY } from '../errors/limits.ts';
+import { MAX_KDF_ITERATIONS, MAX_KDF_WORK, MAX_SCRYPT_MEMORY } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-
-/** Rounds of all the derivations for one file together. A PKCS#12 file has three as a rule. */
-export const MAX_KDF_WORK = 4 * MAX_KDF_ITERATIONS;
 
 export interface Stretching {
   readonly hash: CHash;

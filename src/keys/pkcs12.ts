@@ -1,11 +1,12 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
 import { copyBytes, isBytes } from '../codec/bytes.ts';
 import { TAG } from '../codec/der.ts';
 import { type FileInput, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { describeBlock } from '../x509/file-kind.ts';
-import { orderChain, readClientCertificates } from '../x509/identity/chain.ts';
+import { blockKind } from '../x509/file-kind.ts';
+import { certifies, orderChain, readClientCertificates } from '../x509/identity/chain.ts';
+import { describeBlocks } from '../x509/identity/key-file.ts';
 import { parsePrivateKey } from '../x509/identity/private-key.ts';
-import { samePublicKey } from '../x509/public-key.ts';
 import { blamingFile, parseBerSequence } from './ber.ts';
 import { KeyDeriver } from './kdf.ts';
 import { type Spelling, spellings } from './passphrase.ts';
@@ -21,6 +22,8 @@ export interface Pkcs12Identity {
 }
 
 const WHAT = 'The PKCS#12 file';
+/** How the older formats JKS and JCEKS start. */
+const JAVA_KEYSTORES = ['feedfeed', 'cececece'];
 
 /**
  * Opens a PKCS#12 file (.p12, .pfx), given as bytes or as base64, and gives its first key that has a certificate.
@@ -36,30 +39,23 @@ export function loadPkcs12(input: FileInput, passphrase?: string | Uint8Array): 
     : new TlsError('BAD_PASSPHRASE', 'The passphrase does not open the encrypted PKCS#12 file, or the file is damaged');
 }
 
-/** Whether the bytes start as a PFX does: a SEQUENCE, whose length may be indefinite, and then version 3. */
-function startsAsPfx([tag, first = 0, ...rest]: Uint8Array): boolean {
-  const [type, length, version] = rest.slice(Math.max(first - 0x80, 0));
-  return tag === TAG.SEQUENCE && type === TAG.INTEGER && length === 1 && version === 3;
-}
-
 function findPfx(input: FileInput): Uint8Array {
-  const isPfx = (bytes: Uint8Array): boolean => startsAsPfx(bytes.subarray(0, 16));
-  const bytes = input instanceof ArrayBuffer ? new Uint8Array(input) : input;
-  if (isBytes(bytes) && isPfx(bytes)) return bytes;
+  if (isBytes(input) && JAVA_KEYSTORES.includes(bytesToHex(input.subarray(0, 4)))) {
+    const advice = 'Convert it with `keytool -importkeystore -deststoretype PKCS12`';
+    throw new TlsError('BAD_KEY', `Expected a PKCS#12 file, and found a Java keystore. ${advice}`);
+  }
   const blocks = readBlocks(input);
-  const found = blocks.find(({ der }) => isPfx(der));
+  const found = blocks.find((block) => blockKind(block) === 'pkcs12');
   if (found) return found.der;
-  const kinds = [...new Set(blocks.map(describeBlock))].join(' and ');
-  throw new TlsError(
-    'BAD_KEY',
-    `Expected a PKCS#12 file, and found ${kinds}. PEM and DER go to clientAuth as they are`,
-  );
+  const advice = 'Certificates and keys in PEM or DER need no unpacking';
+  throw new TlsError('BAD_KEY', `Expected a PKCS#12 file, and found ${describeBlocks(blocks)}. ${advice}`);
 }
 
 /** RFC 7292 §4. Gives `undefined` where no spelling of the passphrase fits the MAC. */
 function openPfx(pfx: Uint8Array, candidates: readonly Spelling[]): Bags | undefined {
   const [content, authenticates] = parseBerSequence(pfx, (fields) => {
-    fields.smallInteger();
+    const version = fields.smallInteger();
+    if (version !== 3) throw new TlsError('BAD_KEY', `${WHAT} says that it is version ${version}, and only 3 exists`);
     return [fields.sequence((info) => readData(info)), fields.optional(TAG.SEQUENCE, readMac)] as const;
   });
   if (!authenticates) {
@@ -80,7 +76,7 @@ function pickIdentity({ keys, certificates: ders }: Bags): Pkcs12Identity {
     const der = blamingFile(WHAT, open);
     const key = der && parsePrivateKey(der);
     if (!key) throw secondPassphrase();
-    const leaf = certificates.find(({ publicKey }) => samePublicKey(publicKey, key));
+    const leaf = certificates.find((certificate) => certifies(certificate, key));
     if (leaf) return { cert: orderChain(leaf, certificates), key: copyBytes(der) };
   }
   throw new TlsError('KEY_MISMATCH', `${WHAT} holds no certificate for its private key. Export the two together`);

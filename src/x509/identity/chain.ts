@@ -1,13 +1,24 @@
 import { equalBytes } from '../../codec/bytes.ts';
 import type { FileInput } from '../../codec/pem.ts';
+import type { PublicKey } from '../../crypto/provider.ts';
 import { type Certificate, parseCertificate } from '../certificate.ts';
 import { readCertificates } from '../certificate-file.ts';
+import { samePublicKey } from '../public-key.ts';
 
-/** The distinct certificates of the `cert` option, in memory of our own. */
+/** The distinct certificates of the `cert` option. */
 export function readClientCertificates(input: FileInput | readonly FileInput[]): Certificate[] {
-  return readCertificates(input)
+  return readCertificates(input, 'clientAuth.cert')
     .filter((der, index, all) => all.findIndex((other) => equalBytes(der, other)) === index)
-    .map((der) => parseCertificate(new Uint8Array(der)));
+    .map(parseCertificate);
+}
+
+/** Whether the certificate is for this key. An issuer's may be of a kind that we cannot read, and is sent all the same. */
+export function certifies(certificate: Certificate, key: PublicKey): boolean {
+  try {
+    return samePublicKey(certificate.publicKey, key);
+  } catch {
+    return false;
+  }
 }
 
 const issued = (issuer: Certificate, subject: Certificate): boolean =>
@@ -20,8 +31,8 @@ export function likelyLeaf(certificates: readonly Certificate[]): Certificate {
 }
 
 /**
- * RFC 5246 §7.4.2: the leaf, then the issuer of each. What is left follows as it was given, since it may be a
- * cross-signed CA that the server needs.
+ * RFC 5246 §7.4.2: the leaf, then the issuer of each. Other CAs follow, since one may be a cross-signed one that the
+ * server needs. Other leaves are other identities, and stay here.
  */
 export function orderChain(leaf: Certificate, certificates: readonly Certificate[]): Uint8Array[] {
   const path = new Set([leaf]);
@@ -29,5 +40,5 @@ export function orderChain(leaf: Certificate, certificates: readonly Certificate
     const issuer = certificates.find((other) => !path.has(other) && issued(other, subject));
     if (issuer) path.add(issuer);
   }
-  return [...new Set([...path, ...certificates])].map(({ der }) => der);
+  return [...path, ...certificates.filter((other) => !path.has(other) && other.isCa)].map(({ der }) => der);
 }

@@ -5,8 +5,7 @@ import type { RandomSource, SignatureAlgorithm } from '../../crypto/provider.ts'
 import { digestInfo, pkcs1SignatureBlock, pssSignatureBlock } from '../../crypto/rsa.ts';
 import { wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { samePublicKey } from '../public-key.ts';
-import { likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
+import { certifies, likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
 import type { ClientKey, Identity } from './index.ts';
 import { readPrivateKeys } from './key-file.ts';
 import { keyFits, keyKind } from './key-fit.ts';
@@ -19,7 +18,7 @@ export function heldKeyIdentity({ cert, key: keyFile }: ClientKey): Identity {
   const keys = readPrivateKeys(keyFile);
   const expected = likelyLeaf(certificates);
   for (const leaf of [expected, ...certificates]) {
-    const key = keys.find((candidate) => samePublicKey(candidate, leaf.publicKey));
+    const key = keys.find((candidate) => certifies(leaf, candidate));
     if (!key) continue;
     return {
       chain: orderChain(leaf, certificates),

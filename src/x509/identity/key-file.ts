@@ -1,9 +1,9 @@
 import { type Block, type FileInput, readBlocks } from '../../codec/pem.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { describeBlock } from '../file-kind.ts';
+import { blockKind, describeBlock } from '../file-kind.ts';
 import { type PrivateKey, parsePrivateKey } from './private-key.ts';
 
-export const isEncryptedKey = (block: Block): boolean => describeBlock(block) === 'an encrypted private key';
+export const isEncryptedKey = (block: Block): boolean => blockKind(block) === 'encrypted key';
 
 /** The private keys in a file, of which there is at least one. Other blocks are passed over. */
 export function readPrivateKeys(input: FileInput): PrivateKey[] {
@@ -19,10 +19,13 @@ export function readPrivateKeys(input: FileInput): PrivateKey[] {
 
 /** Says what a file holds in place of a usable key. */
 export function noKeyError(blocks: readonly Block[]): TlsError {
-  const kinds = [...new Set(blocks.map(describeBlock))];
-  const problem = kinds.includes('a private key')
-    ? 'The private key is damaged, or is not PKCS#1, SEC1 or PKCS#8'
-    : `Expected a private key, and found ${kinds.join(' and ')}`;
-  const advice = problem.includes('PKCS#12') ? ". Open it with loadPkcs12 from 'bruin-tls/keys'" : '';
-  return new TlsError('BAD_KEY', problem + advice);
+  return new TlsError(
+    'BAD_KEY',
+    blocks.some((block) => blockKind(block) === 'private key')
+      ? 'The private key is damaged, or is not PKCS#1, SEC1 or PKCS#8'
+      : `Expected a private key, and found ${describeBlocks(blocks)}`,
+  );
 }
+
+export const describeBlocks = (blocks: readonly Block[]): string =>
+  [...new Set(blocks.map(describeBlock))].join(' and ');

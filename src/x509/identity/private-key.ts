@@ -1,6 +1,5 @@
 import { ed25519 } from '@noble/curves/ed25519.js';
 import { bytesToNumberBE, numberToBytesBE } from '@noble/curves/utils.js';
-import { copyBytes } from '../../codec/bytes.ts';
 import { DerReader, TAG } from '../../codec/der.ts';
 import { NIST_CURVES } from '../../crypto/noble/curves.ts';
 import type { NistCurve, PublicKey } from '../../crypto/provider.ts';
@@ -22,7 +21,7 @@ const unsupported = (oid: string): TlsError =>
  */
 export function parsePrivateKey(der: Uint8Array): PrivateKey | undefined {
   try {
-    return readKey(copyBytes(der));
+    return readKey(der);
   } catch (thrown) {
     if (thrown instanceof TlsError && thrown.code === 'BAD_KEY') throw thrown;
     // The DER reader and noble may quote what they found, which here is secret.
