@@ -1,0 +1,30 @@
+import { isIPv6 } from 'node:net';
+import { normalizeServerName } from '../x509/server-name.ts';
+import { usageError } from './failure.ts';
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+/** Reads `HOST`, `HOST:PORT`, `[IPv6]:PORT`, a bare IPv6 address, or an https URL. */
+export function parseAddress(text: string, defaultPort = 443): Address {
+  if (isIPv6(text)) return { host: text, port: defaultPort };
+  const url = /^https:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  const [, bracketed, name, digits] = /^(?:\[([^\]]+)\]|([^:/\s@]+))(?::(\d+))?$/.exec(url?.host ?? text) ?? [];
+  const host = bracketed ?? name;
+  const port = Number(digits ?? (url ? 443 : defaultPort));
+  if (!host || !Number.isInteger(port) || port < 1 || port > 65_535) {
+    throw usageError(`Expected HOST:PORT with a port from 1 to 65535, and found '${text}'`);
+  }
+  normalizeServerName(host);
+  return { host, port };
+}
+
+/** The address of a command that takes exactly one. */
+export function onlyAddress(operands: readonly string[]): Address {
+  if (operands.length !== 1) throw usageError(`Expected one HOST:PORT, and found ${operands.length} operands`);
+  return parseAddress(operands[0] as string);
+}
+
+export const formatAddress = ({ host, port }: Address): string => `${isIPv6(host) ? `[${host}]` : host}:${port}`;

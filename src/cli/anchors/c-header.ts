@@ -1,0 +1,81 @@
+import { bytesToHex } from '@noble/hashes/utils.js';
+import { FileError } from '../failure.ts';
+import { commentLines, type Entry } from './entry.ts';
+import type { Variables } from './variables.ts';
+
+const BYTES_IN_A_LINE = 16;
+/** BearSSL's BR_MAX_RSA_SIZE, in bytes. */
+const MAX_MODULUS = 512;
+
+function obstacle({ certificate }: Entry): string | undefined {
+  const { key, pssOnly } = certificate.issuerKey;
+  if (key.type === 'ed25519') return 'Ed25519';
+  if (pssOnly) return 'RSA-PSS';
+  return key.type === 'rsa' && key.n.length > MAX_MODULUS ? `RSA above ${8 * MAX_MODULUS} bits` : undefined;
+}
+
+/** The entries that BearSSL can use, of which there is at least one. */
+export function fitForBearssl(entries: readonly Entry[], warn: (warning: string) => void): Entry[] {
+  const fit = entries.filter((entry) => !obstacle(entry));
+  for (const entry of entries) {
+    const { subject } = entry.info;
+    const { nameConstraints, pathLength } = entry.certificate.extensions;
+    const lacking = obstacle(entry);
+    if (lacking && fit.length === 0) {
+      throw new FileError('X509_UNSUPPORTED', `${entry.source}: ${subject} needs ${lacking}, which BearSSL lacks`);
+    }
+    if (lacking) warn(`left out ${subject}: it needs ${lacking}, which BearSSL lacks`);
+    else if (nameConstraints || pathLength !== undefined) {
+      const lost = nameConstraints ? 'name constraints' : 'a path length';
+      warn(`${subject} has ${lost}, which BearSSL's anchors cannot hold: the header trusts it without that limit`);
+    }
+  }
+  return fit;
+}
+
+/** An array of `br_x509_trust_anchor`, for C and C++. Every name starts with the array's, so headers can be combined. */
+export function cHeader(entries: readonly Entry[], { array, length }: Variables): string[] {
+  const anchors = entries.map((entry, index) => anchorSource(entry, `${array}_${index}`));
+  return [
+    '/* Trust anchors for BearSSL, written by bruin anchors. C format 1. */',
+    `#ifndef BRUIN_ANCHORS_${array}_H`,
+    `#define BRUIN_ANCHORS_${array}_H`,
+    '',
+    '#include <bearssl.h>',
+    '',
+    ...anchors.flatMap(({ data }) => [...data, '']),
+    `static const br_x509_trust_anchor ${array}[] = {`,
+    ...anchors.flatMap(({ record }) => record),
+    '};',
+    '',
+    `#define ${length} ${entries.length}`,
+    '',
+    '#endif',
+  ];
+}
+
+function anchorSource(entry: Entry, prefix: string): { data: string[]; record: string[] } {
+  const { subjectDer, isCa, issuerKey } = entry.certificate;
+  const { key } = issuerKey;
+  const data = ['/*', ...commentLines(entry).map((line) => ` * ${line}`), ' */'];
+
+  /** Declares the bytes, and gives their pointer and length. */
+  function declare(part: string, bytes: Uint8Array): string {
+    const name = `${prefix}_${part}`;
+    const lines = bytesToHex(bytes).match(new RegExp(`.{1,${2 * BYTES_IN_A_LINE}}`, 'g')) ?? [];
+    data.push(
+      `static const unsigned char ${name}[] = {`,
+      ...lines.map((hex) => `   ${hex.replace(/../g, ' 0x$&,')}`),
+      '};',
+    );
+    return `(unsigned char *)${name}, sizeof ${name}`;
+  }
+
+  const dn = declare('DN', subjectDer);
+  const pkey =
+    key.type === 'rsa'
+      ? `BR_KEYTYPE_RSA, { .rsa = { ${declare('N', key.n)}, ${declare('E', key.e)} } }`
+      : `BR_KEYTYPE_EC, { .ec = { BR_EC_${'curve' in key && key.curve}, ${declare('Q', key.point)} } }`;
+  const fields = [`{ ${dn} }`, isCa ? 'BR_X509_TA_CA' : '0', `{ ${pkey} }`];
+  return { data, record: ['    {', ...fields.map((field) => `        ${field},`), '    },'] };
+}

@@ -1,0 +1,55 @@
+import { equalBytes } from '../../codec/bytes.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { parseCertificate } from '../../x509/certificate.ts';
+import { readCertificates } from '../../x509/certificate-file.ts';
+import { likelyLeaf, orderChain } from '../../x509/identity/chain.ts';
+import { type TrustAnchors, trustAnchors } from '../../x509/index.ts';
+import { parseFile } from '../files.ts';
+import type { FlagValues } from '../flags.ts';
+import { type Entry, entryOf } from './entry.ts';
+import { findRoot, loadStore, type STORE_FLAGS } from './store.ts';
+
+/** Every usable certificate of the files or, given a store, the root of the chain in each. */
+export async function convert(
+  paths: readonly string[],
+  flags: FlagValues<typeof STORE_FLAGS>,
+  warn: (warning: string) => void,
+): Promise<Entry[]> {
+  const store = flags['use-store'] && (await loadStore(flags['use-store']));
+  const entries: Entry[] = [];
+  for (const path of paths) {
+    if (!store) {
+      entries.push(...(await parseFile(path, (file) => anchorsIn(path, file, warn))));
+      continue;
+    }
+    const root = await findRoot(await parseFile(path, chainIn), store, null, flags).catch((error: TlsError) => {
+      throw new TlsError(error.code, `${path}: ${error.message}`);
+    });
+    entries.push(entryOf(path, root));
+  }
+  return entries;
+}
+
+function chainIn(file: Uint8Array): Uint8Array[] {
+  const certificates = readCertificates(file, 'the file').map(parseCertificate);
+  return orderChain(likelyLeaf(certificates), certificates);
+}
+
+/** `trustAnchors` decides what is usable, so the output trusts no more than the file itself would. */
+function anchorsIn(path: string, file: Uint8Array, warn: (warning: string) => void): Entry[] {
+  const anchors = trustAnchors(file);
+  for (const { subject, reason } of anchors.skipped) warn(`${path}: left out ${subject || 'a certificate'}. ${reason}`);
+  return readCertificates(file)
+    .filter((der) => isAmong(anchors, der))
+    .map((der) => entryOf(path, der));
+}
+
+function isAmong(anchors: TrustAnchors, der: Uint8Array): boolean {
+  try {
+    const namesakes = anchors.find(parseCertificate(der).subject);
+    return namesakes.some(({ certificate }) => certificate && equalBytes(certificate.der, der));
+  } catch {
+    // What cannot be read is among the skipped.
+    return false;
+  }
+}

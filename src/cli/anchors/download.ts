@@ -1,0 +1,61 @@
+import { TlsError } from '../../errors/tls-error.ts';
+import { describeChain } from '../../x509/certificate-info.ts';
+import { type Trust, trustAnchors } from '../../x509/index.ts';
+import { formatAddress, parseAddress } from '../address.ts';
+import { usageError } from '../failure.ts';
+import { type FlagValues, numberFlag } from '../flags.ts';
+import { loadRoute, ROUTE_FLAGS, type Route } from '../route.ts';
+import { type Entry, entryOf } from './entry.ts';
+import { findRoot, loadStore, type STORE_FLAGS } from './store.ts';
+
+export const DOWNLOAD_FLAGS = {
+  fingerprint: {
+    value: 'HEX',
+    multiple: true,
+    help: 'Also accept a served certificate with this SHA-256 as the anchor',
+  },
+  port: { short: 'p', value: 'PORT', help: 'The port of a HOST that has none (443)' },
+  ...ROUTE_FLAGS,
+} as const;
+
+type DownloadFlags = FlagValues<typeof DOWNLOAD_FLAGS & typeof STORE_FLAGS>;
+
+const bareHex = (fingerprint: string): string => fingerprint.replace(/^.*=|[\s:]/g, '').toLowerCase();
+
+/** The root of each server's chain. It fails at the first server whose chain does not verify for its name. */
+export async function download(hosts: readonly string[], flags: DownloadFlags): Promise<Entry[]> {
+  const port = numberFlag('port', flags.port ?? '443', 1, 65_535);
+  const routes = await Promise.all(hosts.map((host) => loadRoute(parseAddress(host, port), flags)));
+  if (flags.fingerprint?.some((hex) => !/^[\da-f]{64}$/.test(bareHex(hex)))) {
+    throw usageError('--fingerprint takes a SHA-256, which has 64 hex digits');
+  }
+  const store = await loadStore(flags['use-store'] ?? 'system');
+  const entries: Entry[] = [];
+  for (const route of routes) {
+    const root = await rootOf(route, store, flags).catch((error: unknown) => {
+      throw error instanceof TlsError ? new TlsError(error.code, `${formatAddress(route)}: ${error.message}`) : error;
+    });
+    entries.push(entryOf(formatAddress(route), root));
+  }
+  return entries;
+}
+
+async function rootOf(route: Route, store: Trust, flags: DownloadFlags): Promise<Uint8Array> {
+  const { chain } = await (await import('../greeting.ts')).greet(route);
+  if (chain instanceof TlsError) throw chain;
+  const served = describeChain(chain);
+  const pins = flags.fingerprint?.map(bareHex) ?? [];
+  const named = served.filter(({ fingerprint256 }) => pins.includes(bareHex(fingerprint256))).map(({ der }) => der);
+  try {
+    return await findRoot(chain, named.length > 0 ? trustAnchors(named) : store, route.serverName, flags);
+  } catch (thrown) {
+    const last = served.at(-1);
+    if (!(thrown instanceof TlsError) || thrown.code !== 'X509_NOT_TRUSTED' || !last) throw thrown;
+    throw new TlsError(
+      thrown.code,
+      `Its chain leads to no root in the store. It ends in "${last.subject}", issued by "${last.issuer}", with the ` +
+        `SHA-256 ${last.fingerprint256}. Give the root's file with --use-store; or check that fingerprint with the ` +
+        "server's owner, and give it with --fingerprint",
+    );
+  }
+}

@@ -1,0 +1,30 @@
+import { type Certificate, parseCertificate } from '../../x509/certificate.ts';
+import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
+import { day } from '../chain-report.ts';
+
+/** A certificate that is fit to be an anchor. */
+export interface Entry {
+  /** The file or the server that it was found for. */
+  readonly source: string;
+  readonly certificate: Certificate;
+  readonly info: CertificateInfo;
+}
+
+export function entryOf(source: string, der: Uint8Array): Entry {
+  return { source, certificate: parseCertificate(der), info: describeChain([der])[0] as CertificateInfo };
+}
+
+/**
+ * Whoever made a certificate chose its text. Only what is inert in a comment of TypeScript, C and PEM alike is kept:
+ * nothing that ends a comment or a line, splices lines, or makes a trigraph, a pragma or a PEM boundary.
+ */
+function inert(text: string): string {
+  return text.replace(/[^\p{L}\p{N} ,.=:'()&+_/-]|(?<=-)-|(?<=BEGIN|END) /gu, (character) => {
+    return `<U+${(character.codePointAt(0) as number).toString(16).toUpperCase().padStart(4, '0')}>`;
+  });
+}
+
+/** The lines of the comment above an anchor. */
+export function commentLines({ info }: Entry): string[] {
+  return [`Subject: ${inert(info.subject)}`, `Expires: ${day(info.notAfter)}`, `SHA-256: ${info.fingerprint256}`];
+}

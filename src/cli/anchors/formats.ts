@@ -1,0 +1,64 @@
+import { extname } from 'node:path';
+import { toPem } from '../../codec/pem.ts';
+import { usageError } from '../failure.ts';
+import { choiceFlag, type FlagValues } from '../flags.ts';
+import { cHeader, fitForBearssl } from './c-header.ts';
+import { commentLines, type Entry } from './entry.ts';
+import { checkVariable, type Variables } from './variables.ts';
+
+export const FORMAT_FLAGS = {
+  output: { short: 'o', value: 'FILE', help: 'Write here instead of to standard output' },
+  format: { short: 'f', value: 'NAME', help: "ts, pem or c (by the output's extension; else ts)" },
+  'cert-var': { short: 'c', value: 'NAME', help: 'The name of the array (TAs)' },
+  'cert-length-var': { short: 'l', value: 'NAME', help: 'The name of its length (TAs_NUM)' },
+} as const;
+
+const BY_EXTENSION = new Map(Object.entries({ ts: 'ts mts cts', pem: 'pem crt cer', c: 'h hpp c' }));
+
+/** Gives the text, and those of the entries that the format could hold. */
+export type Format = (entries: Entry[], warn: (warning: string) => void) => { text: string; entries: Entry[] };
+
+/** Checks the flags now, so that a mistake in them costs no download. */
+export function chooseFormat(flags: FlagValues<typeof FORMAT_FLAGS>): Format {
+  const name = choiceFlag('format', flags.format ?? formatOfPath(flags.output ?? ''), ['ts', 'pem', 'c'] as const);
+  const variables = {
+    array: checkVariable('cert-var', flags['cert-var'] ?? 'TAs'),
+    length: checkVariable('cert-length-var', flags['cert-length-var'] ?? 'TAs_NUM'),
+  };
+  if (variables.array === variables.length) throw usageError('--cert-var and --cert-length-var must differ');
+  return (all, warn) => {
+    const entries = name === 'c' ? fitForBearssl(all, warn) : all;
+    const lines = { ts: typescriptModule, pem: pemBundle, c: cHeader }[name](entries, variables);
+    return { text: `${lines.join('\n')}\n`, entries };
+  };
+}
+
+function formatOfPath(path: string): string {
+  const extension = extname(path).slice(1).toLowerCase();
+  const [name] = [...BY_EXTENSION].find(([, extensions]) => extensions.split(' ').includes(extension)) ?? [];
+  if (name || !extension) return name ?? 'ts';
+  throw usageError(`The extension .${extension} names no format. Add --format ts, pem or c`);
+}
+
+const pemOf = ({ info }: Entry): string => toPem('CERTIFICATE', info.der).trimEnd();
+
+function pemBundle(entries: readonly Entry[]): string[] {
+  return [
+    '# Trust anchors, written by bruin anchors. PEM format 1.',
+    ...entries.flatMap((entry) => ['', ...commentLines(entry).map((line) => `# ${line}`), pemOf(entry)]),
+  ];
+}
+
+/** Whole certificates, which keep their constraints, and need no import to be typed. */
+function typescriptModule(entries: readonly Entry[], { array, length }: Variables): string[] {
+  return [
+    '// Trust anchors, written by bruin anchors. TypeScript format 1.',
+    '',
+    `/** Use as \`trust: trustAnchors(${array})\`. */`,
+    `export const ${array}: readonly string[] = [`,
+    ...entries.flatMap((entry) => [...commentLines(entry).map((line) => `  // ${line}`), `  \`${pemOf(entry)}\`,`]),
+    '];',
+    '',
+    `export const ${length}: number = ${entries.length};`,
+  ];
+}

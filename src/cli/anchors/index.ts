@@ -1,0 +1,90 @@
+import { realpath } from 'node:fs/promises';
+import { equalBytes } from '../../codec/bytes.ts';
+import { certificateJson } from '../chain-report.ts';
+import { EXIT, usageError } from '../failure.ts';
+import { writeOutput } from '../files.ts';
+import { withFlagNames } from '../flag-names.ts';
+import { type FlagValues, parseFlags } from '../flags.ts';
+import { print, printJson } from '../terminal.ts';
+import { convert } from './convert.ts';
+import { DOWNLOAD_FLAGS, download } from './download.ts';
+import type { Entry } from './entry.ts';
+import { chooseFormat, FORMAT_FLAGS } from './formats.ts';
+import { STORE_FLAGS } from './store.ts';
+
+const USAGE = [
+  'Usage: bruin anchors convert FILE... [options]',
+  '       bruin anchors download HOST[:PORT]... [options]',
+  '',
+  'convert makes an anchor of each certificate in the files; with --use-store, of the root of the chain in each file.',
+  "download makes one of the root of each server's chain. It takes that root from the store, never from the server,",
+  'unless you name its fingerprint.',
+];
+
+const FLAGS = {
+  ...FORMAT_FLAGS,
+  'keep-dupes': { short: 'd', help: 'Keep an anchor each time that it comes up' },
+  ...STORE_FLAGS,
+  ...DOWNLOAD_FLAGS,
+} as const;
+
+type AnchorFlags = FlagValues<typeof FLAGS>;
+
+export async function run(args: string[]): Promise<number> {
+  const parsed = parseFlags(args, USAGE, FLAGS);
+  if (!parsed) return EXIT.ok;
+  const { flags, operands } = parsed;
+  const write = chooseFormat(flags);
+  const warnings: string[] = [];
+  const warn = (warning: string): unknown => warnings.push(warning);
+
+  const found = await collect(operands, flags, warn).catch((error) => Promise.reject(withFlagNames(error)));
+  const distinct = found.filter(
+    ({ info }, at) => found.findIndex((other) => equalBytes(other.info.der, info.der)) === at,
+  );
+  const { text, entries } = write(flags['keep-dupes'] ? found : distinct, warn);
+  for (const { info, certificate } of entries) {
+    if (!certificate.isCa) warn(`${info.subject} is not a CA, so it vouches for no other certificate`);
+    if (info.notAfter < new Date()) warn(`${info.subject} expired at ${info.notAfter.toISOString()}`);
+  }
+
+  const output = flags.output === '-' ? undefined : flags.output;
+  if (output) await writeOutput(output, text);
+  if (flags.json) {
+    const anchors = entries.map(({ source, info }) => ({ source, ...certificateJson(info) }));
+    printJson(process.stdout, { anchors, warnings, ...(output ? { output } : { text }) });
+    return EXIT.ok;
+  }
+  if (!output) process.stdout.write(text);
+  print(
+    process.stderr,
+    ...entries.flatMap(({ source, info }) => [`${source}: ${info.subject}`, `  SHA-256 ${info.fingerprint256}`]),
+    ...warnings.map((warning) => `Warning: ${warning}`),
+    ...(output ? [`Wrote ${entries.length} anchor${entries.length === 1 ? '' : 's'} to ${output}`] : []),
+  );
+  return EXIT.ok;
+}
+
+async function collect(
+  [verb, ...sources]: string[],
+  flags: AnchorFlags,
+  warn: (text: string) => void,
+): Promise<Entry[]> {
+  if (verb !== 'convert' && verb !== 'download') {
+    throw usageError(`Expected convert or download, and found ${verb ? `'${verb}'` : 'neither'}`);
+  }
+  if (sources.length === 0) throw usageError(`${verb} needs at least one ${verb === 'convert' ? 'FILE' : 'HOST'}`);
+  await checkNotAnInput(flags.output, [flags['use-store'], ...(verb === 'convert' ? sources : [])]);
+  if (verb === 'download') return download(sources, flags);
+  const stray = Object.keys(DOWNLOAD_FLAGS).find((name) => name in flags);
+  if (stray) throw usageError(`--${stray} is for download`);
+  return convert(sources, flags, warn);
+}
+
+/** An input may hold more than its anchors, such as a private key, and that would be lost. */
+async function checkNotAnInput(output: string | undefined, inputs: (string | undefined)[]): Promise<void> {
+  const [target, ...others] = await Promise.all(
+    [output, ...inputs].map((path) => path && realpath(path).catch(() => '')),
+  );
+  if (target && others.includes(target)) throw usageError(`--output would overwrite the input ${output}`);
+}

@@ -1,0 +1,70 @@
+import { once } from 'node:events';
+import type { Readable, Writable } from 'node:stream';
+import type { SSLClient } from '../../client/index.ts';
+import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+
+export interface Patience {
+  /** The silence, after the end of the input, at which we send close_notify. */
+  readonly lingerMs: number;
+  /** The silence, after that, at which we give up on the server's own. */
+  readonly timeoutMs: number;
+}
+
+/**
+ * Copies both ways until the server closes. TLS 1.2 has no half-close: a server that gets close_notify may drop the
+ * reply that it is working on (RFC 5246 §7.2.1). So the end of the input is passed on only once the server is silent.
+ */
+export async function pipeThrough(
+  tls: SSLClient,
+  input: Readable,
+  output: Writable,
+  patience: Patience,
+): Promise<void> {
+  const giveUp = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  let delivering = false;
+  let finished = false;
+
+  /** Time in which the output holds us up is not the server's silence. */
+  function afterSilence(ms: number, act: () => void): void {
+    if (!finished) timer = setTimeout(() => (delivering ? afterSilence(ms, act) : act()), ms);
+  }
+
+  function close(): void {
+    // Where this fails, so does the read that is waiting.
+    tls.end().catch(() => {});
+    const message = `The server did not answer close_notify within ${patience.timeoutMs} ms`;
+    afterSilence(patience.timeoutMs, () => giveUp.abort(new TlsError('TIMEOUT', message, { phase: 'close' })));
+  }
+
+  async function send(): Promise<void> {
+    for await (const chunk of input) {
+      try {
+        await tls.write(chunk);
+        await tls.flush();
+      } catch {
+        // The reader gets what the server sent before it failed or closed, and then the reason.
+        return;
+      }
+    }
+    afterSilence(patience.lingerMs, close);
+  }
+
+  send().catch((thrown: unknown) => giveUp.abort(asTlsError(thrown, 'IO', 'Cannot read the input')));
+  try {
+    for (;;) {
+      const data = await tls.read(undefined, { signal: giveUp.signal });
+      if (!data) return;
+      delivering = true;
+      if (!output.write(data)) await once(output, 'drain');
+      delivering = false;
+      timer?.refresh();
+    }
+  } catch (thrown) {
+    throw giveUp.signal.aborted ? giveUp.signal.reason : thrown;
+  } finally {
+    finished = true;
+    clearTimeout(timer);
+    input.destroy();
+  }
+}

@@ -1,0 +1,95 @@
+import { resolve } from 'node:path';
+import { SSLClient } from '../../client/index.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { parseAddress } from '../address.ts';
+import { certificateJson, chainLines } from '../chain-report.ts';
+import { EXIT, errorJson, usageError } from '../failure.ts';
+import { type FlagValues, parseFlags } from '../flags.ts';
+import { loadRoute, ROUTE_FLAGS } from '../route.ts';
+import { print, printJson, row } from '../terminal.ts';
+import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
+import { type Fetched, fetchPage } from './fetch-page.ts';
+import type { Step } from './tour.ts';
+
+const USAGE = [
+  'Usage: bruin demo [https://HOST/PATH] [options]',
+  '',
+  'Alone, it starts a TLS server on loopback, fetches a page over a socket and through a WebSocket tunnel, resumes a',
+  'session, and refuses a wrong host name. Given a URL, it fetches that instead.',
+];
+
+const FLAGS = { ca: TRUST_FLAGS.ca, ...ROUTE_FLAGS } as const;
+
+/** Lines of a page that are shown. */
+const LINES_SHOWN = 5;
+
+export async function run(args: string[]): Promise<number> {
+  const parsed = parseFlags(args, USAGE, FLAGS);
+  if (!parsed) return EXIT.ok;
+  const { json = false, ...flags } = parsed.flags;
+  const [address, ...others] = parsed.operands;
+  if (others.length > 0) throw usageError(`Expected one URL at most, and found ${others.length + 1} operands`);
+  if (address !== undefined) return fetchUrl(address, flags, json);
+  const [stray] = Object.keys(flags);
+  if (stray) throw usageError(`--${stray} needs a URL`);
+  return runTour(json);
+}
+
+async function runTour(json: boolean): Promise<number> {
+  const { tour } = await import('./tour.ts');
+  const say = (...lines: string[]): unknown => json || print(process.stdout, ...lines);
+  const steps: Step[] = [];
+  for await (const step of tour(say)) {
+    steps.push(step);
+    say('', `${steps.length}. ${step.title}: ${step.ok ? 'ok' : 'WRONG OUTCOME'}`);
+    say(...outcomeLines(step.outcome, steps.length === 1));
+  }
+  const wrong = steps.filter(({ ok }) => !ok).length;
+  say(
+    '',
+    wrong === 0 ? `All ${steps.length} steps went as they should.` : `${wrong} of ${steps.length} steps went wrong.`,
+  );
+  if (json) {
+    const results = steps.map(({ title, ok, outcome }) => ({ title, ok, ...outcomeJson(outcome) }));
+    printJson(process.stdout, { ok: wrong === 0, steps: results });
+  }
+  return wrong === 0 ? EXIT.ok : EXIT.checkFailed;
+}
+
+async function fetchUrl(address: string, flags: FlagValues<typeof FLAGS>, json: boolean): Promise<number> {
+  const text = address.includes('://') ? address : `https://${address}`;
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.username || url?.password)
+    throw usageError('The URL holds a user name or a password, which demo never sends');
+  if (url?.protocol !== 'https:') throw usageError(`Expected an https:// URL, and found '${address}'`);
+  const { serverName, timeoutMs, transport } = await loadRoute(parseAddress(url.origin), flags);
+  // `npm start` runs in the package's folder, and the user means the one that they typed it in.
+  const here = (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) || '';
+  const trust = await loadTrustOptions({ ca: flags.ca?.map((path) => (path === '-' ? path : resolve(here, path))) });
+  const fetched = await fetchPage(new SSLClient(transport(), { ...trust, serverName, timeoutMs }), url, timeoutMs);
+  if (json) printJson(process.stdout, { url, ...outcomeJson(fetched) });
+  else print(process.stdout, `Fetched ${url}`, ...outcomeLines(fetched, true));
+  return EXIT.ok;
+}
+
+function outcomeLines(outcome: Fetched | TlsError, withChain: boolean): string[] {
+  if (outcome instanceof TlsError) return row('Error', outcome.code, outcome.message);
+  const { info, handshakeMs, pageMs, status, length, start } = outcome;
+  const handshake = `${info.resumed ? 'resumed' : 'full'} handshake`;
+  return [
+    ...row('Suite', [info.cipherSuite, info.version, info.group].filter(Boolean).join(', ')),
+    ...(withChain ? row('Chain', ...chainLines(info.peerCertificates)) : []),
+    ...row(
+      'Times',
+      `${handshakeMs.toFixed(1)} ms for connecting and a ${handshake}, ${pageMs.toFixed(1)} ms for the page`,
+    ),
+    ...row('Reply', `${status}, ${length} bytes`, ...start.split(/\r?\n/).filter(Boolean).slice(0, LINES_SHOWN)),
+  ];
+}
+
+function outcomeJson(outcome: Fetched | TlsError): object {
+  if (outcome instanceof TlsError) return { error: errorJson(outcome) };
+  const { info, ...page } = outcome;
+  const { version, cipherSuite, group, resumed } = info;
+  return { version, cipherSuite, group, resumed, chain: info.peerCertificates.map(certificateJson), ...page };
+}

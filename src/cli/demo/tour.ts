@@ -1,0 +1,60 @@
+import { WebSocket } from 'ws';
+import { SessionCache, SSLClient } from '../../client/index.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { SocketClient } from '../../node/socket-client.ts';
+import { WebSocketClient } from '../../transports/index.ts';
+import { trustAnchors } from '../../x509/index.ts';
+import { makeDemoCertificates } from './certificates.ts';
+import { type Fetched, fetchPage } from './fetch-page.ts';
+import { LOOPBACK } from './loopback.ts';
+import { PAGE, startPageServer } from './page-server.ts';
+import { startTunnel } from './tunnel.ts';
+
+const TIMEOUT_MS = 30_000;
+/** Only ever compared with the certificate: the connection still goes to loopback. */
+const WRONG_NAME = 'wrong.example';
+
+export interface Step {
+  readonly title: string;
+  /** Whether the outcome is the one that the title promises. */
+  readonly ok: boolean;
+  readonly outcome: Fetched | TlsError;
+}
+
+const gotPage = (resumed: boolean) => (outcome: Step['outcome']) =>
+  !(outcome instanceof TlsError) && outcome.start === PAGE && outcome.info.resumed === resumed;
+
+const refusedByName = (outcome: Step['outcome']): boolean =>
+  outcome instanceof TlsError && outcome.code === 'X509_BAD_SERVER_NAME';
+
+/** Starts a server and a tunnel on loopback, and gives each step of the demo as it ends. */
+export async function* tour(announce: (line: string) => void): AsyncGenerator<Step> {
+  const certificates = await makeDemoCertificates();
+  const server = await startPageServer(certificates);
+  const tunnel = await startTunnel({ host: LOOPBACK, port: server.port });
+  const url = new URL(`https://${LOOPBACK}:${server.port}/`);
+  announce(`Serving ${url} with certificates made just now, and a tunnel to it at ${tunnel.url}`);
+
+  async function step(title: string, tls: SSLClient, expected: (outcome: Step['outcome']) => boolean): Promise<Step> {
+    const outcome = await fetchPage(tls, url, TIMEOUT_MS).catch((thrown: unknown) => {
+      if (thrown instanceof TlsError) return thrown;
+      throw thrown;
+    });
+    return { title, ok: expected(outcome), outcome };
+  }
+
+  try {
+    const options = { trust: trustAnchors(certificates.ca), serverName: 'localhost' };
+    const sessionCache = new SessionCache();
+    const direct = (): SSLClient => new SSLClient(new SocketClient(), { ...options, sessionCache });
+    const tunnelled = new SSLClient(new WebSocketClient(() => new WebSocket(tunnel.url)), options);
+    const misnamed = new SSLClient(new SocketClient(), { ...options, serverName: WRONG_NAME });
+    yield await step('Fetch a page over a socket', direct(), gotPage(false));
+    yield await step('Fetch it through the WebSocket tunnel', tunnelled, gotPage(false));
+    yield await step('Resume the first session', direct(), gotPage(true));
+    yield await step(`Refuse the same server as ${WRONG_NAME}`, misnamed, refusedByName);
+  } finally {
+    await tunnel.close();
+    await server.close();
+  }
+}

@@ -1,0 +1,46 @@
+import type { TlsErrorCode } from '../errors/codes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+
+export const EXIT = {
+  ok: 0,
+  checkFailed: 1,
+  usage: 2,
+  file: 3,
+  network: 4,
+  certificate: 5,
+  protocol: 6,
+  internal: 70,
+  /** What a shell reports for a program that SIGPIPE ended. */
+  brokenPipe: 141,
+} as const;
+
+const CODES_BY_EXIT: readonly (readonly [number, readonly TlsErrorCode[]])[] = [
+  [EXIT.usage, ['BAD_PARAM']],
+  [EXIT.file, ['BAD_PEM', 'BAD_KEY', 'KEY_MISMATCH', 'KEY_ENCRYPTED', 'BAD_PASSPHRASE']],
+  [EXIT.network, ['IO', 'CONNECT_FAILED', 'TIMEOUT', 'TRUNCATED', 'CLOSED', 'QUEUE_OVERFLOW']],
+  [EXIT.internal, ['INTERNAL']],
+];
+
+export const usageError = (message: string): TlsError => new TlsError('BAD_PARAM', message);
+
+/** A failure that is the fault of a file on this machine, whatever its code. */
+export class FileError extends TlsError {}
+
+export const errorJson = ({ code, message }: TlsError): object => ({ code, message });
+
+export interface Failure {
+  readonly code: TlsErrorCode;
+  readonly message: string;
+  readonly exitCode: number;
+}
+
+export function describeFailure(thrown: unknown): Failure {
+  if (!(thrown instanceof TlsError)) return { code: 'INTERNAL', message: String(thrown), exitCode: EXIT.internal };
+  return { code: thrown.code, message: thrown.message, exitCode: exitCodeOf(thrown) };
+}
+
+function exitCodeOf(error: TlsError): number {
+  if (error instanceof FileError) return EXIT.file;
+  if (error.code.startsWith('X509_') || error.code === 'WRONG_KEY_USAGE') return EXIT.certificate;
+  return CODES_BY_EXIT.find(([, codes]) => codes.includes(error.code))?.[0] ?? EXIT.protocol;
+}

@@ -1,0 +1,83 @@
+import { parseArgs } from 'node:util';
+import { usageError } from './failure.ts';
+import { print } from './terminal.ts';
+
+export interface Flag {
+  readonly help: string;
+  /** What stands for the value in the help. A flag without it is a switch. */
+  readonly value?: string;
+  readonly short?: string;
+  readonly multiple?: true;
+}
+
+type Flags = Readonly<Record<string, Flag>>;
+
+export type FlagValues<F extends Flags> = {
+  readonly [Name in keyof F]?: F[Name] extends { multiple: true }
+    ? string[]
+    : F[Name] extends { value: string }
+      ? string
+      : boolean;
+};
+
+const COMMON_FLAGS = {
+  json: { help: 'Report as JSON' },
+  help: { short: 'h', help: 'Show this help' },
+} as const;
+
+/** Parses a command's arguments. For `--help` it prints `usage` and the flags instead, and gives `undefined`. */
+export function parseFlags<F extends Flags>(
+  args: string[],
+  usage: readonly string[],
+  ownFlags: F,
+): { flags: FlagValues<F & typeof COMMON_FLAGS>; operands: string[] } | undefined {
+  const all: Flags = { ...ownFlags, ...COMMON_FLAGS };
+  const options = Object.fromEntries(
+    Object.entries(all).map(([name, { value, short, multiple = false }]) => [
+      name,
+      { type: value ? ('string' as const) : ('boolean' as const), multiple, ...(short && { short }) },
+    ]),
+  );
+  // Node's strict mode quotes what follows an unknown flag, which may be a passphrase. So the checks are ours.
+  const { values, positionals, tokens } = parseArgs({ args, options, strict: false, tokens: true });
+  if (values.help) {
+    print(process.stdout, ...usage, '', ...Object.entries(all).map(helpLine));
+    return undefined;
+  }
+  const seen = new Set<string>();
+  for (const token of tokens) {
+    if (token.kind !== 'option') continue;
+    const { name, rawName, value, inlineValue } = token;
+    const flag = Object.hasOwn(all, name) ? all[name] : undefined;
+    if (!flag) throw usageError(`Unknown option ${rawName}${suggestion(name, all)}`);
+    if (!flag.value && value !== undefined) throw usageError(`${rawName} takes no value`);
+    if (flag.value && (!value || (!inlineValue && /^-./.test(value))))
+      throw usageError(`${rawName} needs ${flag.value}`);
+    if (flag.value && !flag.multiple && seen.has(name)) throw usageError(`--${name} is given twice`);
+    seen.add(name);
+  }
+  return { flags: values as FlagValues<F & typeof COMMON_FLAGS>, operands: positionals };
+}
+
+function suggestion(name: string, flags: Flags): string {
+  const near = Object.keys(flags).filter((known) => known.startsWith(name.slice(0, 4)) || name.startsWith(known));
+  return near.length > 0 ? `. Did you mean ${near.map((known) => `--${known}`).join(' or ')}?` : '';
+}
+
+function helpLine([name, { short, value, help }]: [string, Flag]): string {
+  return `  ${`${short ? `-${short},` : '   '} --${name} ${value ?? ''}`.padEnd(32)}${help}`;
+}
+
+/** The value of a flag that takes a number, which may have a fraction. */
+export function numberFlag(name: string, text: string, min: number, max: number): number {
+  const value = /^\d*\.?\d+$/.test(text) ? Number(text) : Number.NaN;
+  if (value >= min && value <= max) return value;
+  throw usageError(`--${name} takes a number from ${min} to ${max}, and was given '${text}'`);
+}
+
+/** The value of a flag that takes one of a few words. */
+export function choiceFlag<Choice extends string>(name: string, text: string, choices: readonly Choice[]): Choice {
+  const choice = choices.find((one) => one.toLowerCase() === text.toLowerCase());
+  if (choice) return choice;
+  throw usageError(`--${name} takes one of ${choices.join(', ')}, and was given '${text}'`);
+}

@@ -1,0 +1,66 @@
+import { TlsError } from '../errors/tls-error.ts';
+import { type ClientKey, loadIdentity } from '../x509/identity/index.ts';
+import { usageError } from './failure.ts';
+import { inFile, parseFile, readInput } from './files.ts';
+import type { FlagValues } from './flags.ts';
+
+// There is no flag for the passphrase itself: other users of a machine can read a process's arguments.
+export const IDENTITY_FLAGS = {
+  cert: { value: 'FILE', help: 'The client certificate and its issuers' },
+  key: { value: 'FILE', help: 'Its private key, where that is not in the same file' },
+  pfx: { value: 'FILE', help: 'Both, as PKCS#12' },
+  'passphrase-file': { value: 'FILE', help: "The passphrase is this file's first line" },
+  'passphrase-env': { value: 'NAME', help: 'The passphrase is in this environment variable' },
+} as const;
+
+type IdentityFlags = FlagValues<typeof IDENTITY_FLAGS>;
+
+export async function loadClientAuth(flags: IdentityFlags): Promise<ClientKey | undefined> {
+  const { cert: certPath, key: keyPath, pfx } = flags;
+  if (pfx && (certPath || keyPath)) throw usageError('Give either --pfx, or --cert and --key');
+  const secretPath = pfx ?? keyPath ?? certPath;
+  if (!pfx && !certPath) {
+    const stray = (['key', 'passphrase-file', 'passphrase-env'] as const).find((name) => flags[name]);
+    if (stray) throw usageError(`--${stray} needs --cert${stray === 'key' ? '' : ' or --pfx'}`);
+  }
+  if (!secretPath) return undefined;
+
+  const passphrase = await loadPassphrase(flags);
+  const { decryptPrivateKey, loadPkcs12 } = await import('../keys/index.ts');
+  if (!certPath) return parseFile(secretPath, (bytes) => withAdvice(() => loadPkcs12(bytes, passphrase)));
+  const cert = await readInput(certPath);
+  const keyFile = keyPath ? await readInput(keyPath) : cert;
+  const key = inFile(secretPath, () => withAdvice(() => decryptPrivateKey(keyFile, passphrase)));
+  inFile(keyPath ? `${certPath} with ${keyPath}` : certPath, () => loadIdentity({ cert, key }));
+  return { cert, key };
+}
+
+/** The library's advice names its functions. Here the way out is a flag. */
+function withAdvice<T>(open: () => T): T {
+  try {
+    return open();
+  } catch (thrown) {
+    if (!(thrown instanceof TlsError)) throw thrown;
+    const advice = thrown.code === 'KEY_ENCRYPTED' ? '. Use --passphrase-file or --passphrase-env' : '';
+    throw new TlsError(thrown.code, thrown.message.replace('see loadPkcs12', 'use --pfx') + advice);
+  }
+}
+
+async function loadPassphrase(flags: IdentityFlags): Promise<string | Uint8Array | undefined> {
+  const { 'passphrase-file': path, 'passphrase-env': name } = flags;
+  if (path && name) throw usageError('Give either --passphrase-file or --passphrase-env');
+  if (path) return firstLine(Buffer.from(await readInput(path)));
+  // The name is left out of the message, in case it is the passphrase itself.
+  if (name && process.env[name] === undefined) throw usageError('--passphrase-env names a variable that is not set');
+  return name && process.env[name];
+}
+
+/** Without its line end, or the byte-order mark and UTF-16 that Windows tools write. Other bytes stay as they are. */
+function firstLine(file: Buffer): Uint8Array {
+  const bytes = file[0] === 0xff && file[1] === 0xfe ? Buffer.from(file.toString('utf16le')) : file;
+  const [line = ''] = bytes
+    .toString('latin1')
+    .replace(/^\xef\xbb\xbf/, '')
+    .split(/\r?\n/, 1);
+  return Buffer.from(line, 'latin1');
+}
