@@ -3,28 +3,13 @@
 import assert from 'node:assert/strict';
 import { suiteNamed } from '../support/peers/index.js';
 import { CONTENT, findMessage } from '../support/peers/wire.js';
+import { ALERTS } from '../support/scripted/wire.js';
 import * as faults from './faults.js';
 import { Forgery } from './forgery.js';
 import { clientOf, connectionOf, recordConnection, smallPki, startWitness } from './live.js';
 import { join, protect } from './reference.js';
 import { Take } from './take.js';
 
-/** RFC 5246 §7.2. */
-const ALERTS = {
-  unexpected_message: 10,
-  bad_record_mac: 20,
-  record_overflow: 22,
-  handshake_failure: 40,
-  bad_certificate: 42,
-  unsupported_certificate: 43,
-  certificate_expired: 45,
-  illegal_parameter: 47,
-  unknown_ca: 48,
-  decode_error: 50,
-  decrypt_error: 51,
-  protocol_version: 70,
-  unsupported_extension: 110,
-};
 const FATAL = 2;
 const suite = suiteNamed('TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256');
 const messages = [join('ping')];

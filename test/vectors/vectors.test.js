@@ -1,7 +1,7 @@
 import { nobleCrypto } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { webCrypto } from 'bruin-tls/webcrypto';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { runVectors } from '../../src/vectors/index.ts';
 import { SCHEMES, SUITES } from '../support/peers/index.js';
 import { GROUPS } from '../support/peers/options.js';
@@ -13,6 +13,14 @@ describe.each([nobleCrypto, nodeCrypto, webCrypto])('with $name', (crypto) => {
     expect(results.filter(({ passed }) => !passed)).toEqual([]);
     expect(results).toHaveLength(FILES[name].vectors.length);
   });
+});
+
+test('a run needs no timer, and gives the same results in any year', async () => {
+  vi.useFakeTimers({ now: Date.UTC(2200, 0, 1) });
+  onTestFinished(() => vi.useRealTimers());
+  const results = await runVectors(FILES, { crypto: nodeCrypto, filter: 'rsa' });
+  expect(results.length).toBeGreaterThan(50);
+  expect(results.filter(({ passed }) => !passed)).toEqual([]);
 });
 
 describe('the files cover', () => {

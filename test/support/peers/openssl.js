@@ -10,14 +10,16 @@ import { SUITES, suiteNamed } from './suites.js';
 const EXTRAS = ['tickets', 'encryptThenMac', 'signatureSchemes', 'clientSchemes'];
 
 // s_server copies the connection to its output and its input to the connection, so one FIFO as both makes it echo.
-// The shell stays to end it when our pipe closes, and to say so if it ends first.
+// It does not watch its parent, so the shell stays to end it when our pipe closes.
 const SUPERVISOR = `
   fifo=$1; shift; mkfifo "$fifo"; exec 3<&0
   openssl s_server "$@" <>"$fifo" >&0 3<&- &
   server=$!
   echo "pid $server"
   (read -r _ <&3; kill $server) >/dev/null 2>&1 &
-  wait $server 2>/dev/null`;
+  watcher=$!
+  wait $server 2>/dev/null
+  kill $watcher 2>/dev/null`;
 
 /** OpenSSL 3, on a system with /proc. */
 export const hasOpenssl = () =>

@@ -1,19 +1,7 @@
 // Reads what went over the wire, with no code of the product.
+import { CONTENT, MESSAGES as MESSAGE } from '../scripted/wire.js';
 
-export const CONTENT = { changeCipherSpec: 20, alert: 21, handshake: 22, data: 23 };
-export const MESSAGE = {
-  HelloRequest: 0,
-  ClientHello: 1,
-  ServerHello: 2,
-  NewSessionTicket: 4,
-  Certificate: 11,
-  ServerKeyExchange: 12,
-  CertificateRequest: 13,
-  ServerHelloDone: 14,
-  CertificateVerify: 15,
-  ClientKeyExchange: 16,
-  Finished: 20,
-};
+export { CONTENT, MESSAGE };
 
 /** Whole items whose header ends in their length. A partial one at the end is left out. */
 function split(bytes, headerLength, lengthBytes, typeBytes) {
