@@ -1,0 +1,106 @@
+// The benchmark runs, and reports what it should. Nothing here looks at how fast anything is.
+import { execFile } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { takeTurns } from '../../bench/tls/arena.ts';
+import { parseOptions } from '../../bench/tls/options.ts';
+import { fillMarkers } from '../../bench/tls/report/markdown.ts';
+import { sections } from '../../bench/tls/report/sections.ts';
+import { targetTable } from '../../bench/tls/report/targets.ts';
+import { spread } from '../../bench/tls/statistics.ts';
+
+const root = fileURLToPath(new URL('../..', import.meta.url));
+const bench = (...args) =>
+  promisify(execFile)(process.execPath, ['--import', 'tsx', 'bench/tls/main.ts', ...args], { cwd: root });
+
+describe('a quick run', () => {
+  let results;
+  let svg;
+  beforeAll(async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'bench-test-'));
+    try {
+      results = JSON.parse((await bench('--quick', '--scale', '--json', '--svg', join(folder, 'chart.svg'))).stdout);
+      svg = readFileSync(join(folder, 'chart.svg'), 'utf8');
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  });
+
+  test('measures all six contestants, and draws them', () => {
+    expect(results.contestants).toHaveLength(6);
+    for (const id of results.contestants) {
+      const { rsa, ec, download } = results.headline;
+      for (const value of [rsa.cold[id].median, ec.warm[id].full.p95, ec.fresh[id].first, download[id]]) {
+        expect(value).toBeGreaterThan(0);
+      }
+    }
+    expect(svg.match(/class="(ours|peer)"/g)).toHaveLength(18);
+  });
+
+  test('finds every phase of a handshake', () => {
+    const phases = Object.values(results.headline.ec.phases);
+    expect(phases).toHaveLength(3);
+    for (const { chain, keyExchange, signature } of phases)
+      expect(Math.min(chain, keyExchange, signature)).toBeGreaterThan(0);
+  });
+
+  test('runs each peer on the suites that it has, and names those without a server', () => {
+    expect(Object.keys(results.suites).length + results.leftOut.length).toBe(6);
+    expect(Object.keys(results.suites.TLS_ECDHE_ECDSA_WITH_AES_128_CCM_8)).toEqual([
+      'noble',
+      'webcrypto',
+      'node',
+      'nodeTls',
+    ]);
+    expect(Object.keys(results.suites.TLS_RSA_WITH_AES_128_GCM_SHA256)).toHaveLength(6);
+  });
+
+  test('has a place in the docs for every table, and leaves the prose alone', () => {
+    const page = readFileSync(join(root, 'docs/performance.md'), 'utf8');
+    const texts = Object.fromEntries(sections(results).map(({ name, text }) => [name, text]));
+    expect(Object.values(texts).join() + svg).not.toMatch(/NaN|undefined|Infinity/);
+    const filled = fillMarkers(page, texts);
+    for (const text of Object.values(texts)) expect(filled).toContain(text);
+    const prose = (text) => text.replace(/<!-- (\w+) -->[^<]*<!-- \/\1 -->/g, '');
+    expect(prose(filled)).toBe(prose(page));
+    expect(() => fillMarkers(page, { absent: '' })).toThrow('"absent"');
+  });
+
+  test('says by how much a target is missed', () => {
+    const headline = structuredClone(results.headline);
+    Object.assign(headline.download, { noble: 200, reclaimJs: 100, node: 30, nodeTls: 100 });
+    const rows = targetTable(headline, results.contestants);
+    expect(rows).toMatch(/nobleCrypto +\| Download.* 2\.00× .* met \|/);
+    expect(rows).toMatch(/nodeCrypto +\| Download.* 0\.30× .* missed by 50% \|/);
+  });
+});
+
+test('options choose suites by name or ID, and providers with their peers', () => {
+  expect(parseOptions([]).suites).toHaveLength(45);
+  const { suites, ids, headline } = parseOptions([
+    '--suite',
+    'chacha',
+    '--suite',
+    '0x000a',
+    '--provider',
+    'nodeCrypto',
+  ]);
+  expect([suites.map(({ id }) => id), ids, headline]).toEqual([[0xcca9, 0xcca8, 0x000a], ['node', 'nodeTls'], false]);
+  expect(() => parseOptions(['--suite', 'RC4'])).toThrow('No suite matches "RC4"');
+  expect(() => parseOptions(['--provider', 'wasm'])).toThrow('noble, webcrypto, node');
+  expect(() => parseOptions(['--docs', '--quick'])).toThrow('a whole run');
+});
+
+test('contestants take turns, and each round has another first', async () => {
+  let turn = 0;
+  expect(await takeTurns(['a', 'b', 'c'], 2, async () => turn++)).toEqual({ a: [0, 5], b: [1, 3], c: [2, 4] });
+});
+
+test('the median and the 95th percentile', () => {
+  expect(spread(Array.from({ length: 101 }, (_, i) => 100 - i))).toEqual({ median: 50, p95: 95 });
+  expect(spread([10, 2]).median).toBe(6);
+});
