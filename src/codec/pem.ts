@@ -82,7 +82,7 @@ function tidy(text: string): string {
     .replace(/\\{1,4}[rnt]/g, '\n')
     .replace(/(?:%|\\u00)([0-7][\da-f])/gi, (_, code: string) => String.fromCharCode(Number.parseInt(code, 16)))
     .replace(/["']\s*\+\s*["']/g, '')
-    .replace(/[\u2010-\u2015]/g, '-')
+    .replace(/[\u2010-\u2015]/g, '--')
     .replace(/[\xa0\ufffd]/g, ' ');
 }
 
@@ -92,8 +92,8 @@ const decode = (body: string): Uint8Array | undefined => fromBase64(body.replace
 function readText(raw: string): Block[] {
   const text = tidy(raw);
   // Gives the text before the first marker, and then for each marker its word, its label and the text after it.
-  const parts = text.split(/-{1,9} ?(BEGIN|END)\s+([A-Z][A-Z\d\s#.]{0,40})-+(?!BEGIN)/);
-  if (parts.at(-1)?.includes('-BEGIN')) throw cutShort('a BEGIN line is not whole');
+  const parts = text.split(/-{2,9} ?(BEGIN|END)\s+([A-Z][\w\s#.]{0,40})-+(?!-?BEGIN)/);
+  if (parts.at(-1)?.includes('--BEGIN')) throw cutShort('a BEGIN line is not whole');
   if (parts.length === 1) return readBare(raw, text);
   const blocks: Block[] = [];
   for (let at = 1; at < parts.length; at += 6) {

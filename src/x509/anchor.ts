@@ -26,6 +26,3 @@ export function anchorOf(certificate: Certificate): Anchor {
   const { subject, issuerKey, extensions } = certificate;
   return { subject, issuerKey, extensions, certificate };
 }
-
-/** A name as a message shows it. */
-export const quoted = ({ text }: Name): string => `"${text.length > 300 ? `${text.slice(0, 300)}...` : text}"`;

@@ -3,10 +3,10 @@ import { DerReader, TAG } from '../codec/der.ts';
 import type { PublicKey, SignatureAlgorithm } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Extensions, parseExtensions } from './extensions.ts';
-import { type Name, parseName } from './name.ts';
+import { type Name, parseName, quoted } from './name.ts';
 import { handshakeKey, type IssuerKey, parseIssuerKey } from './public-key.ts';
 import { readSignatureAlgorithm } from './signature-algorithm.ts';
-import { readTime, type Validity } from './time.ts';
+import { readValidity, type Validity } from './time.ts';
 
 /** Splits a TBSCertificate (RFC 5280 §4.1) into whole elements. */
 function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
@@ -74,7 +74,7 @@ export class Certificate {
 
   /** The key, for checking the certificates that it signed. */
   get issuerKey(): IssuerKey {
-    this.#key ??= parseIssuerKey(this.spki);
+    this.#key ??= this.#read('key', () => parseIssuerKey(this.spki));
     return this.#key;
   }
 
@@ -84,18 +84,18 @@ export class Certificate {
   }
 
   get validity(): Validity {
-    this.#validity ??= DerReader.parse(this.#fields.validity, (outer) =>
-      outer.sequence((reader) => ({ notBefore: readTime(reader), notAfter: readTime(reader) })),
-    );
+    this.#validity ??= this.#read('dates', () => DerReader.parse(this.#fields.validity, readValidity));
     return this.#validity;
   }
 
   get extensions(): Extensions {
-    const { version, extensions } = this.#fields;
-    if (version > 3 || (extensions && version < 3)) {
-      throw new TlsError('X509_UNSUPPORTED', `A certificate has the fields of version 3, but says version ${version}`);
-    }
-    this.#extensions ??= extensions ? parseExtensions(extensions) : {};
+    this.#extensions ??= this.#read('extensions', () => {
+      const { version, extensions } = this.#fields;
+      if (version > 3 || (extensions && version < 3)) {
+        throw new TlsError('X509_UNSUPPORTED', `Expected version 3, but found ${version}`);
+      }
+      return extensions ? parseExtensions(extensions) : {};
+    });
     return this.#extensions;
   }
 
@@ -106,15 +106,24 @@ export class Certificate {
 
   /** What the issuer signed, and how. */
   readSignature(): { algorithm: SignatureAlgorithm; message: Uint8Array; signature: Uint8Array } {
-    // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
-    if (!equalBytes(this.#algorithm, this.#fields.algorithm) || this.#signature[0] !== 0) {
-      throw new TlsError('X509_BAD_SIGNATURE', "A certificate's signature names two algorithms, or is not whole bytes");
+    return this.#read('signature', () => {
+      // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
+      if (!equalBytes(this.#algorithm, this.#fields.algorithm) || this.#signature[0] !== 0) {
+        throw new TlsError('X509_BAD_SIGNATURE', 'It names two algorithms, or is not whole bytes');
+      }
+      const algorithm = DerReader.parse(this.#algorithm, readSignatureAlgorithm);
+      return { algorithm, message: this.#fields.whole, signature: this.#signature.subarray(1) };
+    });
+  }
+
+  /** Adds to an error which part of which certificate it is about. */
+  #read<T>(part: string, read: () => T): T {
+    try {
+      return read();
+    } catch (error) {
+      const { code, message } = error as TlsError;
+      throw new TlsError(code, `The ${part} of the certificate ${quoted(this.subject)} cannot be used. ${message}`);
     }
-    return {
-      algorithm: DerReader.parse(this.#algorithm, readSignatureAlgorithm),
-      message: this.#fields.whole,
-      signature: this.#signature.subarray(1),
-    };
   }
 }
 

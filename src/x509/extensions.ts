@@ -95,7 +95,7 @@ export function parseExtensions(der: Uint8Array): Extensions {
     const oid = reader.oid();
     const critical = reader.peek() === TAG.BOOLEAN && reader.boolean();
     const value = reader.content(TAG.OCTET_STRING);
-    if (seen.has(oid)) throw new TlsError('X509_INVALID_VALUE', `A certificate has the extension ${oid} twice`);
+    if (seen.has(oid)) throw new TlsError('X509_INVALID_VALUE', `The extension ${oid} comes twice`);
     seen.add(oid);
     const read = READERS[oid];
     if (read) {

@@ -25,7 +25,7 @@ export function readGeneralName(reader: DerReader): GeneralName {
   const kind = tag & 0x1f;
   // A name under another tag would slip past the constraints on its kind.
   if (kind > 8 || tag !== kind + ((CONSTRUCTED >> kind) & 1 ? TAG.EXPLICIT : TAG.IMPLICIT)) {
-    throw new TlsError('X509_UNEXPECTED', 'A certificate has a malformed alternative name');
+    throw new TlsError('X509_UNEXPECTED', 'An alternative name is malformed');
   }
   return { kind, value: kind === DIRECTORY ? parseName(content).key : latin1(content) };
 }

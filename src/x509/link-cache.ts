@@ -1,8 +1,11 @@
-import { latin1 } from '../codec/bytes.ts';
+import { equalBytes, latin1 } from '../codec/bytes.ts';
 import type { PublicKey } from '../crypto/provider.ts';
 import { MAX_CACHED_SIGNATURES } from '../errors/limits.ts';
 import type { Certificate } from './certificate.ts';
 import { samePublicKey } from './public-key.ts';
+
+/** The end of the signature is as good as a hash for finding an entry. A match is always confirmed in full. */
+const slotOf = (der: Uint8Array): string => latin1(der.subarray(-16));
 
 /**
  * The CA certificates of recent good paths, each with the key that signed it. It saves their parsing, the import of
@@ -10,30 +13,23 @@ import { samePublicKey } from './public-key.ts';
  * to it, so a stranger cannot fill it.
  */
 export class LinkCache {
-  /** By their bytes, from the least recently used. */
-  readonly #certificates = new Map<string, Certificate>();
-  readonly #signers = new Map<Certificate, PublicKey>();
+  /** From the least recently used. */
+  readonly #links = new Map<string, { readonly certificate: Certificate; readonly signer: PublicKey }>();
 
-  /** `id` is `latin1` of the DER. */
-  certificate(id: string): Certificate | undefined {
-    return this.#certificates.get(id);
+  certificate(der: Uint8Array): Certificate | undefined {
+    const certificate = this.#links.get(slotOf(der))?.certificate;
+    return certificate && equalBytes(certificate.der, der) ? certificate : undefined;
   }
 
   isSigned(certificate: Certificate, key: PublicKey): boolean {
-    const signer = this.#signers.get(certificate);
-    return signer !== undefined && samePublicKey(signer, key);
+    const link = this.#links.get(slotOf(certificate.der));
+    return link?.certificate === certificate && samePublicKey(link.signer, key);
   }
 
   add(certificate: Certificate, signer: PublicKey): void {
-    const id = latin1(certificate.der);
-    this.#drop(id);
-    this.#certificates.set(id, certificate);
-    this.#signers.set(certificate, signer);
-    if (this.#certificates.size > MAX_CACHED_SIGNATURES) this.#drop(this.#certificates.keys().next().value as string);
-  }
-
-  #drop(id: string): void {
-    this.#signers.delete(this.#certificates.get(id) as Certificate);
-    this.#certificates.delete(id);
+    const slot = slotOf(certificate.der);
+    this.#links.delete(slot);
+    this.#links.set(slot, { certificate, signer });
+    if (this.#links.size > MAX_CACHED_SIGNATURES) this.#links.delete(this.#links.keys().next().value as string);
   }
 }

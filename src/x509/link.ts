@@ -1,8 +1,9 @@
 import type { SignatureAlgorithm } from '../crypto/provider.ts';
 import type { MaybePromise } from '../crypto/task.ts';
 import type { TlsError } from '../errors/tls-error.ts';
-import { type Issuer, quoted } from './anchor.ts';
+import type { Issuer } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
+import { quoted } from './name.ts';
 import { refusal } from './path-rules.ts';
 import { checkKeySize, type IssuerKey } from './public-key.ts';
 import type { ChainPolicy } from './trust.ts';

@@ -116,3 +116,6 @@ export function parseName(der: Uint8Array): Name {
     },
   };
 }
+
+/** A name as a message shows it. */
+export const quoted = ({ text }: Name): string => `"${text.length > 300 ? `${text.slice(0, 300)}...` : text}"`;

@@ -1,9 +1,10 @@
 import { TlsError } from '../errors/tls-error.ts';
-import { type Anchor, type Issuer, quoted } from './anchor.ts';
+import type { Anchor, Issuer } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_CERT_SIGN, KEY_ENCIPHERMENT } from './extensions.ts';
 import { DIRECTORY, EMAIL, formatGeneralName, type GeneralName } from './general-name.ts';
 import { checkHost } from './host-match.ts';
+import { quoted } from './name.ts';
 import { permits } from './name-constraints.ts';
 import type { ServerName } from './server-name.ts';
 import { formatTime } from './time.ts';

@@ -1,14 +1,14 @@
-import { copyBytes, equalBytes, latin1 } from '../codec/bytes.ts';
+import { copyBytes, equalBytes } from '../codec/bytes.ts';
 import type { PublicKey } from '../crypto/provider.ts';
 import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
 import { MAX_CONSTRAINT_CHECKS, MAX_PATH_LENGTH, MAX_PATH_STEPS, MAX_SIGNATURE_CHECKS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { type Anchor, type Issuer, quoted } from './anchor.ts';
+import type { Anchor, Issuer } from './anchor.ts';
 import { type Certificate, parseWithNames } from './certificate.ts';
 import { matchesDns } from './host-match.ts';
 import { brokenLink, prepareLink } from './link.ts';
 import type { LinkCache } from './link-cache.ts';
-import type { Name } from './name.ts';
+import { type Name, quoted } from './name.ts';
 import { checkPath, type Path, type PathContext, refusal } from './path-rules.ts';
 import { samePublicKey } from './public-key.ts';
 import { normalizeServerName, type ServerName } from './server-name.ts';
@@ -63,9 +63,9 @@ export class PathSearch implements PathContext {
     this.now = policy.now;
     this.#store = store;
     this.#policy = policy;
-    for (const [id, der] of new Map(sent.map((bytes) => [latin1(bytes), bytes]))) {
+    for (const der of sent) {
       try {
-        this.#offer(store.links.certificate(id) ?? parseWithNames(copyBytes(der)));
+        this.#offer(store.links.certificate(der) ?? parseWithNames(copyBytes(der)));
       } catch (error) {
         this.#unreadable = `. A certificate that was sent could not be read (${(error as Error).message})`;
       }

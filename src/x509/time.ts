@@ -12,15 +12,21 @@ const UTC_TIME = 0x17;
 const GENERALIZED_TIME = 0x18;
 
 /** RFC 5280 §4.1.2.5: always in UTC and to the second, and a two-digit year is from 1950 to 2049. */
-export function readTime(reader: DerReader): number {
+function readTime(reader: DerReader): number {
   const { tag, content } = reader.element();
   const text = latin1(content.subarray(0, 32));
   const full = tag === UTC_TIME ? (text < '50' ? '20' : '19') + text : tag === GENERALIZED_TIME ? text : '';
-  const iso = full.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$/, '$1-$2-$3T$4:$5:$6.000Z');
-  const date = new Date(iso);
-  // The way back refuses days that Date would carry over, such as 30 February.
-  if (iso !== full && date.toJSON() === iso) return date.getTime();
-  throw new TlsError('X509_BAD_TIME', `A certificate has the malformed date "${text}"`);
+  const fields = /^(\d{4})(\d\d)(\d\d)([01]\d|2[0-3])([0-5]\d)([0-5]\d)Z$/.exec(full) ?? [];
+  const field = (index: number): number => Number(fields[index]);
+  const date = new Date(0);
+  date.setUTCFullYear(field(1), field(2) - 1, field(3));
+  // A day that does not exist, such as 30 February, carries over into another month.
+  if (date.getUTCMonth() === field(2) - 1) return date.setUTCHours(field(4), field(5), field(6));
+  throw new TlsError('X509_BAD_TIME', `The date "${text}" is malformed`);
+}
+
+export function readValidity(outer: DerReader): Validity {
+  return outer.sequence((reader) => ({ notBefore: readTime(reader), notAfter: readTime(reader) }));
 }
 
 export function formatTime(ms: number): string {

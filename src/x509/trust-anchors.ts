@@ -3,14 +3,14 @@ import { DerReader, TAG } from '../codec/der.ts';
 import { type FileInput, isFileInput } from '../codec/pem.ts';
 import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { type Anchor, anchorOf, quoted } from './anchor.ts';
+import { type Anchor, anchorOf } from './anchor.ts';
 import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
 import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
 import { parseCertificate, parseWithNames } from './certificate.ts';
 import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
-import type { Name } from './name.ts';
+import { type Name, quoted } from './name.ts';
 
 /** Certificates as PEM or DER, BearSSL-style records, or other sets of anchors; one, or many in any mix. */
 export type AnchorSource = FileInput | AnchorRecord | TrustAnchors | readonly AnchorSource[];

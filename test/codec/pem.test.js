@@ -77,6 +77,12 @@ describe('a file loads like a clean one', () => {
   });
 });
 
+test("a block of another program's, or prose about an END, is no obstacle", () => {
+  const key = '<tls-auth>\n-----BEGIN OpenVPN Static key V1-----\n00ff00ff\n-----END OpenVPN Static key V1-----\n';
+  const blocks = readBlocks(`# FRONT-END CA - 2030\n<ca>\n${leaf.pem}</ca>\n${key}`);
+  expect(blocks.map(({ label }) => label)).toEqual(['CERTIFICATE', 'OpenVPN Static key V1']);
+});
+
 test('DER that holds PEM text is read as DER', () => {
   const { der } = makePki({ subject: pem }).leaf;
   expect(dersOf(der)).toEqual([der]);

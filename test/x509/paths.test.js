@@ -172,6 +172,12 @@ describe('the reason where no path works', () => {
     expect(error.message).toMatch(/issued by "CN=Lower".*could not be read.*cut short/);
   });
 
+  test('names the certificate whose part cannot be used', async () => {
+    const odd = makeCa('Lower', upper, { keys: lower.keys, extensions: [extension('2.5.29.15', [1])] });
+    const error = await refusalOf([leaf, odd, upper], trusting(root));
+    expect(error.message).toMatch(/extensions of the certificate "CN=Lower" cannot be used/);
+  });
+
   test('tells an empty chain from a malformed leaf', async () => {
     expect(await verdict([], trusting(root))).toBe('X509_EMPTY_CHAIN');
     expect(await verdict([leaf.der.subarray(0, 99), lower, upper], trusting(root))).toBe('X509_TRUNCATED');
@@ -236,6 +242,16 @@ describe('the work of a verdict', () => {
     expect(await verdict(chain, trust)).toBe('ok');
     current = makeCa('Root');
     expect(await verdict(chain, trust)).toBe('X509_NOT_TRUSTED');
+  });
+
+  test('does not take an altered certificate for the remembered one whose signature it has', async () => {
+    const trust = trusting(root);
+    expect(await verdict(chain, trust)).toBe('ok');
+    const forged = makeCa('Lower', upper);
+    const [[signed], [, algorithm, signature]] = [childrenOf(forged.der), childrenOf(lower.der)];
+    const altered = sequence(signed, algorithm, signature);
+    expect(await verdict([makeLeaf(forged), altered, upper], trust)).toBe('X509_BAD_SIGNATURE');
+    expect(await verdict([leaf, altered, upper], trust)).toBe('X509_BAD_SIGNATURE');
   });
 
   test('shares no memory with its input or its result', async () => {

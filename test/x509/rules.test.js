@@ -193,6 +193,9 @@ describe('a leaf that is written by hand', () => {
 
   test.each([
     [0x17, '200229000000Z', 'ok'],
+    [0x18, '00010101000000Z', 'ok'],
+    [0x17, '201301000000Z', 'X509_BAD_TIME'],
+    [0x17, '200100000000Z', 'X509_BAD_TIME'],
     [0x17, '210229000000Z', 'X509_BAD_TIME'],
     [0x17, '200101240000Z', 'X509_BAD_TIME'],
     [0x17, '2001010000Z', 'X509_BAD_TIME'],
