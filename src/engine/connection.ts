@@ -52,7 +52,7 @@ export class Connection {
       this.#settled();
     });
     const channel = new Channel(this.reader, this.writer, config.trace);
-    this.link = { config, channel, serverName, sni: config.sni ?? hostNameToSend(serverName), warn };
+    this.link = { config, channel, serverName, sni: config.sni ?? hostNameToSend(serverName), warn, sessions: [] };
     this.#flow = converse(this.link, session);
   }
 
@@ -124,15 +124,12 @@ export class Connection {
     const closedCleanly = this.ended && this.writer.closed && this.writer.waiting === 0;
     if (this.error || (closedCleanly && thrown instanceof TlsError)) return;
     const error = asTlsError(thrown, 'INTERNAL', 'The TLS engine or its crypto provider failed');
-    const { channel, established, offered, unmetRequest } = this.link;
+    const { channel, sessions, unmetRequest } = this.link;
     const { step } = channel;
     const phase = step ? 'handshake' : this.writer.closed || error.phase === 'close' ? 'close' : 'data';
     const alert = error.code === 'RECV_FATAL_ALERT' ? error.alert : this.#sendFatalAlert(error);
     if (alert?.direction !== 'sent') this.writer.abandon();
-    if (alert ?? alertFor(error.code)) {
-      offered?.revoke();
-      established?.session?.revoke();
-    }
+    if (alert ?? alertFor(error.code)) for (const session of sessions) session.revoke();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
     const message = sentences(error.message, hungUp && (unmetRequest ?? adviceOnHangUp(step)));
     const details = { phase, step, alert, cause: error.cause } as const;

@@ -16,6 +16,8 @@ export const MAX_RECORDS_IN_FLIGHT = 16;
 export const MAX_TICKET = 32_768;
 /** Milliseconds from a full handshake to its last resumption, whatever lifetime the server's tickets claim. */
 export const MAX_SESSION_AGE = 604_800_000;
+/** Sessions of one connection that stay resumable. Each renegotiation past that retires the oldest. */
+export const MAX_SESSIONS_PER_CONNECTION = 8;
 /** Records under one key. The count is exact up to here, so a sequence number never wraps or repeats. */
 export const MAX_SEQUENCE = 9_007_199_254_740_991;
 /** Bytes of data sent under one AES-GCM or AES-CCM key: 2^23 full records, the lower of the limits in RFC 9325 §4.4. */
@@ -42,6 +44,8 @@ export const MAX_RSA_BITS = 8_192;
 /** Bits in an RSA public exponent. Nearly all keys use 65537, which has 17. */
 export const MAX_RSA_EXPONENT_BITS = 33;
 
+/** Bytes in a file of certificates or keys that the command reads. All of Mozilla's roots take about 200 kB. */
+export const MAX_INPUT_FILE = 16_777_216;
 /** Rounds of key derivation that one key file may ask for at a time. OWASP advises up to 1,300,000. */
 export const MAX_KDF_ITERATIONS = 2_000_000;
 /** Rounds of all the key derivations for one file together. A 3DES file from GnuTLS needs 8,400,000. */

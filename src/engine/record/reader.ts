@@ -55,7 +55,8 @@ export class RecordReader {
   /** Whether more may be fed. Only data can be read past, since any other record may change the keys. */
   get hasRoom(): boolean {
     const { length } = this.#records;
-    return length === 0 || (length < MAX_RECORDS_IN_FLIGHT && this.#records[length - 1]?.type === APPLICATION_DATA);
+    // One more may be with the application, not yet read.
+    return length === 0 || (length + 1 < MAX_RECORDS_IN_FLIGHT && this.#records[length - 1]?.type === APPLICATION_DATA);
   }
 
   get midRecord(): boolean {

@@ -28,7 +28,6 @@ export function sendClientHello(link: Link, now: number, session: Session | unde
   });
   channel.endFlight();
   if (!link.established) channel.useVersion(config.maxVersion, false);
-  link.offered ??= session;
   return { link, now, clientRandom, session, extensions, keyShare };
 }
 

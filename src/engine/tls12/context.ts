@@ -15,9 +15,10 @@ export interface Link {
   readonly serverName: string;
   readonly sni: string | false;
   warn(message: string): void;
+  /** The sessions that were offered or made here, all of which a fatal alert spoils. */
+  readonly sessions: Session[];
   /** The last handshake that finished. */
   established?: Established;
-  offered?: Session | undefined;
   serverHello?: ServerHello;
   /** What the server has asked for and not been given: the likely reason, should it now give up. */
   unmetRequest?: string | undefined;

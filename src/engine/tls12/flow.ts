@@ -8,7 +8,15 @@ import type { Handshake, Link } from './context.ts';
 import { type Established, establish } from './established.ts';
 import { receiveFinished, sendFinished } from './finished.ts';
 import { deriveMasterSecret, deriveSecrets } from './key-schedule.ts';
-import { checkResumption, newSession, type Resumable, receiveTicket, renewSession, vetSession } from './resumption.ts';
+import {
+  checkResumption,
+  enlist,
+  newSession,
+  type Resumable,
+  receiveTicket,
+  renewSession,
+  vetSession,
+} from './resumption.ts';
 import { receiveServerHello } from './server-hello.ts';
 
 /** All that the handshake protocol does in the life of a connection. It ends only by throwing. */
@@ -32,12 +40,14 @@ function* handshake(link: Link, session: Session | undefined): Step<void> {
   link.channel.step = 'ClientHello';
   const now = link.config.now();
   const resumable = session && (yield* vetSession(link, session, now));
+  enlist(link, resumable?.session);
   const offer = sendClientHello(link, now, resumable?.session);
   const started: Handshake = { ...offer, hello: yield* receiveServerHello(offer) };
   const established = yield* resumable && started.hello.resumed ? resumed(started, resumable) : full(started);
   link.channel.endHandshake();
   link.unmetRequest = undefined;
   link.established = established;
+  enlist(link, established.session);
 }
 
 /** RFC 5246 §7.3, figure 1, with the ticket of RFC 5077. */

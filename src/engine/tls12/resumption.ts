@@ -1,7 +1,7 @@
 import { copyBytes, EMPTY, equalBytes } from '../../codec/bytes.ts';
 import type { GroupName } from '../../crypto/provider.ts';
 import type { Task } from '../../crypto/task.ts';
-import { MAX_SESSION_AGE, MAX_TICKET } from '../../errors/limits.ts';
+import { MAX_SESSION_AGE, MAX_SESSIONS_PER_CONNECTION, MAX_TICKET } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type Trust, TrustMode } from '../../x509/trust.ts';
 import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
@@ -77,6 +77,12 @@ export function* vetSession(link: Link, session: Session, now: number): Task<Res
     // The server may have a better chain by now. If it has not, the full handshake says what is wrong.
     return undefined;
   }
+}
+
+/** RFC 5246 §7.2.2: a failure must reach every session of its connection, so one that is let go is spoilt at once. */
+export function enlist({ sessions }: Link, session: Session | undefined): void {
+  if (!session || sessions.includes(session)) return;
+  if (sessions.push(session) > MAX_SESSIONS_PER_CONNECTION) sessions.shift()?.revoke();
 }
 
 /** RFC 5246 §7.4.1.3 and RFC 7627 §5.3. */

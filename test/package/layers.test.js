@@ -1,0 +1,35 @@
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+
+test('the check of the layers finds each kind of breach, and nothing else', () => {
+  const root = mkdtempSync(join(tmpdir(), 'bruin-layers-'));
+  onTestFinished(() => rmSync(root, { recursive: true }));
+  const files = {
+    'codec/up.ts': "import type {\n  A,\n} from '../engine/a.ts';",
+    'engine/builtin.ts': "export { x } from 'node:crypto';",
+    'engine/global.ts': 'export const a = Buffer.from(globalThis.process.argv);',
+    'client/opt-in.ts': "import '../legacy/index.ts';",
+    'remote-write/node.ts': "export const a = import('../node/index.ts');",
+    'engine/fine.ts':
+      "import { a } from '../codec/a.ts';\n// A Buffer, in a process.\nexport const b = [a, 'process'];",
+    'node/fine.ts': "import 'node:net';\nexport const a = [process, import('../legacy/index.ts')];",
+  };
+  for (const [path, source] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), source);
+  }
+  const args = ['--import', 'tsx', 'scripts/check-layers.ts', root];
+  const { status, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' });
+  expect(status).toBe(1);
+  expect(stderr.trim().split('\n').sort()).toEqual([
+    'client/opt-in.ts imports the opt-in layer legacy',
+    'codec/up.ts imports engine, which is above it',
+    'engine/builtin.ts is portable, and imports node:crypto',
+    'engine/global.ts is portable, and uses Buffer',
+    'engine/global.ts is portable, and uses process',
+    'remote-write/node.ts is portable, and imports node',
+  ]);
+});
