@@ -1,0 +1,62 @@
+// `npm run browser`: serves the page, a TLS server, and a tunnel that reaches that server alone. All are on loopback.
+import { readdirSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { makeDemoCertificates } from '../../../src/cli/demo/certificates.ts';
+import { LOOPBACK, listenOnLoopback } from '../../../src/cli/demo/loopback.ts';
+import { startPageServer } from '../../../src/cli/demo/page-server.ts';
+import { startTunnel } from '../../../src/cli/demo/tunnel.ts';
+
+const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
+const read = (path: string): string => readFileSync(here(path), 'utf8');
+
+async function bundlePage(): Promise<string> {
+  const { outputFiles } = await build({
+    entryPoints: [here('page.ts')],
+    // The runner of the vectors is no entry point, so the whole page is built from source to hold one copy of the library.
+    alias: {
+      'bruin-tls': here('../../../src/index.ts'),
+      'bruin-tls/webcrypto': here('../../../src/crypto/web/index.ts'),
+    },
+    bundle: true,
+    format: 'esm',
+    write: false,
+  });
+  return outputFiles.map((file) => file.text).join('');
+}
+
+function readVectors(): string {
+  const names = readdirSync(here('../../../vectors')).filter((name) => name.endsWith('.json'));
+  const entries = names.map((name) => [basename(name, '.json'), JSON.parse(read(`../../../vectors/${name}`))]);
+  return JSON.stringify(Object.fromEntries(entries));
+}
+
+const files = new Map<string, [type: string, body: string]>([
+  ['/', ['text/html', read('index.html')]],
+  ['/style.css', ['text/css', read('style.css')]],
+  ['/page.js', ['text/javascript', await bundlePage()]],
+  ['/vectors.json', ['application/json', readVectors()]],
+]);
+
+const site = await listenOnLoopback(
+  createServer((request, response) => {
+    const file = files.get(request.url ?? '');
+    response.writeHead(file ? 200 : 404, {
+      'content-type': `${file?.[0] ?? 'text/plain'}; charset=utf-8`,
+      'content-security-policy': "default-src 'self'; connect-src 'self' ws: wss:; img-src data:",
+    });
+    response.end(file?.[1] ?? 'Not found\n');
+  }),
+);
+const origin = `http://${LOOPBACK}:${site.port}`;
+const certificates = await makeDemoCertificates();
+const server = await startPageServer(certificates);
+const tunnel = await startTunnel({ host: LOOPBACK, port: server.port }, { origin });
+const settings = { tunnel: tunnel.url, serverName: 'localhost', ca: certificates.ca };
+files.set('/settings.json', ['application/json', JSON.stringify(settings)]);
+
+console.log(
+  `Open ${origin}/ in a browser. Its tunnel reaches only the TLS server on port ${server.port}. Ctrl-C stops.`,
+);

@@ -1,0 +1,37 @@
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startNodeServer } from '../support/node-server.js';
+import { makePki } from '../support/pki.js';
+import { missing } from '../support/programs.js';
+import { startTunnel } from '../support/tunnel.js';
+import { allPassed, bundle, findRuntime, reportsOf, vectorsSource } from './harness.js';
+
+const COMMON_WAYS = ['socket', 'socket with nodeCrypto', 'WebSocket with webCrypto'];
+const RUNTIMES = {
+  deno: {
+    args: ['run', '--no-lock', '--allow-net=127.0.0.1', '--allow-read', '--allow-env'],
+    ways: [...COMMON_WAYS, 'streams'],
+  },
+  bun: { args: ['--no-install'], ways: COMMON_WAYS },
+};
+
+for (const [name, { args, ways }] of Object.entries(RUNTIMES)) {
+  const program = findRuntime(name);
+
+  describe.skipIf(missing(name, program))(name, () => {
+    test('passes the vectors with nobleCrypto and webCrypto', { timeout: 300_000 }, async () => {
+      const script = await bundle(`${name}.mjs`, `${vectorsSource('nobleCrypto', 'webCrypto')} await report();`);
+      expect(await reportsOf(program, [...args, script])).toEqual([allPassed, allPassed]);
+    });
+
+    test('echoes and resumes against node:tls over each of its transports', async () => {
+      const pki = makePki();
+      const server = await startNodeServer(pki);
+      const tunnel = await startTunnel(server.port);
+      onTestFinished(() => Promise.all([tunnel.close(), server.close()]));
+      const settings = JSON.stringify({ ca: pki.ca, port: server.port, tunnel: tunnel.url });
+      const rounds = [false, true].map((resumed) => ({ resumed, intact: true }));
+      const reports = await reportsOf(program, [...args, 'test/runtimes/live-client.js', settings]);
+      expect(reports).toEqual(ways.map((way) => ({ way, rounds })));
+    });
+  });
+}

@@ -1,0 +1,71 @@
+import { writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startNodeServer } from '../support/node-server.js';
+import { makePki } from '../support/pki.js';
+import { missing } from '../support/programs.js';
+import { allPassed, bundle, findRuntime, reportsOf, scratch, vectorsSource } from './harness.js';
+
+const workerd = findRuntime('workerd');
+
+/** Runs a Worker's `test` handler, with no Node compatibility and no network but loopback. */
+async function runWorker(name, source, variables = {}) {
+  const script = basename(await bundle(`${name}.mjs`, source));
+  const bindings = Object.entries(variables).map(([key, text]) => `(name = "${key}", text = ${JSON.stringify(text)})`);
+  const config = join(scratch, `${name}.capnp`);
+  writeFileSync(
+    config,
+    `using Workerd = import "/workerd/workerd.capnp";
+    const config :Workerd.Config = (services = [
+      (name = "main", worker = (
+        modules = [(name = "main", esModule = embed "${script}")],
+        compatibilityDate = "2025-01-01",
+        bindings = [${bindings}],
+        globalOutbound = "loopback",
+      )),
+      (name = "loopback", network = (allow = ["127.0.0.1/32"])),
+    ]);`,
+  );
+  return reportsOf(workerd, ['test', config]);
+}
+
+describe.skipIf(missing('workerd', workerd))('workerd', () => {
+  test('passes the vectors with nobleCrypto and webCrypto', { timeout: 300_000 }, async () => {
+    const source = `${vectorsSource('nobleCrypto', 'webCrypto')} export default { test: report };`;
+    expect(await runWorker('vectors', source)).toEqual([allPassed, allPassed]);
+  });
+
+  test('starts with every portable entry point imported', async () => {
+    const names = [
+      'bruin-tls',
+      ...['webcrypto', 'roots', 'legacy', 'keys', 'remote-write'].map((name) => `bruin-tls/${name}`),
+    ];
+    const source = `${names.map((name, i) => `import * as m${i} from '${name}';`).join('')}
+      const modules = [${names.map((_, i) => `m${i}`)}];
+      export default { test() { console.log('REPORT ' + JSON.stringify(modules.map((m) => Object.keys(m).length > 0))); } };`;
+    expect(await runWorker('imports', source)).toEqual([names.map(() => true)]);
+  });
+
+  test('runs the example, which trusts a private CA and no other', async () => {
+    const pki = makePki();
+    const onConnection = (socket) => socket.once('data', () => socket.end('HTTP/1.0 200 OK\r\n\r\nprivate'));
+    const server = await startNodeServer(pki, { onConnection });
+    onTestFinished(() => server.close());
+    const source = `import worker from './docs/examples/worker.ts';
+      export default { async test(_controller, env) {
+        for (let i = 0; i < 2; i++) {
+          const response = await worker.fetch(new Request('http://worker/'), env);
+          console.log('REPORT ' + JSON.stringify([response.status, response.headers.get('tls-resumed'), await response.text()]));
+        }
+      } };`;
+    const target = { HOST: '127.0.0.1', PORT: String(server.port) };
+
+    const page = expect.stringMatching(/private$/);
+    expect(await runWorker('trusting', source, { ...target, CA: pki.ca })).toEqual([
+      [200, 'false', page],
+      [200, 'true', page],
+    ]);
+    const refused = [502, null, expect.stringMatching(/^X509_/)];
+    expect(await runWorker('doubting', source, { ...target, CA: makePki().ca })).toEqual([refused, refused]);
+  });
+});
