@@ -12,6 +12,8 @@ export interface ConnectionInfo {
   readonly resumed: boolean;
   /** The application protocol that the server chose, if any. */
   readonly alpn: string | undefined;
+  /** The record length that the server agreed to, where `maxFragmentLength` asked for one and it did. */
+  readonly maxFragmentLength: number | undefined;
   /** The certificates as the server sent them, its own first. */
   readonly peerCertificates: readonly CertificateInfo[];
 }

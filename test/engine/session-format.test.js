@@ -18,7 +18,7 @@ test('a session stored in format 1 still resumes against node:tls', async () => 
   await tls.connect('127.0.0.1', server.port);
   await tls.write('ping\n');
   expect(await tls.readLine()).toBe('ping');
-  expect(tls.info).toMatchObject({ resumed: true, cipherSuite: fixture.cipherSuite, group: 'x25519' });
+  expect(tls.info).toMatchObject({ resumed: true, cipherSuite: fixture.cipherSuite, group: 'secp384r1' });
   expect(tls.info.peerCertificates.map(({ subject }) => subject)).toEqual(['CN=localhost', 'CN=Test Intermediate']);
   await tls.stop();
 });

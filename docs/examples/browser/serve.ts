@@ -15,11 +15,6 @@ const read = (path: string): string => readFileSync(here(path), 'utf8');
 async function bundlePage(): Promise<string> {
   const { outputFiles } = await build({
     entryPoints: [here('page.ts')],
-    // The runner of the vectors is no entry point, so the whole page is built from source to hold one copy of the library.
-    alias: {
-      'bruin-tls': here('../../../src/index.ts'),
-      'bruin-tls/webcrypto': here('../../../src/crypto/web/index.ts'),
-    },
     bundle: true,
     format: 'esm',
     write: false,

@@ -1,4 +1,4 @@
-import { runVectors } from '../../../src/vectors/index.ts';
+import { runVectors } from 'bruin-tls/vectors';
 import type { Settings } from './client.ts';
 import { showStatus, showTable } from './view.ts';
 

@@ -45,6 +45,7 @@ function describe(hello: ServerHello, group: GroupName | undefined, chain: reado
     group,
     resumed: hello.resumed,
     alpn: hello.alpn,
+    maxFragmentLength: hello.maxFragmentLength,
     // Most programs never look. Those that do get copies, so that the session's chain stays as it was verified.
     get peerCertificates() {
       certificates ??= describeChain(chain.map(copyBytes));
