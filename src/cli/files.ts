@@ -2,11 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
+import { MAX_INPUT_FILE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { FileError } from './failure.ts';
-
-/** Bytes in a file of certificates or keys. All of Mozilla's roots take about 200 kB. */
-export const MAX_INPUT_FILE = 16_777_216;
 
 function systemFailure(what: string, thrown: unknown): FileError {
   const { errno = 0, message } = thrown as NodeJS.ErrnoException;

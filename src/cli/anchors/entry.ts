@@ -26,5 +26,9 @@ function inert(text: string): string {
 
 /** The lines of the comment above an anchor. */
 export function commentLines({ info }: Entry): string[] {
-  return [`Subject: ${inert(info.subject)}`, `Expires: ${day(info.notAfter)}`, `SHA-256: ${info.fingerprint256}`];
+  return [
+    `Subject: ${inert(info.subject.replaceAll('\\,', ','))}`,
+    `Expires: ${day(info.notAfter)}`,
+    `SHA-256: ${info.fingerprint256}`,
+  ];
 }
