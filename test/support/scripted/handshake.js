@@ -31,7 +31,7 @@ export function* handshake(server) {
       request,
       'ServerHelloDone',
     ]);
-    if ('requestedSchemes' in state) yield* readCertificate(state);
+    if (state.awaitsCertificate) yield* readCertificate(state);
     const { body } = yield* expect('ClientKeyExchange');
     state.premaster = (state.key ?? certifiedKey(script.pki.leaf, hello.version)).premaster(body);
     state.master = masterSecret(state, state.premaster);

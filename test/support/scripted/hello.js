@@ -50,7 +50,7 @@ export function negotiate(hello, script, previous) {
     extendedMasterSecret: Boolean(extensions.extended_master_secret),
     encryptThenMac: Boolean(extensions.encrypt_then_mac),
     sendsTicket: Boolean(extensions.session_ticket),
-    fragmentLength: extensions.max_fragment_length?.length === 1 ? 256 << extensions.max_fragment_length[0] : 16_384,
+    fragmentLength: { 1: 512, 2: 1024, 3: 2048, 4: 4096 }[extensions.max_fragment_length?.[0]] ?? 16_384,
   };
 }
 

@@ -6,12 +6,18 @@ import { verifyData } from './key-schedule.js';
 import { SCHEMES, signWith } from './signatures.js';
 import { bytes, EMPTY, EXTENSIONS, GROUPS, numberIn, TLS12, uint, vector } from './wire.js';
 
-const empty = { fields: () => ({}), encode: () => EMPTY };
 const same = (value) => value;
 
 export const BUILDERS = {
-  HelloRequest: empty,
-  ServerHelloDone: empty,
+  HelloRequest: { fields: () => ({}), encode: () => EMPTY },
+
+  ServerHelloDone: {
+    fields: () => ({}),
+    encode(_fields, state) {
+      state.awaitsCertificate ??= 'requestedSchemes' in state;
+      return EMPTY;
+    },
+  },
 
   ServerHello: {
     fields: ({ version, random, sessionId, suite, extensions }) => ({

@@ -7,8 +7,8 @@ export const replace =
     names.flatMap((planned) => (planned === name ? steps : [planned]));
 
 export const drop = (name) => replace(name);
-export const before = (name, ...steps) => replace(name, ...steps, name);
-export const after = (name, ...steps) => replace(name, name, ...steps);
+export const insertBefore = (name, ...steps) => replace(name, ...steps, name);
+export const insertAfter = (name, ...steps) => replace(name, name, ...steps);
 
 export const swap = (first, second) => (names) => {
   if (!names.includes(first) || !names.includes(second)) return names;
