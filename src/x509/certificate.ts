@@ -31,9 +31,8 @@ export class Certificate {
   readonly #signature: Uint8Array;
   #subject: Name | undefined;
   #issuer: Name | undefined;
-  #key: IssuerKey | undefined;
-  #validity: Validity | undefined;
-  #extensions: Extensions | undefined;
+  /** Each part that has been read, or the error that it gave. */
+  readonly #parts = new Map<string, object>();
 
   constructor(der: Uint8Array) {
     this.der = der;
@@ -74,8 +73,7 @@ export class Certificate {
 
   /** The key, for checking the certificates that it signed. */
   get issuerKey(): IssuerKey {
-    this.#key ??= this.#read('key', () => parseIssuerKey(this.spki));
-    return this.#key;
+    return this.#read('key', () => parseIssuerKey(this.spki));
   }
 
   /** The key, for a handshake. It is the same object each time. */
@@ -84,19 +82,17 @@ export class Certificate {
   }
 
   get validity(): Validity {
-    this.#validity ??= this.#read('dates', () => DerReader.parse(this.#fields.validity, readValidity));
-    return this.#validity;
+    return this.#read('dates', () => DerReader.parse(this.#fields.validity, readValidity));
   }
 
   get extensions(): Extensions {
-    this.#extensions ??= this.#read('extensions', () => {
+    return this.#read('extensions', () => {
       const { version, extensions } = this.#fields;
       if (version > 3 || (extensions && version < 3)) {
         throw new TlsError('X509_UNSUPPORTED', `Expected version 3, but found ${version}`);
       }
       return extensions ? parseExtensions(extensions) : {};
     });
-    return this.#extensions;
   }
 
   /** Whether it says that it is a CA, or is self-issued and does not say, as version 1 roots are. Paths ask for more. */
@@ -116,14 +112,18 @@ export class Certificate {
     });
   }
 
-  /** Adds to an error which part of which certificate it is about. */
-  #read<T>(part: string, read: () => T): T {
+  /** Reads a part once, even if that fails, and adds to an error which part of which certificate it is about. */
+  #read<T extends object>(name: string, read: () => T): T {
+    let part = this.#parts.get(name);
     try {
-      return read();
+      part ??= read();
     } catch (error) {
       const { code, message } = error as TlsError;
-      throw new TlsError(code, `The ${part} of the certificate ${quoted(this.subject)} cannot be used. ${message}`);
+      part = new TlsError(code, `The ${name} of the certificate ${quoted(this.subject)} cannot be used. ${message}`);
     }
+    this.#parts.set(name, part);
+    if (part instanceof TlsError) throw part;
+    return part as T;
   }
 }
 

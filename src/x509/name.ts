@@ -100,13 +100,15 @@ export function parseName(der: Uint8Array): Name {
     if ((cause as TlsError).code === 'X509_LIMIT_EXCEEDED') throw cause;
     throw new TlsError('X509_BAD_DN', `A distinguished name cannot be read. ${(cause as Error).message}`, { cause });
   }
+  let shown: string | undefined;
   const values = (wanted: string): string[] =>
     parts.flat().flatMap(({ type, text }) => (type === wanted ? (text ?? '') : []));
   return {
     der,
     key: parts.map((part) => `${part.map(forMatching).sort().join('+')};`).join(''),
     get text() {
-      return printable(parts.map((part) => part.map(forReading).join('+')).join(', '));
+      shown ??= printable(parts.map((part) => part.map(forReading).join('+')).join(', '));
+      return shown;
     },
     get commonNames() {
       return values('CN');

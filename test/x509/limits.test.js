@@ -2,7 +2,7 @@ import { trustAnchors } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { expect, test } from 'vitest';
 import * as limits from '../../src/errors/limits.ts';
-import { der, makeKeys, oid, sequence } from '../support/pki.js';
+import { der, extension, makeKeys, oid, sequence } from '../support/pki.js';
 import {
   countingCrypto,
   failure,
@@ -123,15 +123,35 @@ test('a pool that all name each other, with one key, is a loop', async () => {
   expect(crypto.keys).toHaveLength(1);
 });
 
-test('a pool of thousands of well-signed paths ends at the limit of steps, with one lookup for each name', async () => {
-  const layers = [[makeCa('Layer 0')]];
-  while (layers.length < 10) {
+/** Under `top`, layers of three certificates with one name and key, so that each layer triples the paths. */
+function layersUnder(top, count) {
+  const layers = [[top]];
+  while (layers.length <= count) {
     const [keys, [issuer]] = [makeKeys('p256'), layers.at(-1)];
     layers.push(times(3, () => makeCa(`Layer ${layers.length}`, issuer, { keys })));
   }
+  return layers;
+}
+
+test('a pool of thousands of well-signed paths ends at the limit of steps, with one lookup for each name', async () => {
+  const layers = layersUnder(makeCa('Layer 0'), 9);
   const asked = [];
   const trust = trustAnchors((_, text) => void asked.push(text));
   const error = await refusalOf([makeLeaf(layers.at(-1)[0]), ...layers.slice(1).flat()], trust);
   expect(error).toEqual(exceeded(limits.MAX_PATH_STEPS));
   expect(asked).toHaveLength(10);
+});
+
+test('huge names and extensions at the end of thousands of paths are read once', async () => {
+  const huge = sequence(Buffer.concat(Array(20_000).fill(der(0x31, sequence(oid('2.5.4.3'), der(0x0c, 'a'))))));
+  const malformed = extension('2.5.29.17', sequence(Buffer.concat(Array(100_000).fill(der(0x82))), der(5)));
+  const tops = [
+    makeCa('Layer 0', { ...root, name: huge }),
+    makeCa('Layer 0', { ...root, keys: makeKeys('p256') }, { extensions: [malformed] }),
+  ];
+  for (const top of tops) {
+    const layers = layersUnder(top, 8);
+    const error = await refusalOf([makeLeaf(layers.at(-1)[0]), ...layers.flat()], trusting(root));
+    expect(error).toEqual(exceeded(limits.MAX_PATH_STEPS));
+  }
 });

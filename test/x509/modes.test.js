@@ -156,6 +156,9 @@ describe('a record', () => {
     expect(await verdict(reissued({ notAfter: Date.now() - DAY }), trust)).toBe('X509_EXPIRED');
     expect(await verdict(reissued({ keys: 'p256' }), trust)).toBe('X509_NOT_TRUSTED');
     expect(await verdict([makeLeaf(own)], trust)).toBe('X509_NOT_CA');
+    const stored = trustAnchors(() => recordOf(own, false));
+    expect(await verdict([makeLeaf(own, { keys: own.keys })], stored)).toBe('X509_NOT_CA');
+    expect(await verdict([own], trustAnchors(recordOf(own, true)))).toBe('X509_NOT_TRUSTED');
   });
 });
 

@@ -117,6 +117,15 @@ describe('a valid chain, however it is served', () => {
     expect(await verdict([plain], trusting(authority))).toBe('X509_NOT_TRUSTED');
   });
 
+  test('with malformed UTF-8 in a name, which matches only itself', async () => {
+    const named = (byte) => sequence(der(0x31, sequence(oid('2.5.4.3'), der(0x0c, [byte]))));
+    const authority = makeCa(named(0xe9));
+    expect(await verdict([makeLeaf(authority)], trusting(authority))).toBe('ok');
+    expect(await verdict([makeLeaf({ ...authority, name: named(0xe8) })], trusting(authority))).toBe(
+      'X509_NOT_TRUSTED',
+    );
+  });
+
   test.each([
     ['serial number 0', { serial: [0] }],
     ['a negative serial number', { serial: [0x80, 1] }],
@@ -258,9 +267,11 @@ describe('the work of a verdict', () => {
     const [rootBytes, ...copies] = [root.der, ...chain].map((bytes) => Buffer.from(bytes));
     const trust = trustAnchors(rootBytes);
     runTask(checkChain(copies, { ...policy, trust }));
-    const { path } = await verify(chain, trust);
-    for (const bytes of [rootBytes, ...copies, ...path.map((each) => each.der)]) bytes.fill(0);
-    expect(subjectsOf(await verify(chain, trust))).toEqual(WHOLE_PATH);
+    for (const bytes of [rootBytes, ...copies]) bytes.fill(0);
+    const crypto = countingCrypto();
+    for (const { der: bytes } of (await verify(chain, trust, { crypto })).path) bytes.fill(0);
+    expect(subjectsOf(await verify(chain, trust, { crypto }))).toEqual(WHOLE_PATH);
+    expect(crypto.keys).toHaveLength(2);
   });
 
   test('has all signatures under way at once with a provider that gives promises', async () => {

@@ -1,5 +1,6 @@
+import { execFileSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { trustAnchors } from 'bruin-tls';
@@ -22,6 +23,8 @@ vi.mock('../../src/x509/certificate.ts', async (load) => {
 });
 
 const decode = (base64) => Buffer.from(base64, 'base64');
+const folder = mkdtempSync(join(tmpdir(), 'bruin-roots-'));
+afterAll(() => rmSync(folder, { recursive: true }));
 
 describe('mozillaRoots', () => {
   // This comes first, while nothing has used the roots.
@@ -64,9 +67,19 @@ describe('mozillaRoots', () => {
   });
 });
 
+test('the generator writes a module that gives its date and licence, and finds a root with an awkward name', async () => {
+  const root = makeCa('Autorité */ "d\'essai" \\');
+  for (const name of ['ssl', 'conda-meta']) mkdirSync(join(folder, name));
+  writeFileSync(join(folder, 'ssl', 'cacert.pem'), root.pem);
+  writeFileSync(join(folder, 'conda-meta', 'ca-certificates-2030.1.5-0.json'), '{}');
+  const output = join(folder, 'roots.ts');
+  const cwd = new URL('../..', import.meta.url);
+  execFileSync(process.execPath, ['--import', 'tsx', 'scripts/generate-roots.ts', folder, output], { cwd });
+  expect(readFileSync(output, 'utf8')).toMatch(/as of 2030-01-05.*MPL-2\.0/s);
+  expect(await verdict([makeLeaf(root)], publicRoots((await import(output)).ROOTS))).toBe('ok');
+});
+
 describe('systemRoots', () => {
-  const folder = mkdtempSync(join(tmpdir(), 'bruin-roots-'));
-  afterAll(() => rmSync(folder, { recursive: true }));
   afterEach(() => vi.unstubAllEnvs());
   const [one, two] = [makeCa('One'), makeCa('Two')];
   const [, publicRoot] = ROOTS.find(([key]) => key.includes('isrg root x1'));
@@ -91,6 +104,17 @@ describe('systemRoots', () => {
     setFile('NODE_EXTRA_CA_CERTS', two.pem);
     expect(knowsPublicRoot(systemRoots())).toBe(false);
     for (const root of [one, two]) expect(await verdict([makeLeaf(root)], systemRoots())).toBe('ok');
+  });
+
+  test("falls back on Node's own where the system has no bundle", async () => {
+    setFile('SSL_CERT_FILE');
+    setFile('NODE_EXTRA_CA_CERTS');
+    const existsSync = vi.fn(() => false);
+    vi.doMock('node:fs', async (load) => ({ ...(await load()), existsSync }));
+    const fresh = await import('../../src/node/system-roots.ts?no-bundle');
+    vi.doUnmock('node:fs');
+    expect(knowsPublicRoot(fresh.systemRoots())).toBe(true);
+    expect(existsSync).toHaveBeenCalled();
   });
 
   test('gives the same object until a file changes', async () => {
