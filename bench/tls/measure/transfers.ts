@@ -11,7 +11,7 @@ const SMALLEST_TRANSFER = 65_536;
 /** In MB/s. */
 export type Speeds = Partial<Record<Direction, ById<number>>>;
 
-/** The median speed in MB/s. Each contestant first warms up on growing transfers, until one takes about `ms`. */
+/** The median speed in MB/s. Each contestant first warms up on growing transfers, until they take about `ms`. */
 export async function measureSpeed(
   arena: Arena,
   target: Target,
@@ -22,8 +22,10 @@ export async function measureSpeed(
   const lengths: ById<number> = {};
   for (const id of ids) {
     let length = SMALLEST_TRANSFER;
-    for (let elapsed = 0; elapsed < ms / 2; ) {
-      elapsed = await arena.client(id).call('transfer', target, direction, length);
+    // One long transfer proves nothing, since the first may be slow only because its code is not yet compiled.
+    for (let longInARow = 0; ms > 0 && longInARow < 2; ) {
+      const elapsed = await arena.client(id).call('transfer', target, direction, length);
+      longInARow = elapsed < ms / 2 ? 0 : longInARow + 1;
       length *= Math.max(1, Math.min(8, Math.round(ms / elapsed)));
     }
     lengths[id] = length;
