@@ -1,3 +1,15 @@
+import type { CryptoProvider } from '../crypto/provider.ts';
+
+/** @internal One who can use a pipe's bytes where they lie, which spares an allocation for each read. */
+export interface Borrower {
+  /** The pipe as the borrower knows it. A wrapper must not be bypassed. */
+  readonly client: Client;
+  /** What will see the bytes. One that gives promises would hold on to them. */
+  readonly crypto: CryptoProvider | undefined;
+  /** Uses the first of `bytes` before it returns, and gives their count. The pending read gets the rest. */
+  take(bytes: Uint8Array): number;
+}
+
 /**
  * A byte pipe. `SSLClient` runs over one, and is one itself.
  * Reading and writing are independent, and every pending call settles when the pipe ends or is stopped.
@@ -27,4 +39,6 @@ export interface Client {
   ref?(): void;
   /** Why the pipe ended, where it knows more than that it did. A `TRUNCATED` error repeats it. */
   readonly endReason?: string | undefined;
+  /** @internal Until it closes, the pipe may offer bytes to `borrower` while a read is pending. */
+  lendTo?(borrower: Borrower): void;
 }

@@ -184,6 +184,7 @@ export class Connection {
   #start({ serverName, session }: Target): void {
     if (this.over) return;
     try {
+      this.#wire.borrow(this.#settings.crypto);
       this.engine.reset(serverName, session);
       this.#started = true;
     } catch (thrown) {

@@ -28,6 +28,7 @@ export interface SSLClientOptions extends EngineOptions {
 export interface Settings {
   /** Never run itself: each connection gets a fork. */
   readonly engine: ClientEngine;
+  readonly crypto: EngineOptions['crypto'];
   readonly serverName: string | undefined;
   readonly cache: SessionCache;
   readonly session: Session | undefined;
@@ -46,6 +47,7 @@ export function checkOptions(options: SSLClientOptions): Settings {
   if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
   return {
     engine: new ClientEngine(options),
+    crypto: options.crypto,
     serverName: serverName === undefined ? undefined : normalizeServerName(serverName).name,
     cache: sessionCache instanceof SessionCache ? sessionCache : new SessionCache(sessionCache),
     session,

@@ -1,9 +1,14 @@
-import { connect, Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { badParam, hasMethods } from '../client/arguments.ts';
+import type { Borrower } from '../client/client.ts';
+import { copyBytes } from '../codec/bytes.ts';
+import { nobleCrypto } from '../crypto/noble/index.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { Link } from '../transports/link.ts';
 import { Transport } from '../transports/transport.ts';
+import { nodeCrypto } from './crypto/index.ts';
+import { dial, LENT } from './socket-dial.ts';
 
 /** After our FIN, the socket stays until the peer closes, falls silent for the first time, or has had the second. */
 const LINGER_QUIET_MS = 1_000;
@@ -12,6 +17,7 @@ const LINGER_MAX_MS = 10_000;
 type WriteCallback = (error?: Error | null) => void;
 
 class SocketLink extends Link<Duplex> {
+  borrow: Borrower['take'] | undefined;
   #listening = false;
   #written = false;
   #writeError: Error | undefined;
@@ -35,9 +41,10 @@ class SocketLink extends Link<Duplex> {
       socket.off('data', this.#onData);
       for (let chunk = socket.read(); chunk !== null; chunk = socket.read()) this.onData(chunk);
       if (!error && this.isOpen) this.onEnd();
+      if (!error && this.stopping) this.destroy();
       this.onError(error ? describe(error) : 'the socket has closed', 'The connection failed');
     };
-    socket.on('end', () => this.onEnd());
+    socket.on('end', () => this.onEnd()).on(LENT, (bytes) => this.#onLent(bytes));
     socket.on('error', onClose).on('close', () => onClose());
     if (socket.destroyed) this.onError(socket.errored ?? 'the socket has closed', '');
     else if (socket instanceof Socket && (socket.connecting || socket.pending)) {
@@ -65,6 +72,11 @@ class SocketLink extends Link<Duplex> {
   }
 
   readonly #onData = (chunk: unknown): void => this.onData(chunk);
+
+  #onLent(bytes: Uint8Array): void {
+    const taken = this.reader.waiting ? (this.borrow?.(bytes) ?? 0) : 0;
+    if (taken < bytes.length) this.onData(copyBytes(bytes.subarray(taken)));
+  }
 
   protected flow(socket: Duplex, on: boolean): void {
     // Until it is first used, a socket that was handed over is left to its owner.
@@ -106,7 +118,8 @@ function linger(socket: Socket): void {
   const quiet = setTimeout(destroy, LINGER_QUIET_MS).unref();
   const limit = setTimeout(destroy, LINGER_MAX_MS).unref();
   const lastByte = socket.bytesRead + MAX_READ_BACKLOG;
-  socket.on('data', () => (socket.bytesRead > lastByte ? destroy() : quiet.refresh()));
+  const onInput = (): unknown => (socket.bytesRead > lastByte ? destroy() : quiet.refresh());
+  socket.on('data', onInput).on(LENT, onInput);
   socket.once('close', () => {
     clearTimeout(quiet);
     clearTimeout(limit);
@@ -119,7 +132,7 @@ function describe(error: Error): Error {
   return error;
 }
 
-const dial = (host: string, port: number): Socket => connect({ host: host.replace(/^\[(.*)\]$/, '$1'), port });
+const ownRead = Transport.prototype.read;
 
 /** A `Client` over TCP, or over any Node `Duplex` of bytes. */
 export class SocketClient extends Transport<Duplex> {
@@ -128,35 +141,42 @@ export class SocketClient extends Transport<Duplex> {
     super(socket === undefined ? dial : socket, () => new SocketLink());
   }
 
-  /** The socket or `Duplex` of the latest connection. */
+  /** @internal */
+  lendTo({ client, crypto = nobleCrypto, take }: Borrower): void {
+    // These two are done with a record when they return. Whoever has replaced `read` expects to see every byte.
+    if (client !== this || (crypto !== nodeCrypto && crypto !== nobleCrypto)) return;
+    (this.link as SocketLink).borrow = (bytes) => (this.read === ownRead ? take(bytes) : 0);
+  }
+
+  /** The socket or `Duplex` of the latest connection. Its data is this client's to read. */
   get socket(): Duplex | undefined {
-    return this.handle;
+    return this.link?.handle;
   }
 
   /** Lets the process exit while the socket is idle. It is false for a `Duplex` that has no `unref`. */
   unref(): boolean {
-    const socket = this.handle as Partial<Socket> | undefined;
+    const socket = this.socket as Partial<Socket> | undefined;
     socket?.unref?.();
     return socket?.unref !== undefined;
   }
 
   ref(): void {
-    (this.handle as Partial<Socket> | undefined)?.ref?.();
+    (this.socket as Partial<Socket> | undefined)?.ref?.();
   }
 
   get localAddress(): string | undefined {
-    return (this.handle as Socket | undefined)?.localAddress;
+    return (this.socket as Socket | undefined)?.localAddress;
   }
 
   get localPort(): number | undefined {
-    return (this.handle as Socket | undefined)?.localPort;
+    return (this.socket as Socket | undefined)?.localPort;
   }
 
   get remoteAddress(): string | undefined {
-    return (this.handle as Socket | undefined)?.remoteAddress;
+    return (this.socket as Socket | undefined)?.remoteAddress;
   }
 
   get remotePort(): number | undefined {
-    return (this.handle as Socket | undefined)?.remotePort;
+    return (this.socket as Socket | undefined)?.remotePort;
   }
 }

@@ -100,6 +100,7 @@ export abstract class Link<Handle> {
 
   /** Ends the link with an error, which reads get after the data that came before it. */
   onError(thrown: unknown, what: string): void {
+    if (this.destroyed) return;
     const error = this.isOpen
       ? asTlsError(thrown, 'IO', what, { phase: 'data' })
       : asTlsError(thrown, 'CONNECT_FAILED', 'Cannot connect', { phase: 'connect' });
@@ -126,7 +127,7 @@ export abstract class Link<Handle> {
   }
 
   #write(data: Uint8Array): Promise<void> {
-    if (this.#failure || this.stopping) return Promise.reject(this.#failure ?? stopped());
+    if (this.#failure || this.stopping) return Promise.reject(this.stopping ? stopped() : this.#failure);
     this.#regulate();
     return new Promise((resolve, reject) => {
       const fail = (thrown: unknown): void => {
@@ -164,7 +165,7 @@ export abstract class Link<Handle> {
 
   #release(): void {
     this.#deadline.clear();
-    this.#refuse(stopped());
+    if (!this.isOpen || this.#writes.size > 0) this.#refuse(stopped());
     this.#stopped.resolve();
   }
 }

@@ -73,8 +73,8 @@ export abstract class Transport<Handle extends object> implements Client {
   }
 
   /** @internal */
-  protected get handle(): Handle | undefined {
-    return this.#link?.handle;
+  protected get link(): Link<Handle> | undefined {
+    return this.#link;
   }
 
   #linkTo(host: string, port: number): Link<Handle> {

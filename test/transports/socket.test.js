@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { Duplex, PassThrough } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { nodeCrypto } from '../../src/node/crypto/index.ts';
 import { SocketClient } from '../../src/node/socket-client.ts';
 import {
   client,
@@ -14,6 +15,8 @@ import {
   failure,
   HOST,
   pki,
+  promisingCrypto,
+  serve,
   serveTcp,
   sleep,
   text,
@@ -117,4 +120,36 @@ test('carries TLS over a Duplex that is no socket', async () => {
   await expectEcho(tls, randomBytes(300_000));
   await tls.stop();
   expect([near.destroyed, tls.lastError]).toEqual([true, undefined]);
+});
+
+test.each([
+  ['nobleCrypto', undefined],
+  ['nodeCrypto', nodeCrypto],
+  ['a provider of promises', promisingCrypto()],
+])('downloads that share the read buffer keep their own bytes, with %s', async (_name, crypto) => {
+  const download = async (pause) => {
+    const bytes = randomBytes(1_000_000);
+    const tls = client({ crypto });
+    await tls.connect('localhost', (await serve((socket) => socket.end(bytes))).port);
+    const chunks = [];
+    for await (const chunk of tls) if (chunks.push(chunk) % pause === 0) await sleep(1);
+    expect(digest(Buffer.concat(chunks))).toBe(digest(bytes));
+  };
+  await Promise.all([2, 7, Infinity, Infinity].map(download));
+});
+
+test('a subclass that replaces read() sees every byte', async () => {
+  let seen = 0;
+  class Counting extends SocketClient {
+    async read() {
+      const chunk = await super.read();
+      seen += chunk?.length ?? 0;
+      return chunk;
+    }
+  }
+  const transport = new Counting();
+  const tls = client({}, transport);
+  await tls.connect(HOST, (await serve()).port);
+  await expectEcho(tls, randomBytes(100_000));
+  expect(seen).toBe(transport.socket.bytesRead);
 });
