@@ -110,6 +110,19 @@ describe('close_notify', () => {
     closedCleanly('late'),
   );
 
+  forProviders(
+    BOTH_WAYS,
+    'is answered behind the data that the client had not flushed',
+    async (connect) => {
+      const link = await connect();
+      link.engine.sendAppAck(3);
+      await link.play(closeNotify);
+      expect(link.server.data).toHaveLength(3);
+      return link;
+    },
+    closedCleanly(''),
+  );
+
   for (const step of STEPS) {
     forProviders(
       BOTH_WAYS,

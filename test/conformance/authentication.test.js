@@ -107,6 +107,7 @@ describe("RFC 5246 §7.4.2 and RFC 8422 §5.3: the leaf's key fits the key excha
     suite: 'TLS_ECDH_ECDSA_WITH_AES_128_GCM_SHA256',
     pki: pkiOf('ed25519'),
   });
+  accepts('an ECDSA key on a curve that groups left out', { client: { groups: ['x25519'] } });
   refuses('static ECDH on a curve that was not offered', 'INVALID_ALGORITHM illegal_parameter', {
     client: { ...FULL, groups: ['secp384r1'] },
     suite: 'TLS_ECDH_ECDSA_WITH_AES_128_GCM_SHA256',

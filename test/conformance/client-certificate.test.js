@@ -63,6 +63,12 @@ describe('with a certificate that fits', () => {
   );
   accepts('a request that names its CA', asking('p256', { authorities: [pkiOf('p256').root.name] }), proves('p256'));
 
+  accepts(
+    "a request that names another CA, and none of the chain's signatures",
+    asking('rsa', { authorities: [distinguishedName('Another CA')], schemes: ['rsa_pkcs1_sha256'] }),
+    proves('rsa'),
+  );
+
   const { cert, leaf } = pkiOf('p256');
   const sign = async (message, scheme) => signWith(scheme, leaf.keys.privateKey, message);
   const outside = (changes) =>

@@ -82,6 +82,9 @@ describe('ChangeCipherSpec', () => {
       flight: insertBefore(name, 'ChangeCipherSpec'),
     });
   }
+  refuses('an early ChangeCipherSpec that changes no keys, in a handshake that is otherwise right', UNEXPECTED, {
+    flight: insertAfter('ServerHello', (server) => server.sendRecord(CONTENT.changeCipherSpec, [1])),
+  });
   refuses('a ChangeCipherSpec after the handshake', UNEXPECTED, {
     afterwards: (server) => server.sendChangeCipherSpec(),
   });

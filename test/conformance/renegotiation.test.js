@@ -84,6 +84,11 @@ describe('agreeing', () => {
   accepts('another suite', renegotiating({ suite }, { client: OLD }), ({ engine }) =>
     expect(engine.info.cipherSuite).toBe(suite),
   );
+  accepts(
+    'a change to encrypt-then-MAC',
+    renegotiating({ extensions: {} }, { client: OLD, suite, extensions: { encrypt_then_mac: null } }),
+    done(2),
+  );
   accepts('a request in TLS 1.0', renegotiating({}, { client: OLD, version: 'TLSv1' }), done(2));
   accepts('a request with 512-byte records', renegotiating({}, { client: { maxFragmentLength: 512 } }), done(2));
 
@@ -214,6 +219,11 @@ describe('the server lies', () => {
 
   const cbc = { client: OLD, suite: 'TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA' };
   refuses('the loss of encrypt-then-MAC', BAD_BINDING, renegotiating({ extensions: { encrypt_then_mac: null } }, cbc));
+  refuses('the loss of encrypt-then-MAC by way of an AEAD', BAD_BINDING, async (connect) => {
+    const link = await connect(renegotiating({ suite: 'TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256' }, cbc));
+    expect(link.server.handshakes).toBe(2);
+    return link.play((server) => server.renegotiate({ suite: cbc.suite, extensions: { encrypt_then_mac: null } }));
+  });
   refuses(
     'another version',
     'UNSUPPORTED_VERSION protocol_version',

@@ -59,6 +59,15 @@ describe.each([
     again({ resume: false, pki: makePki(), client: { trust: trustIn(pkiOf('p256')) } }),
   );
 
+  accepts(
+    'a resumption without extended master secret, which it still offers',
+    twice({ ...base, extensions: { extended_master_secret: null } }),
+    (link) => {
+      resumed(true)(link);
+      expect(link.server.hellos[0].extensions.extended_master_secret).toHaveLength(0);
+    },
+  );
+
   describe('the server lies', () => {
     refuses('another suite', MISMATCH, again({ suite: 'TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384' }));
     const old = { client: OLD, suite: 'TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA' };

@@ -1,0 +1,20 @@
+import { derTarget, x509 } from './certificates.js';
+import { pem, pkcs12, privateKeys } from './key-files.js';
+import { server } from './server.js';
+import { sessions } from './sessions.js';
+import { transcripts } from './transcripts.js';
+
+/**
+ * A target's `make(dice)` gives a case, which is plain JSON. Its `check(case)` gives how that ended, 'ok' or an error's
+ * code, and throws for a finding. `slowMs` is the processor time past which a case is a finding too.
+ */
+export const targetsWith = (DerReader) => ({
+  transcripts,
+  server,
+  der: derTarget(DerReader),
+  x509,
+  pem,
+  keys: privateKeys,
+  pkcs12,
+  sessions,
+});
