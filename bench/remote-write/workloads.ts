@@ -1,4 +1,5 @@
-// Each sender goes from numbers to a finished request and a 204 that never leaves the process.
+// Each workload goes from numbers to a compressed body, and nothing leaves the process. The writer's also makes the
+// HTTP request and reads a reply, which the npm package leaves to `fetch`.
 import type { Client } from 'bruin-tls';
 import { PromClient, RemoteWriter, TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
 import { type Options, pushTimeseries } from 'prometheus-remote-write';
@@ -45,7 +46,6 @@ function promOver(sink: (request: Uint8Array) => void): PromClient {
 function smallApi(keepSeries: boolean): Workload {
   return ({ series: count, samples }, sink) => {
     const labels = labelSets(count);
-    const prom = promOver(sink);
     let all: TimeSeries[] = [];
     let request: WriteRequest | undefined;
     let step = 0;
@@ -59,8 +59,7 @@ function smallApi(keepSeries: boolean): Workload {
         for (let i = step; i < step + samples; i++) series.addSample(timeAt(i), valueAt(index, i));
       });
       step += samples;
-      const { outcome, message } = await prom.send(request);
-      if (outcome !== 'success') throw new Error(message);
+      sink(request.toSnappyProto());
     };
   };
 }

@@ -1,3 +1,4 @@
+import { kindOf } from '../client/arguments.ts';
 import { TlsError } from '../errors/tls-error.ts';
 
 /** A longer delay overflows `setTimeout`, which then fires at once. */
@@ -7,36 +8,26 @@ export function badParam(message: string): TlsError {
   return new TlsError('BAD_PARAM', message);
 }
 
-/** Names a wrong argument. It shows no text, which might be a secret. */
-export function describe(value: unknown): string {
-  if (typeof value === 'number' || value === undefined || value === null) return String(value);
-  return `a value of type ${typeof value === 'object' ? typeTag(value) : typeof value}`;
-}
-
 /** True for an object whose own properties are its content, unlike an array or a `Map`. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeTag(value) === 'Object';
-}
-
-function typeTag(value: unknown): string {
-  return Object.prototype.toString.call(value).slice('[object '.length, -1);
+  return Object.prototype.toString.call(value) === '[object Object]';
 }
 
 export function checkOptions(owner: string, options: unknown): void {
-  if (!isRecord(options)) throw badParam(`${owner} takes its options as an object, found ${describe(options)}`);
+  if (!isRecord(options)) throw badParam(`${owner} takes its options as an object, found ${kindOf(options)}`);
 }
 
 export function checkCount(name: string, value: unknown): number {
   if (Number.isSafeInteger(value) && (value as number) >= 1) return value as number;
-  throw badParam(`${name} must be a whole number of at least 1, found ${describe(value)}`);
+  throw badParam(`${name} must be a whole number of at least 1, found ${kindOf(value)}`);
 }
 
 export function checkDelay(name: string, value: unknown, least = 1): number {
   if (typeof value === 'number' && value >= least && value <= MAX_DELAY_MS) return value;
-  throw badParam(`${name} must be from ${least} to ${MAX_DELAY_MS} milliseconds, found ${describe(value)}`);
+  throw badParam(`${name} must be from ${least} to ${MAX_DELAY_MS} milliseconds, found ${kindOf(value)}`);
 }
 
 export function checkCallback<T>(name: string, value: T): T {
   if (value === undefined || typeof value === 'function') return value;
-  throw badParam(`${name} must be a function, found ${describe(value)}`);
+  throw badParam(`${name} must be a function, found ${kindOf(value)}`);
 }

@@ -36,12 +36,15 @@ export function parseLabelString(metric: string, input: string): Label[] {
   return labels;
 }
 
-/** The reverse of `parseLabelString`, with braces; empty for no labels. */
-export function formatLabels(labels: readonly Label[]): string {
-  let text = '';
+/** The metric's name, and any labels in braces as `parseLabelString` reads them. */
+export function formatSeries(metric: string, labels: readonly Label[]): string {
+  if (labels.length === 0) return metric;
+  // Joined, the text is one flat string. Added piece by piece, it would keep every piece alive.
+  const parts = [metric];
   for (const [name, value] of labels) {
     const escaped = /[\\"\n]/.test(value) ? value.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n') : value;
-    text += `${text === '' ? '{' : ','}${name}="${escaped}"`;
+    parts.push(parts.length === 1 ? '{' : '",', name, '="', escaped);
   }
-  return text === '' ? text : `${text}}`;
+  parts.push('"}');
+  return parts.join('');
 }

@@ -1,6 +1,8 @@
+import { checkClient, kindOf, signalOf } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
+import { createLog, type LogLevel, type LogSink } from '../client/log.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { badParam, checkCallback, checkDelay, checkOptions, describe } from './arguments.ts';
+import { badParam, checkDelay, checkOptions } from './arguments.ts';
 import { Connection } from './http/connection.ts';
 import { type Auth, Endpoint } from './http/endpoint.ts';
 import { Exchange } from './http/exchange.ts';
@@ -8,9 +10,7 @@ import { resultOfFailure, resultOfReply, type SendResult } from './send-result.t
 import { unlessAborted } from './timers.ts';
 import { WriteRequest } from './write-request.ts';
 
-const LEVELS = ['none', 'error', 'warn', 'info'] as const;
 const LEVEL_OF_OUTCOME = { success: 'info', retryable: 'warn', rejected: 'error' } as const;
-type Level = 'error' | 'warn' | 'info';
 
 export interface PromClientOptions {
   /** The receiver, path included. A name and password in it are sent as basic authentication. */
@@ -25,9 +25,9 @@ export interface PromClientOptions {
   /** How long to keep an idle connection: 2 minutes by default, or 2 s where it would hold the process open. */
   idleTimeoutMs?: number | undefined;
   /** How much to log; `'none'` by default. */
-  debug?: 'none' | Level | undefined;
-  /** Where to log; the console by default. */
-  log?: ((level: Level, message: string) => void) | undefined;
+  debug?: 'none' | LogLevel | undefined;
+  /** Where to log; `console.error` by default. */
+  log?: LogSink | undefined;
 }
 
 /** Sends remote-write requests as HTTP/1.1 over a `Client`, one at a time, on a connection that it keeps alive. */
@@ -35,31 +35,28 @@ export class PromClient {
   readonly #endpoint: Endpoint;
   readonly #connection: Connection;
   readonly #timeoutMs: number;
-  readonly #verbosity: number;
-  readonly #sink: (level: Level, message: string) => void;
+  readonly #log: LogSink;
   /** Settles when every call made so far has. */
   #turn: Promise<unknown> = Promise.resolve();
 
   /** Throws `BAD_PARAM` for a bad option. It does not connect. */
   constructor(options: PromClientOptions) {
     checkOptions('PromClient', options);
-    const { url, client, auth, headers, timeoutMs = 30_000, idleTimeoutMs, debug = 'none', log } = options;
+    const { url, client, auth, headers, timeoutMs = 30_000, idleTimeoutMs, debug, log } = options;
     this.#endpoint = new Endpoint(url, auth, headers);
-    checkClient(client, this.#endpoint);
+    checkScheme(checkClient(client), this.#endpoint);
     if (idleTimeoutMs !== undefined) checkDelay('idleTimeoutMs', idleTimeoutMs, 0);
     this.#connection = new Connection(client, this.#endpoint, idleTimeoutMs);
     this.#timeoutMs = checkDelay('timeoutMs', timeoutMs);
-    this.#verbosity = LEVELS.indexOf(debug);
-    if (this.#verbosity < 0) throw badParam("debug must be 'none', 'error', 'warn' or 'info'");
-    this.#sink = checkCallback('log', log) ?? ((level, message) => console[level](message));
+    this.#log = createLog(debug, log);
   }
 
   /**
    * Sends the samples that `request` holds at the time of the call, after any earlier calls have finished.
    * A failure is a result and never a rejection. Nothing is retried, except on a kept connection that had been closed.
    */
-  async send(request: WriteRequest, options: { signal?: AbortSignal | undefined } = {}): Promise<SendResult> {
-    if (!(request instanceof WriteRequest)) throw badParam(`send takes a WriteRequest, found ${describe(request)}`);
+  async send(request: WriteRequest, options?: { signal?: AbortSignal | undefined }): Promise<SendResult> {
+    if (!(request instanceof WriteRequest)) throw badParam(`send takes a WriteRequest, found ${kindOf(request)}`);
     let body: Uint8Array;
     try {
       body = request.toSnappyProto();
@@ -67,7 +64,7 @@ export class PromClient {
       const error = asTlsError(thrown, 'INTERNAL', 'Could not encode the request');
       return this.#logged({ outcome: 'rejected', status: undefined, message: error.message, error });
     }
-    return this.post(body, options.signal);
+    return this.post(body, signalOf(options));
   }
 
   /** Closes the connection once the requests under way have finished. A later `send` dials again. */
@@ -90,13 +87,8 @@ export class PromClient {
   }
 
   /** @internal */
-  log(level: Level, message: string): void {
-    if (LEVELS.indexOf(level) > this.#verbosity) return;
-    try {
-      this.#sink(level, `remote write to ${this.#endpoint.name}: ${message}`);
-    } catch {
-      // A broken log must not cost samples.
-    }
+  log(level: LogLevel, message: string): void {
+    this.#log(level, `remote write to ${this.#endpoint.name}: ${message}`);
   }
 
   async #postAfter(earlier: Promise<unknown>, body: Uint8Array, signal: AbortSignal | undefined): Promise<SendResult> {
@@ -118,11 +110,7 @@ export class PromClient {
   }
 }
 
-function checkClient(client: Client, { secure }: Endpoint): void {
-  const methods = ['connect', 'write', 'read', 'stop', 'connected'] as const;
-  if (methods.some((method) => typeof client?.[method] !== 'function')) {
-    throw badParam(`client must be a Client, with ${methods.join(', ')}; found ${describe(client)}`);
-  }
+function checkScheme(client: Client, { secure }: Endpoint): void {
   if (secure && client.secure !== true) {
     throw badParam('An https:// URL needs a TLS client, and this one would send in the clear: wrap it in an SSLClient');
   }

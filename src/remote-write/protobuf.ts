@@ -13,56 +13,94 @@ export interface Metadata {
   readonly unit: string;
 }
 
-const FIXED64 = 1;
-/** A sample's tag and length, its value, and a timestamp of these centuries. */
-const USUAL_SAMPLE_BYTES = 18;
+const BYTES = 2;
+/** Timestamps from 1971 to 2109 are varints of six bytes, which gives their samples one layout. */
+const [USUAL_FROM, USUAL_UNTIL] = [2 ** 35, 2 ** 42];
+/** Tag and length; tag and value; tag and timestamp. */
+const USUAL_SAMPLE_BYTES = 2 + 9 + 7;
 
 /** The body of a request. Runs without samples are left out. */
 export function encodeRequest(runs: readonly Run[], metadata: readonly Metadata[] = []): Uint8Array {
-  const filled = runs.filter((run) => run.times.length > 0);
   let estimate = 16;
-  for (const { series, times } of filled) estimate += 4 + series.encoded.length + times.length * USUAL_SAMPLE_BYTES;
+  for (const run of runs) if (run.count > 0) estimate += 4 + usualLength(run);
   const pbf = new PbfWriter(new Uint8Array(estimate));
-  for (const run of filled) pbf.writeMessage(1, writeRun, run);
+  for (const run of runs) {
+    const { times, count } = run;
+    if (count === 0) continue;
+    if ((times[0] as number) >= USUAL_FROM && (times[count - 1] as number) < USUAL_UNTIL) writeUsualRun(run, pbf);
+    else pbf.writeMessage(1, writeRun, run);
+  }
   for (const entry of metadata) pbf.writeMessage(3, writeMetadata, entry);
   return snappy.compress(pbf.finish());
 }
 
-let labelWriter: PbfWriter | undefined;
+/** The labels of many series share one buffer, since a buffer costs more to make than to fill. */
+const SLAB_BYTES = 4096;
+let slab: PbfWriter | undefined;
 
 /** The `labels` fields of a `TimeSeries` message. */
 export function encodeLabels(labels: readonly Label[]): Uint8Array {
-  labelWriter ??= new PbfWriter();
-  labelWriter.pos = 0;
-  for (const label of labels) labelWriter.writeMessage(1, writeLabel, label);
-  return labelWriter.buf.slice(0, labelWriter.pos);
+  if (!slab || slab.pos > SLAB_BYTES - 512) slab = new PbfWriter(new Uint8Array(SLAB_BYTES));
+  const start = slab.pos;
+  for (const label of labels) slab.writeMessage(1, writeLabel, label);
+  return slab.buf.subarray(start, slab.pos);
 }
 
-function writeLabel([name, value]: Label, pbf: PbfWriter): void {
-  pbf.writeStringField(1, name);
-  pbf.writeStringField(2, value);
+function writeLabel(label: Label, pbf: PbfWriter): void {
+  pbf.writeStringField(1, label[0]);
+  pbf.writeStringField(2, label[1]);
 }
 
-function writeRun({ series: { encoded }, times, values }: Run, pbf: PbfWriter): void {
-  pbf.realloc(encoded.length);
-  pbf.buf.set(encoded, pbf.pos);
-  pbf.pos += encoded.length;
+function writeRun({ series, times, values, count }: Run, pbf: PbfWriter): void {
+  append(series.encoded, pbf);
   const writeSample = (index: number): void => {
-    writeValue(values[index] as Value, pbf);
+    // Room for the value, which is then set in place.
+    pbf.writeDoubleField(1, 0);
+    setValue(pbf.dataView, pbf.pos - 8, values[index] as Value);
     pbf.writeVarintField(2, times[index] as number);
   };
-  for (let index = 0; index < times.length; index++) pbf.writeMessage(2, writeSample, index);
+  for (let index = 0; index < count; index++) pbf.writeMessage(2, writeSample, index);
+}
+
+function usualLength({ series, count }: Run): number {
+  return series.encoded.length + count * USUAL_SAMPLE_BYTES;
+}
+
+/** The same bytes as a message of `writeRun`, several times faster, since every length is known ahead. */
+function writeUsualRun(run: Run, pbf: PbfWriter): void {
+  const { series, times, values, count } = run;
+  pbf.writeTag(1, BYTES);
+  pbf.writeVarint(usualLength(run));
+  append(series.encoded, pbf);
+  pbf.realloc(count * USUAL_SAMPLE_BYTES);
+  const view = pbf.dataView;
+  for (let index = 0, at = pbf.pos; index < count; index++, at += USUAL_SAMPLE_BYTES) {
+    const time = times[index] as number;
+    const low = time & 0xfff_ffff;
+    const high = (time - low) / 2 ** 28;
+    // Field 2, of 16 bytes, starts with field 1. The last byte is overwritten.
+    view.setUint32(at, 0x12_10_09_00);
+    setValue(view, at + 3, values[index] as Value);
+    view.setUint8(at + 11, 0x10);
+    // Seven bits to a byte, and the top bit set in all but the last.
+    const spread = (low & 0x7f) | ((low << 1) & 0x7f00) | ((low << 2) & 0x7f_0000) | ((low << 3) & 0x7f00_0000);
+    view.setInt32(at + 12, spread | 0x8080_8080, true);
+    view.setUint16(at + 16, (high & 0x7f) | 0x80 | ((high << 1) & 0x7f00), true);
+  }
+  pbf.pos += count * USUAL_SAMPLE_BYTES;
+}
+
+function append(bytes: Uint8Array, pbf: PbfWriter): void {
+  pbf.realloc(bytes.length);
+  pbf.buf.set(bytes, pbf.pos);
+  pbf.pos += bytes.length;
 }
 
 /** "Stale Markers": one is the NaN 0x7ff0000000000002, and no other value may be, so NaNs are written by their bits. */
-function writeValue(value: Value, pbf: PbfWriter): void {
-  pbf.writeTag(1, FIXED64);
-  if (value === null || Number.isNaN(value)) {
-    pbf.writeFixed32(value === null ? 2 : 0);
-    pbf.writeFixed32(value === null ? 0x7ff0_0000 : 0x7ff8_0000);
-  } else {
-    pbf.writeDouble(value);
-  }
+function setValue(view: DataView, at: number, value: Value): void {
+  if (value === null) view.setBigUint64(at, 0x7ff0_0000_0000_0002n, true);
+  else if (Number.isNaN(value)) view.setBigUint64(at, 0x7ff8_0000_0000_0000n, true);
+  else view.setFloat64(at, value, true);
 }
 
 function writeMetadata({ type, name, help, unit }: Metadata, pbf: PbfWriter): void {

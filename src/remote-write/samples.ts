@@ -1,4 +1,5 @@
-import { badParam, describe } from './arguments.ts';
+import { kindOf } from '../client/arguments.ts';
+import { badParam } from './arguments.ts';
 import type { Series } from './series.ts';
 
 /** A sample's value, or `null` for a stale marker: JavaScript may change the bits of a NaN, so no number can be one. */
@@ -9,6 +10,8 @@ export interface Run {
   readonly series: Series;
   readonly times: number[];
   readonly values: Value[];
+  /** How many entries are in use. An emptied `TimeSeries` keeps its arrays, so that filling it allocates nothing. */
+  count: number;
 }
 
 export interface TimestampOptions {
@@ -21,11 +24,13 @@ const EARLIEST_MS = 100_000_000_000;
 /** Prometheus stores a sample from the future, and from then on refuses those of the present. */
 const MAX_AHEAD_MS = 600_000;
 
-export function checkTimestamp(series: Series, time: number, allowAny: boolean): number {
+/** `clock` is a recent reading of the clock, which spares a new one unless `time` seems too far ahead. */
+export function checkTimestamp(series: Series, time: number, allowAny: boolean, clock: number): number {
   if (!Number.isSafeInteger(time)) {
-    throw badParam(`Series ${series.key}: a timestamp must be whole milliseconds since 1970, found ${describe(time)}`);
+    throw badParam(`Series ${series.key}: a timestamp must be whole milliseconds since 1970, found ${kindOf(time)}`);
   }
-  if (allowAny || (time >= EARLIEST_MS && time <= Date.now() + MAX_AHEAD_MS)) return time;
+  if (allowAny || (time >= EARLIEST_MS && (time <= clock + MAX_AHEAD_MS || time <= Date.now() + MAX_AHEAD_MS)))
+    return time;
   const fault =
     time < EARLIEST_MS
       ? 'looks like seconds: give milliseconds since 1970'
@@ -35,13 +40,13 @@ export function checkTimestamp(series: Series, time: number, allowAny: boolean):
 
 export function checkValue(series: Series, value: unknown): number {
   if (typeof value === 'number') return value;
-  throw badParam(`Series ${series.key}: a value must be a number, found ${describe(value)}`);
+  throw badParam(`Series ${series.key}: a value must be a number, found ${kindOf(value)}`);
 }
 
-/** How many of the ascending `numbers` are less than `limit`. */
-export function countBelow(numbers: readonly number[], limit: number): number {
+/** How many of the first `count` ascending `numbers` are less than `limit`. */
+export function countBelow(numbers: readonly number[], limit: number, count = numbers.length): number {
   let low = 0;
-  for (let high = numbers.length; low < high; ) {
+  for (let high = count; low < high; ) {
     const middle = (low + high) >>> 1;
     if ((numbers[middle] as number) < limit) low = middle + 1;
     else high = middle;
@@ -50,15 +55,18 @@ export function countBelow(numbers: readonly number[], limit: number): number {
 }
 
 /** Puts a sample in its place (Remote-Write 1.0, "Ordering"). False, with nothing changed, if its time is taken. */
-export function insertSample({ times, values }: Run, time: number, value: Value): boolean {
-  if (times.length === 0 || time > (times[times.length - 1] as number)) {
-    times.push(time);
-    values.push(value);
-    return true;
+export function insertSample(run: Run, time: number, value: Value): boolean {
+  const { times, values, count } = run;
+  if (count === 0 || time > (times[count - 1] as number)) {
+    times[count] = time;
+    values[count] = value;
+  } else {
+    const at = countBelow(times, time, count);
+    if (times[at] === time) return false;
+    times.length = values.length = count;
+    times.splice(at, 0, time);
+    values.splice(at, 0, value);
   }
-  const at = countBelow(times, time);
-  if (times[at] === time) return false;
-  times.splice(at, 0, time);
-  values.splice(at, 0, value);
+  run.count++;
   return true;
 }

@@ -1,5 +1,6 @@
-import { badParam, describe, isRecord } from './arguments.ts';
-import { formatLabels, type Label, parseLabelString } from './label-string.ts';
+import { kindOf } from '../client/arguments.ts';
+import { badParam, isRecord } from './arguments.ts';
+import { formatSeries, type Label, parseLabelString } from './label-string.ts';
 import { encodeLabels } from './protobuf.ts';
 
 /** An object, or text such as `job="gateway",host="a"` with or without braces. An empty value means no such label. */
@@ -13,50 +14,47 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 /** What identifies a series: a valid name, and valid labels in order. */
 export class Series {
   readonly name: string;
-  readonly labels: readonly Label[];
   /** `name{a="1",b="2"}`: the same for the same series, however its labels were given. */
   readonly key: string;
-  #encoded: Uint8Array | undefined;
+  /** The labels as they go in every request. */
+  readonly encoded: Uint8Array;
 
   /** `defaults` are checked labels, each added unless `labels` has its name. */
   constructor(name: string, labels: unknown, defaults: readonly Label[] = []) {
     this.name = checkMetricName(name);
-    const own = checkLabels(name, labels);
-    const added = defaults.filter(([label]) => !own.some(([other]) => other === label));
-    this.labels = added.length === 0 ? own : own.concat(added).sort(byName);
-    this.key = name + formatLabels(this.labels);
+    const all = checkLabels(name, labels);
+    for (const label of defaults) insertLabel(all, label);
+    this.key = formatSeries(name, all);
+    insertLabel(all, ['__name__', name]);
+    this.encoded = encodeLabels(all);
   }
 
-  /** The labels as they go in every request, encoded once. */
-  get encoded(): Uint8Array {
-    this.#encoded ??= encodeLabels([['__name__', this.name] as const, ...this.labels].sort(byName));
-    return this.#encoded;
+  get labels(): Label[] {
+    return parseLabelString(this.name, this.key.slice(this.name.length));
   }
 }
 
 export function checkMetricName(name: unknown): string {
-  if (typeof name !== 'string') throw badParam(`A metric name must be a string, found ${describe(name)}`);
+  if (typeof name !== 'string') throw badParam(`A metric name must be a string, found ${kindOf(name)}`);
   if (METRIC_NAME.test(name)) return name;
   throw badParam(`Series '${name}': invalid metric name: use letters, digits, _ and :, and start with no digit`);
 }
 
 /** Gives the labels in order, without the empty ones, which the protocol forbids. */
 export function checkLabels(metric: string, input: unknown): Label[] {
-  const labels = entriesOf(metric, input ?? '')
-    .map(([name, value]) => checkLabel(metric, name, value))
-    .sort(byName);
-  let previous = '';
-  for (const [name] of labels) {
-    if (name === previous) throw badParam(`Series ${metric}: the label ${name} is given twice`);
-    previous = name;
+  const labels: Label[] = [];
+  for (const [name, value] of entriesOf(metric, input ?? '')) {
+    if (!insertLabel(labels, checkLabel(metric, name, value))) {
+      throw badParam(`Series ${metric}: the label ${name} is given twice`);
+    }
   }
   return labels.some(isEmpty) ? labels.filter((label) => !isEmpty(label)) : labels;
 }
 
 function entriesOf(metric: string, input: unknown): readonly (readonly [string, unknown])[] {
   if (typeof input === 'string') return parseLabelString(metric, input);
-  if (isRecord(input)) return Object.entries(input);
-  throw badParam(`Series ${metric}: labels must be a plain object or a string, found ${describe(input)}`);
+  if (isRecord(input)) return Object.keys(input).map((name) => [name, input[name]]);
+  throw badParam(`Series ${metric}: labels must be a plain object or a string, found ${kindOf(input)}`);
 }
 
 function checkLabel(metric: string, name: string, value: unknown): Label {
@@ -68,7 +66,7 @@ function checkLabel(metric: string, name: string, value: unknown): Label {
   if (name === '__name__') throw badParam(`Series ${metric}: the label __name__ is given twice: it is the metric name`);
   if (typeof value === 'number' || typeof value === 'boolean') return [name, String(value)];
   if (typeof value !== 'string') {
-    throw badParam(`Series ${metric}: the label ${name} must be a string, number or boolean, found ${describe(value)}`);
+    throw badParam(`Series ${metric}: the label ${name} must be a string, number or boolean, found ${kindOf(value)}`);
   }
   if (LONE_SURROGATE.test(value)) {
     throw badParam(`Series ${metric}: the label ${name} holds half of a surrogate pair, which has no UTF-8 form`);
@@ -80,7 +78,12 @@ function isEmpty(label: Label): boolean {
   return label[1] === '';
 }
 
-/** Valid names are ASCII, so this is the order of their UTF-8 bytes. */
-function byName(a: Label, b: Label): number {
-  return a[0] < b[0] ? -1 : a[0] > b[0] ? 1 : 0;
+/** Puts `label` in its place, unless its name is taken. Valid names are ASCII, so `<` orders their UTF-8 bytes. */
+function insertLabel(labels: Label[], label: Label): boolean {
+  let at = labels.length;
+  while (at > 0 && label[0] < (labels[at - 1] as Label)[0]) at--;
+  if (at > 0 && label[0] === (labels[at - 1] as Label)[0]) return false;
+  for (let i = labels.length; i > at; i--) labels[i] = labels[i - 1] as Label;
+  labels[at] = label;
+  return true;
 }

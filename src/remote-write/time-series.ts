@@ -8,18 +8,20 @@ export class TimeSeries {
   /** @internal */
   readonly run: Run;
   readonly #allowAnyTimestamp: boolean;
+  /** Read once for each batch: a reading costs more than all else that a sample needs. */
+  #clock = Number.NaN;
 
   /** Throws `BAD_PARAM` for an invalid name, a label given twice, or a malformed label string. */
   constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions = {}) {
     this.batchSize = checkCount(`Series ${String(name)}: batchSize`, batchSize);
     checkOptions('TimeSeries', options);
-    this.run = { series: new Series(name, labels), times: [], values: [] };
+    this.run = { series: new Series(name, labels), times: [0], values: [0], count: 0 };
     this.#allowAnyTimestamp = options.allowAnyTimestamp === true;
   }
 
   /** The number of samples in the batch. */
   get length(): number {
-    return this.run.times.length;
+    return this.run.count;
   }
 
   /**
@@ -28,7 +30,8 @@ export class TimeSeries {
    */
   addSample(timestampMs: number, value: number): boolean {
     const { series } = this.run;
-    checkTimestamp(series, timestampMs, this.#allowAnyTimestamp);
+    if (this.length === 0) this.#clock = Date.now();
+    checkTimestamp(series, timestampMs, this.#allowAnyTimestamp, this.#clock);
     checkValue(series, value);
     if (this.length === this.batchSize) return false;
     if (insertSample(this.run, timestampMs, value)) return true;
@@ -37,8 +40,7 @@ export class TimeSeries {
 
   /** Empties the batch. Sending does not, so that a failed request can be sent again. */
   resetSamples(): void {
-    this.run.times.length = 0;
-    this.run.values.length = 0;
+    this.run.count = 0;
   }
 
   /** The series as PromQL writes it: `name{a="1",b="2"}`. */

@@ -1,6 +1,8 @@
 import { SSLClient, trustAnchors, WebSocketClient } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
+import protobuf from 'protobufjs';
+import { compressSync } from 'snappy';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
 import { encodeLabels, encodeRequest } from '../../src/remote-write/protobuf.ts';
@@ -170,7 +172,7 @@ describe.skipIf(noPrometheus)('Prometheus', () => {
     /** Sends labels that the public classes would refuse. */
     const sendUnchecked = (...labels) =>
       promFor(database, access()).post(
-        encodeRequest([{ series: { encoded: encodeLabels(labels) }, times: [T0], values: [1] }]),
+        encodeRequest([{ series: { encoded: encodeLabels(labels) }, times: [T0], values: [1], count: 1 }]),
       );
 
     test('a label twice gets a 500, which would be retried for ever, so it is refused here', async () => {
@@ -184,7 +186,16 @@ describe.skipIf(noPrometheus)('Prometheus', () => {
       expect((await sendUnchecked(['z-z', '1'], ['__name__', 'odd'], ['a', '2'])).status).toBe(204);
     });
 
-    test('a 204 means stored, since the body is of version 1.0; NaN included', async () => {
+    test('a body of version 2.0 gets a 204 and is not stored, while ours is, NaN included', async () => {
+      const Request = protobuf
+        .parse(`syntax = "proto3";
+          message Request { repeated string symbols = 4; repeated Series timeseries = 5; }
+          message Series { repeated uint32 refs = 1; repeated Sample samples = 2; }
+          message Sample { double value = 1; int64 timestamp = 2; }`)
+        .root.lookupType('Request');
+      const timeseries = [{ refs: [1, 2], samples: [{ value: 1, timestamp: T0 }] }];
+      const body = compressSync(Request.encode({ symbols: ['', '__name__', 'newer'], timeseries }).finish());
+      expect([(await promFor(database, access()).post(body)).status, await count('newer')]).toEqual([204, 0]);
       expect((await promFor(database, access()).send(requestOf('undefined_ratio', [T0, Number.NaN]))).status).toBe(204);
       expect(await database.samples('undefined_ratio')).toMatchObject([{ samples: [[T0, Number.NaN]] }]);
     });

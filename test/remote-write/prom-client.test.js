@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { inspect } from 'node:util';
 import { SSLClient, trustAnchors } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { PromClient, RemoteWriter, TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { listen, startNodeServer } from '../support/node-server.js';
 import { makeCertificate, makePki } from '../support/pki.js';
 import { startReceiver } from './support/receiver.js';
 import { anyRequest, badParam, promFor, range, T0 } from './support/senders.js';
@@ -133,6 +135,15 @@ describe.each([
     expect((await prom.send(anyRequest())).message).toBe('Timed out after 1500 ms while waiting for the reply');
     receiver.answer = () => undefined;
     expect((await prom.send(anyRequest())).status).toBe(204);
+  });
+
+  test('hears a refusal from a server that does not read the request', async () => {
+    const refuse = (socket) =>
+      socket.once('data', () => socket.pause().write('HTTP/1.1 413 Too Large\r\nContent-Length: 0\r\n\r\n'));
+    const { port, close } = await (tls ? startNodeServer(pki, { onConnection: refuse }) : listen(createServer(refuse)));
+    onTestFinished(close);
+    const prom = promFor({ url: `${tls ? 'https' : 'http'}://127.0.0.1:${port}/` }, { client: makeClient() });
+    for (const _ of range(2)) expect((await prom.post(new Uint8Array(20_000_000))).status).toBe(413);
   });
 
   test('is closed when idle', async () => {

@@ -94,6 +94,30 @@ describe('the queue', () => {
     expect(receiver.values('m{id="0"}')).toEqual(range(10));
   });
 
+  test('tells apart series that are given in nearly the same way', async () => {
+    const receiver = await startReceiver();
+    const { writer } = writerFor(receiver);
+    const changing = {};
+    for (const round of range(2)) {
+      for (const labels of [
+        { a: 'x' },
+        { b: 'x' },
+        { a: 'c="x"' },
+        'c="x"',
+        { a: 'x', b: 'y' },
+        { b: 'x', a: 'y' },
+        {},
+      ]) {
+        writer.push('m', labels, round);
+      }
+      for (const d of [1, 2]) writer.push('m', Object.assign(changing, { d }), round);
+      expect(() => writer.push('m', 'x', 1)).toThrow(badParam(/malformed/));
+      expect(() => writer.push('m', { 'a-': 'x' }, 1)).toThrow(badParam(/invalid label name/));
+    }
+    await writer.flush();
+    expect([...receiver.stored.keys()].map(receiver.values)).toEqual(Array(9).fill([0, 1]));
+  });
+
   test('refuses bad input at the call, at no cost to the rest', async () => {
     const receiver = await startReceiver();
     const { writer } = writerFor(receiver, { labels: { job: 'gateway', room: 'none' } });
@@ -312,7 +336,7 @@ test('whatever the network does, good samples are stored once, and none is misco
   await fc.assert(
     fc.asyncProperty(fc.array(verdict, { maxLength: 25, size: 'max' }), size, size, batchSize, size, check),
     {
-      numRuns: Number(process.env.RUNS ?? 40),
+      numRuns: 40,
     },
   );
 });

@@ -41,6 +41,13 @@ describe('labels', () => {
     });
   });
 
+  test('a very long value spoils neither itself nor its neighbours', () => {
+    const values = ['before', 'é'.repeat(50_000), 'after'];
+    const all = values.map((a) => new TimeSeries(1, 'm', { a }));
+    for (const series of all) series.addSample(T0, 1);
+    expect(sent(...all).map(({ labels }) => labels.a)).toEqual(values);
+  });
+
   test('any text survives, as an object and as a string', () => {
     const piece = fc.oneof(fc.string({ unit: 'binary', minLength: 1, maxLength: 80 }), fc.constantFrom(...'\\"\n,{}='));
     const value = fc.array(piece, { minLength: 1 }).map((pieces) => pieces.join(''));
@@ -67,7 +74,7 @@ describe('labels', () => {
     ['up', { __name__: 'down' }, /__name__ is given twice/],
     ['up', { a: undefined }, /label a must be a string/],
     ['up', { a: '\ud800' }, /surrogate/],
-    ['up', new Map([['a', 'b']]), /plain object or a string, found a value of type Map/],
+    ['up', new Map([['a', 'b']]), /plain object or a string, found an object of type Map/],
     ['up', 'a=1', /Series up: malformed label string: expected name="value", found 'a=1'/],
     ['up', 'a="1', /a quote to end the value of a, found the end/],
     ['up', 'a="1" b="2"', /a comma/],
@@ -102,14 +109,31 @@ describe('samples', () => {
     expect(sent(series)[0].samples).toEqual(range(5).map((i) => [T0 + i, i]));
   });
 
+  test('those of an earlier batch leave no trace', () => {
+    const series = new TimeSeries(5, 'm');
+    for (const i of range(5)) series.addSample(T0 + i, -1);
+    series.resetSamples();
+    for (const i of [3, 2, 4]) series.addSample(T0 + i, i);
+    expect(sent(series)[0].samples).toEqual([2, 3, 4].map((i) => [T0 + i, i]));
+  });
+
   test('any number and time survive', () => {
     fc.assert(
-      fc.property(fc.maxSafeInteger(), fc.double(), (time, value) => {
-        const series = new TimeSeries(1, 'm', '', { allowAnyTimestamp: true });
-        series.addSample(time, value);
-        expect(sent(series)[0].samples).toEqual([[time, value]]);
-      }),
-      { examples: [Number.NaN, Infinity, -Infinity, -0].map((value) => [-1, value]) },
+      fc.property(
+        fc.oneof(fc.maxSafeInteger(), fc.integer({ min: 2 ** 35, max: 2 ** 42 })),
+        fc.double(),
+        (time, value) => {
+          const series = new TimeSeries(1, 'm', '', { allowAnyTimestamp: true });
+          series.addSample(time, value);
+          expect(sent(series)[0].samples).toEqual([[time, value]]);
+        },
+      ),
+      {
+        examples: [Number.NaN, Infinity, -Infinity, -0].flatMap((value) =>
+          [-1, 2 ** 35 - 1, 2 ** 35, 2 ** 42 - 1, 2 ** 42].map((time) => [time, value]),
+        ),
+        numRuns: 400,
+      },
     );
   });
 
@@ -122,7 +146,7 @@ describe('samples', () => {
   test.each([
     [T0 + 0.5, 1, /whole milliseconds/],
     [Number.NaN, 1, /whole milliseconds/],
-    [new Date(), 1, /whole milliseconds since 1970, found a value of type Date/],
+    [new Date(), 1, /whole milliseconds since 1970, found an object of type Date/],
     [Math.floor(T0 / 1000), 1, /looks like seconds.*allowAnyTimestamp/],
     [T0 * 1000, 1, /ahead of the clock/],
     [Date.now() + 3 * 3_600_000, 1, /1\d\d minutes ahead of the clock.*allowAnyTimestamp/],

@@ -1,6 +1,7 @@
+import { kindOf } from '../../client/arguments.ts';
 import { toBase64 } from '../../codec/base64.ts';
 import { concat, utf8 } from '../../codec/bytes.ts';
-import { badParam, describe, isRecord } from '../arguments.ts';
+import { badParam, isRecord } from '../arguments.ts';
 import { Secrets } from './secrets.ts';
 
 /** Basic authentication, or a bearer token. */
@@ -41,7 +42,7 @@ export class Endpoint {
     this.name = url.origin + url.pathname;
     for (const [name, value] of url.searchParams) this.#noteIfSecret(name, value);
 
-    if (!isRecord(headers)) throw badParam(`headers must be a plain object, found ${describe(headers)}`);
+    if (!isRecord(headers)) throw badParam(`headers must be a plain object, found ${kindOf(headers)}`);
     const lines = Object.entries(headers).map(([name, value]) => this.#header(name, value));
     if (auth !== undefined) lines.push(this.#authorization(auth));
     if (url.username !== '' || url.password !== '') lines.push(this.#authorization(credentialsOf(url)));

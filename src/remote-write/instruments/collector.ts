@@ -1,4 +1,5 @@
-import { badParam, checkOptions, describe } from '../arguments.ts';
+import { kindOf } from '../../client/arguments.ts';
+import { badParam, checkOptions } from '../arguments.ts';
 import type { Metadata } from '../protobuf.ts';
 import { checkMetricName } from '../series.ts';
 import type { Instrument, InstrumentOptions } from './instrument.ts';
@@ -69,7 +70,7 @@ export class Collector {
 
   addRegistry(registry: MetricRegistry): void {
     if (typeof registry?.getMetricsAsJSON !== 'function') {
-      throw badParam(`Expected a prom-client Registry, with getMetricsAsJSON(), found ${describe(registry)}`);
+      throw badParam(`Expected a prom-client Registry, with getMetricsAsJSON(), found ${kindOf(registry)}`);
     }
     if (!this.#adapters.has(registry)) this.#adapters.set(registry, new RegistryAdapter(registry, this.#sink));
   }

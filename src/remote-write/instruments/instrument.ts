@@ -1,7 +1,7 @@
 import { badParam } from '../arguments.ts';
-import type { Label } from '../label-string.ts';
 import { checkValue, type Value } from '../samples.ts';
 import { type Labels, Series } from '../series.ts';
+import type { SeriesCache } from '../series-cache.ts';
 
 export interface InstrumentOptions {
   /** Sent as metadata, with the type. */
@@ -12,8 +12,7 @@ export interface InstrumentOptions {
 
 /** Where instruments put their samples. */
 export interface Sink {
-  /** The labels that every series gets. */
-  readonly labels: readonly Label[];
+  readonly series: SeriesCache;
   /** Queues a sample for `now`, or just after the series' newest. */
   emit(series: Series, value: Value, now: number): void;
 }
@@ -41,7 +40,7 @@ export abstract class Instrument<State extends Child = Child> {
 
   /** Ends the series with these labels: its last change is sent, and then a stale marker. Says whether it existed. */
   remove(labels?: Labels): boolean {
-    const { key } = new Series(this.name, labels, this.#sink.labels);
+    const { key } = this.#sink.series.get(this.name, labels);
     const child = this.#children.get(key);
     if (!child) return false;
     this.#children.delete(key);
@@ -69,7 +68,7 @@ export abstract class Instrument<State extends Child = Child> {
    */
   protected parse(first: Labels | number | undefined, second?: number, fallback?: number): [Series, number] {
     const [labels, value] = typeof first === 'number' && second === undefined ? [undefined, first] : [first, second];
-    const series = new Series(this.name, labels, this.#sink.labels);
+    const series = this.#sink.series.get(this.name, labels);
     return [series, checkValue(series, value === undefined ? fallback : value)];
   }
 
@@ -100,13 +99,14 @@ export abstract class Instrument<State extends Child = Child> {
 
 /** The series of a histogram or summary: `name + suffix` for each value of `label`, then `_sum` and `_count`. */
 export function distributionSeries(base: Series, suffix: string, label: string, values: readonly string[]): Series[] {
-  if (base.labels.some(([name]) => name === label)) {
+  const { labels } = base;
+  if (labels.some(([name]) => name === label)) {
     throw badParam(`Series ${base.key}: the label ${label} is given twice: the instrument sets it`);
   }
   return [
-    ...values.map((value) => new Series(base.name + suffix, { [label]: value }, base.labels)),
-    new Series(`${base.name}_sum`, undefined, base.labels),
-    new Series(`${base.name}_count`, undefined, base.labels),
+    ...values.map((value) => new Series(base.name + suffix, { [label]: value }, labels)),
+    new Series(`${base.name}_sum`, undefined, labels),
+    new Series(`${base.name}_count`, undefined, labels),
   ];
 }
 

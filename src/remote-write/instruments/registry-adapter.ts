@@ -1,7 +1,7 @@
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import { METRIC_TYPES, type Metadata } from '../protobuf.ts';
 import { checkValue } from '../samples.ts';
-import { Series } from '../series.ts';
+import type { Series } from '../series.ts';
 import { finishesWithin } from '../timers.ts';
 import type { Sink } from './instrument.ts';
 
@@ -75,7 +75,7 @@ export class RegistryAdapter {
       for (const { metricName = (this.metadata[index] as Metadata).name, labels = {}, value } of values) {
         try {
           const given = Object.entries(labels).filter(([, text]) => text !== undefined && text !== null);
-          const series = new Series(metricName, Object.fromEntries(given), this.#sink.labels);
+          const series = this.#sink.series.get(metricName, Object.fromEntries(given));
           if (present.has(series.key))
             throw new TlsError('BAD_PARAM', `Series ${series.key}: the registry has it twice`);
           this.#sink.emit(series, checkValue(series, value), now);

@@ -5,12 +5,13 @@ import { countBelow, type Run } from '../samples.ts';
 export type Batch = readonly Run[];
 
 export function countSamples(batch: Batch): number {
-  return batch.reduce((sum, run) => sum + run.times.length, 0);
+  return batch.reduce((sum, run) => sum + run.count, 0);
 }
 
 /** As `Array.prototype.slice`. */
 export function sliceRun({ series, times, values }: Run, start: number, end?: number): Run {
-  return { series, times: times.slice(start, end), values: values.slice(start, end) };
+  const part = times.slice(start, end);
+  return { series, times: part, values: values.slice(start, end), count: part.length };
 }
 
 /** The samples before `time`, and the rest. Either may be empty. */
@@ -20,7 +21,7 @@ export function splitAtTime(batch: Batch, time: number): [Batch, Batch] {
   for (const run of batch) {
     const count = countBelow(run.times, time);
     if (count > 0) earlier.push(sliceRun(run, 0, count));
-    if (count < run.times.length) later.push(sliceRun(run, count));
+    if (count < run.count) later.push(sliceRun(run, count));
   }
   return [earlier, later];
 }

@@ -25,7 +25,7 @@ const WITNESSES = 8;
  */
 export async function investigate(batch: Batch, sender: Sender): Promise<Finding | undefined> {
   // A run of one sample is accepted either way. One whose probe got no reply may be refused either way.
-  const telling = new Set(batch.filter((run) => run.times.length > 1));
+  const telling = new Set(batch.filter((run) => run.count > 1));
   for (const [run, skipped] of probes(telling)) {
     if (skipped === 0 && batch.length === 1) continue;
     const probe = [sliceRun(run, skipped)];
@@ -57,8 +57,8 @@ function* probes(telling: Set<Run>): Generator<[Run, number]> {
     if (index % stride === 0) yield [run, 0];
     else telling.delete(run);
   }
-  for (const run of [...telling].sort((a, b) => b.times.length - a.times.length)) {
-    const most = run.times.length - 2;
+  for (const run of [...telling].sort((a, b) => b.count - a.count)) {
+    const most = run.count - 2;
     for (let skipped = 0; skipped < most && telling.has(run); ) {
       skipped = Math.min(most, skipped * 2 || 1);
       yield [run, skipped];

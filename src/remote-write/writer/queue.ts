@@ -55,7 +55,8 @@ export class SampleQueue {
     }
     return Array.from(counts, ([lane, count]) => {
       lane.takenUntil = lane.times[count - 1] as number;
-      return { series: lane.series, times: lane.times.splice(0, count), values: lane.values.splice(0, count) };
+      lane.count -= count;
+      return { series: lane.series, times: lane.times.splice(0, count), values: lane.values.splice(0, count), count };
     });
   }
 
@@ -63,7 +64,7 @@ export class SampleQueue {
     const { key } = series;
     let lane = this.#lanes.get(key);
     if (lane) return lane;
-    lane = this.#olderLanes.get(key) ?? { series, times: [], values: [], takenUntil: -Infinity };
+    lane = this.#olderLanes.get(key) ?? { series, times: [], values: [], count: 0, takenUntil: -Infinity };
     if (this.#lanes.size >= this.#capacity) {
       this.#olderLanes = this.#lanes;
       this.#lanes = new Map();

@@ -1,5 +1,6 @@
+import { kindOf } from '../../client/arguments.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { badParam, checkDelay, checkOptions, describe } from '../arguments.ts';
+import { badParam, checkDelay, checkOptions } from '../arguments.ts';
 import { Collector } from '../instruments/collector.ts';
 import { Histogram, type HistogramOptions } from '../instruments/histogram.ts';
 import type { InstrumentOptions } from '../instruments/instrument.ts';
@@ -8,7 +9,8 @@ import { Counter, Gauge } from '../instruments/scalars.ts';
 import { Summary, type SummaryOptions } from '../instruments/summary.ts';
 import { PromClient } from '../prom-client.ts';
 import { checkTimestamp, checkValue, type Value } from '../samples.ts';
-import { type Labels, Series } from '../series.ts';
+import type { Labels, Series } from '../series.ts';
+import { SeriesCache } from '../series-cache.ts';
 import { finishesWithin, type Timer, unrefTimer } from '../timers.ts';
 import { Ledger, type WriterStats } from './ledger.ts';
 import { checkWriterOptions, type RemoteWriterOptions, type Settings } from './options.ts';
@@ -31,6 +33,7 @@ const CLOSE_GRACE_MS = 100;
 export class RemoteWriter {
   readonly #prom: PromClient;
   readonly #settings: Settings;
+  readonly #series: SeriesCache;
   readonly #ledger: Ledger;
   readonly #outbox: Outbox;
   readonly #sink: RegistrySink;
@@ -42,13 +45,14 @@ export class RemoteWriter {
 
   /** Throws `BAD_PARAM` for a bad option. It starts no timer until it has something to send. */
   constructor(prom: PromClient, options: RemoteWriterOptions = {}) {
-    if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${describe(prom)}`);
+    if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${kindOf(prom)}`);
     this.#prom = prom;
     this.#settings = checkWriterOptions(options);
+    this.#series = new SeriesCache(this.#settings.labels);
     this.#ledger = new Ledger(prom, this.#settings.onDrop);
     this.#outbox = new Outbox(prom, this.#settings, this.#ledger, () => this.#collector.takeMetadata());
     this.#sink = {
-      labels: this.#settings.labels,
+      series: this.#series,
       emit: (series, value, now) => this.#add(series, this.#outbox.stamp(series, now), value, this.#sealed),
       invalid: (name, error) => this.#ledger.refuse('invalid', name, error.message),
       failed: (error) => {
@@ -70,13 +74,13 @@ export class RemoteWriter {
    * time or has sent a later one.
    */
   push(name: string, labels: Labels | undefined, value: number, timestampMs?: number): boolean {
-    const series = new Series(name, labels, this.#settings.labels);
+    const series = this.#series.get(name, labels);
     return this.#push(series, checkValue(series, value), timestampMs);
   }
 
   /** Queues a stale marker, which says that a pushed series has ended. Otherwise as `push`. */
   markStale(name: string, labels?: Labels, timestampMs?: number): boolean {
-    return this.#push(new Series(name, labels, this.#settings.labels), null, timestampMs);
+    return this.#push(this.#series.get(name, labels), null, timestampMs);
   }
 
   /** The counter of that name, made on first use. So are the other instruments. */
@@ -141,10 +145,11 @@ export class RemoteWriter {
   }
 
   #push(series: Series, value: Value, timestampMs: number | undefined): boolean {
+    const now = Date.now();
     const time =
       timestampMs === undefined
-        ? this.#outbox.stamp(series, Date.now())
-        : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp);
+        ? this.#outbox.stamp(series, now)
+        : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp, now);
     return this.#add(series, time, value, this.#closing !== undefined);
   }
 
