@@ -2,7 +2,10 @@ export const EMPTY: Uint8Array = /* @__PURE__ */ new Uint8Array(0);
 
 /** True for a `Uint8Array` of any realm, Node's `Buffer` included. */
 export function isBytes(value: unknown): value is Uint8Array {
-  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && value.constructor.name === 'Uint8Array');
+  return (
+    value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array')
+  );
 }
 
 /** A copy that shares nothing. (`slice` is not one on a Node buffer.) */

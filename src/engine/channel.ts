@@ -45,6 +45,8 @@ export class Channel {
   step: MessageName | undefined;
   /** Requests to renegotiate since the last data. */
   helloRequests = 0;
+  /** Set when the connection ends. A handshake whose own callback ended it is then unwound at its next move. */
+  ended = false;
 
   readonly #reader: RecordReader;
   readonly #writer: RecordWriter;
@@ -84,6 +86,7 @@ export class Channel {
 
   /** Every message since the ClientHello, as the hashes and signatures cover them. */
   transcript(): Uint8Array {
+    this.#checkGoing();
     const whole = concat(this.#transcript);
     this.#transcript = [whole];
     return whole;
@@ -181,6 +184,7 @@ export class Channel {
   }
 
   *#peek(): Step<MessageHeader> {
+    this.#checkGoing();
     this.endFlight();
     for (;;) {
       while (!this.#next && this.#input.length < 4) yield null;
@@ -202,7 +206,12 @@ export class Channel {
   }
 
   #report(direction: TraceEvent['direction'], type: MessageName, length: number): void {
-    this.#trace?.({ direction, type, length, time: clock() - this.#started });
+    if (!this.ended) this.#trace?.({ direction, type, length, time: clock() - this.#started });
+    this.#checkGoing();
+  }
+
+  #checkGoing(): void {
+    if (this.ended) throw new TlsError('ABORTED', 'The connection has ended');
   }
 }
 

@@ -37,6 +37,8 @@ export class Config {
   readonly maxVersion: number;
   readonly suites: readonly CipherSuite[];
   readonly groups: readonly Group[];
+  /** Whether the user chose the suites or the groups. */
+  readonly narrowed: boolean;
   readonly schemes: readonly SignatureScheme[];
   readonly alpn: readonly string[];
   readonly maxFragmentLength: number | undefined;
@@ -76,6 +78,7 @@ export class Config {
     this.maxVersion = Math.max(...this.versions.map(({ id }) => id));
     this.suites = chooseSuites(options, crypto, this.maxVersion);
     this.groups = choose('groups', options.groups, GROUPS, 'Use x25519, secp256r1, secp384r1 or secp521r1');
+    this.narrowed = options.cipherSuites !== undefined || options.groups !== undefined;
     this.schemes = this.allowSha1 ? [...SCHEMES, ...SHA1_SCHEMES] : SCHEMES;
     this.alpn = checkAlpn(options.alpn ?? []);
     this.maxFragmentLength = maxFragmentLength;

@@ -28,14 +28,12 @@ export class Connection {
   /** Verified data that the application has not taken. Every later record waits behind it. */
   data: Uint8Array | null = null;
   error: TlsError | undefined;
-  /** No more input is taken: the server has closed, or something has failed. */
-  ended = false;
 
   readonly #owner: Owner;
   readonly #flow: Step<never>;
   /** Whether the handshake waits for a promise. */
   #busy = false;
-  /** Whether `pump` or the handshake is on the stack, as it is when a user's callback calls back in. */
+  /** Whether the handshake is on the stack, as it is when a user's callback calls back in. */
   #running = false;
   #signal: { promise: Promise<void>; wake: () => void } | undefined;
   #pipeEnd: { allowTruncation: boolean } | undefined;
@@ -54,6 +52,11 @@ export class Connection {
     const channel = new Channel(this.reader, this.writer, config.trace);
     this.link = { config, channel, serverName, sni: config.sni ?? hostNameToSend(serverName), warn, sessions: [] };
     this.#flow = converse(this.link, session);
+  }
+
+  /** No more input is taken: the server has closed, or something has failed. */
+  get ended(): boolean {
+    return this.link.channel.ended;
   }
 
   get pending(): Promise<void> | null {
@@ -108,7 +111,7 @@ export class Connection {
     if (this.writer.closed) return;
     try {
       if (!this.link.established) {
-        this.ended = true;
+        this.link.channel.ended = true;
         this.#sendAlert(WARNING, ALERTS.user_canceled);
       }
       this.#sendAlert(WARNING, ALERTS.close_notify);
@@ -121,8 +124,8 @@ export class Connection {
 
   /** Records the first failure, and sends the alert that goes with it. Data that was verified before stays. */
   fail(thrown: unknown): void {
-    const closedCleanly = this.ended && this.writer.closed && this.writer.waiting === 0;
-    if (this.error || (closedCleanly && thrown instanceof TlsError)) return;
+    const { closed, abandoned, waiting } = this.writer;
+    if (this.error || (this.ended && closed && !abandoned && waiting === 0)) return;
     const error = asTlsError(thrown, 'INTERNAL', 'The TLS engine or its crypto provider failed');
     const { channel, sessions, unmetRequest } = this.link;
     const { step } = channel;
@@ -131,10 +134,10 @@ export class Connection {
     if (alert?.direction !== 'sent') this.writer.abandon();
     if (alert ?? alertFor(error.code)) for (const session of sessions) session.revoke();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
-    const message = sentences(error.message, hungUp && (unmetRequest ?? adviceOnHangUp(step)));
+    const message = sentences(error.message, hungUp && (unmetRequest ?? adviceOnHangUp(this.link)));
     const details = { phase, step, alert, cause: error.cause } as const;
     this.error = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
-    this.ended = true;
+    this.link.channel.ended = true;
     this.writer.closed = true;
     this.#wake();
   }
@@ -201,12 +204,12 @@ export class Connection {
       const level = this.#alertLevel;
       this.#alertLevel = level === undefined ? byte : undefined;
       if (level === undefined) continue;
-      const { channel, unmetRequest } = this.link;
+      const { channel } = this.link;
       if (level !== WARNING && level !== FATAL)
         throw new TlsError('BAD_ALERT', `The server sent an alert of level ${level}`);
       // A server that will not renegotiate leaves our hello unanswered for ever.
       if (level === FATAL || (byte === ALERTS.no_renegotiation && channel.step && this.link.established)) {
-        throw fatalAlert(byte, channel.step, unmetRequest);
+        throw fatalAlert(byte, this.link);
       }
       if (byte === ALERTS.close_notify) {
         this.#peerLeft(true, false);
@@ -235,7 +238,7 @@ export class Connection {
     }
     // RFC 5246 §7.2.1: a close_notify is answered with ours.
     if (!this.#owner.halfOpen || channel.step) this.close();
-    this.ended = true;
+    this.link.channel.ended = true;
   }
 
   /** Runs the handshake until it needs the server or a promise. */
@@ -243,7 +246,10 @@ export class Connection {
     if (this.ended) return;
     this.#running = true;
     try {
+      const { established } = this.link;
       const awaited = advance().value;
+      // A long upload may see many renegotiations, each with a warning, and no data from the server between them.
+      if (this.link.established !== established) this.#warnings = 0;
       if (!awaited) return;
       this.#busy = true;
       const goOn = (next: typeof advance): void => {
@@ -256,7 +262,7 @@ export class Connection {
         (thrown: unknown) => goOn(() => this.#flow.throw(thrown)),
       );
     } catch (thrown) {
-      this.fail(thrown);
+      if (!this.ended) this.fail(thrown);
     } finally {
       this.#running = false;
     }

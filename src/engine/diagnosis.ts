@@ -2,12 +2,15 @@
 import { latin1 } from '../codec/bytes.ts';
 import { type AlertName, alertName } from '../errors/alerts.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import type { Link } from './tls12/context.ts';
 
 const OLD_SERVER = "`profile: fullProfile` from 'bruin-tls/legacy'";
 const CLIENT_CERTIFICATE = 'It did not accept the client certificate: check `clientAuth`, its chain and its dates';
 const NOTHING_IN_COMMON =
   `It may have only older cipher suites, such as CBC, which need ${OLD_SERVER}; ` +
   'it may speak only TLS 1.3, which this client does not; or it may need another server name';
+
+const NARROWED = "It may take none of `cipherSuites` or `groups`, which must also hold its certificate's curve";
 
 export const WAY_TO_OLD_VERSIONS = `For TLS 1.0 or 1.1, pass \`minVersion\` and ${OLD_SERVER}`;
 
@@ -26,18 +29,24 @@ const ADVICE: Partial<Record<AlertName | 'unknown', string>> = {
 
 export const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join('. ');
 
-/** `hint` is what the connection knows of the cause, which beats a guess from the alert. */
-export function fatalAlert(number: number, step: string | undefined, hint: string | undefined): TlsError {
+/** What the server was refused says more than a guess from its alert, unless the alert has a meaning of its own. */
+export function fatalAlert(number: number, link: Link): TlsError {
   const name = alertName(number);
-  const refusedHello = step === 'ServerHello' && (name === 'handshake_failure' || name === 'insufficient_security');
-  const advice = hint ?? (refusedHello ? NOTHING_IN_COMMON : ADVICE[name]);
+  const refusal = name === 'handshake_failure' || name === 'insufficient_security';
+  const lately = link.channel.step !== undefined || link.channel.helloRequests > 0;
+  const advice = ((refusal || lately) && link.unmetRequest) || (refusal ? refusedHello(link) : ADVICE[name]);
   const message = sentences(`The server sent the fatal alert ${name} (${number})`, advice);
   return new TlsError('RECV_FATAL_ALERT', message, { alert: { name, number, direction: 'received' } });
 }
 
 /** Why a server may have hung up without an alert. */
-export function adviceOnHangUp(step: string | undefined): string | undefined {
-  return step === 'ServerHello' ? `${NOTHING_IN_COMMON}. Check also that this port speaks TLS` : undefined;
+export function adviceOnHangUp(link: Link): string | undefined {
+  const advice = refusedHello(link);
+  return advice && `${advice}. Check also that this port speaks TLS`;
+}
+
+function refusedHello({ channel, config }: Link): string | undefined {
+  return channel.step === 'ServerHello' ? sentences(config.narrowed && NARROWED, NOTHING_IN_COMMON) : undefined;
 }
 
 /** `start` is what came in place of the first record's header. */

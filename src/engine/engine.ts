@@ -172,7 +172,7 @@ export class ClientEngine {
     }
   }
 
-  /** @internal Takes what it can of `bytes`, which must never change afterwards, and gives the count. */
+  /** @internal Takes what it can of `bytes`, and gives the count. They must not change while `pending` is set. */
   feed(bytes: Uint8Array): number {
     const connection = this.#connection;
     let at = 0;

@@ -48,6 +48,8 @@ export interface Agreement {
   /** The body of the ClientKeyExchange. */
   readonly clientKeyExchange: Uint8Array;
   readonly group: GroupName | undefined;
+  /** Whether it took `allowSha1` to accept it. */
+  readonly signedWithSha1?: boolean;
 }
 
 /** @internal */

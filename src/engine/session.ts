@@ -12,6 +12,12 @@ const FORMAT_VERSION = 1;
 /** The start of a SHA-256 hash of the rest. It finds damage in storage, and is no defence against tampering. */
 const CHECKSUM_LENGTH = 8;
 
+const INSECURE = 1;
+const SIGNED_WITH_SHA1 = 2;
+
+/** By secret, since a session that was renewed with a fresh ticket is another object with the same one. */
+const revokedSecrets = /* @__PURE__ */ new WeakSet<Uint8Array>();
+
 /** @internal */
 export interface SessionState {
   readonly serverName: string;
@@ -20,6 +26,8 @@ export interface SessionState {
   readonly identityHash: Uint8Array;
   /** Whether it was made under `insecure()`. */
   readonly insecure: boolean;
+  /** Whether it took `allowSha1` to accept the key exchange. */
+  readonly signedWithSha1: boolean;
   readonly version: number;
   readonly suite: number;
   readonly group: GroupName | undefined;
@@ -44,7 +52,6 @@ export class Session {
   /** Milliseconds since 1970, from which it is no longer offered. */
   readonly expiresAt: number;
   readonly #state: SessionState;
-  #revoked = false;
 
   /** @internal */
   constructor(state: SessionState) {
@@ -60,12 +67,12 @@ export class Session {
 
   /** @internal */
   get revoked(): boolean {
-    return this.#revoked;
+    return revokedSecrets.has(this.#state.masterSecret);
   }
 
   /** @internal RFC 5246 §7.2.2: a session is never resumed after a fatal alert. */
   revoke(): void {
-    this.#revoked = true;
+    revokedSecrets.add(this.#state.masterSecret);
   }
 
   /**
@@ -81,7 +88,7 @@ export class Session {
         .vector(1, utf8(state.serverName))
         .vector(1, utf8(state.sni))
         .vector(1, state.identityHash)
-        .uint(1, Number(state.insecure))
+        .uint(1, (state.insecure ? INSECURE : 0) | (state.signedWithSha1 ? SIGNED_WITH_SHA1 : 0))
         .uint(2, state.version)
         .uint(2, state.suite)
         .uint(2, GROUPS.find(({ name }) => name === state.group)?.id ?? 0)
@@ -89,7 +96,7 @@ export class Session {
         .uint(2, state.requestedFragmentLength ?? 0)
         .uint(2, state.fragmentLength ?? 0)
         .uint(6, time(state.createdAt))
-        .uint(6, this.#revoked ? 0 : time(state.expiresAt))
+        .uint(6, this.revoked ? 0 : time(state.expiresAt))
         .bytes(state.masterSecret)
         .vector(1, state.id)
         .vector(2, state.ticket)
@@ -119,12 +126,16 @@ export class Session {
 const checksum = (body: Uint8Array): Uint8Array => sha256(body).subarray(0, CHECKSUM_LENGTH);
 const groupName = (id: number): GroupName | undefined => GROUPS.find((group) => group.id === id)?.name;
 
+function leniencies(flags: number): Pick<SessionState, 'insecure' | 'signedWithSha1'> {
+  return { insecure: (flags & INSECURE) !== 0, signedWithSha1: (flags & SIGNED_WITH_SHA1) !== 0 };
+}
+
 function readState(reader: Reader): SessionState {
   const state: SessionState = {
     serverName: fromUtf8(reader.vector(1, 1)),
     sni: fromUtf8(reader.vector(1)),
     identityHash: reader.vector(1),
-    insecure: reader.uint(1) !== 0,
+    ...leniencies(reader.uint(1)),
     version: reader.uint(2),
     suite: reader.uint(2),
     group: groupName(reader.uint(2)),

@@ -64,6 +64,9 @@ export const MAX_LINE_LENGTH = 1_048_576;
 /** Bytes that a WebSocket, which cannot be paused, may deliver ahead of its reader, unless the caller gives another limit. */
 export const MAX_WEBSOCKET_QUEUE = 16_777_216;
 
+/** Characters in an error's message, which may quote a peer's names. The middle of a longer one is cut out. */
+export const MAX_ERROR_MESSAGE = 2_000;
+
 /** Bytes in the status line and headers of an HTTP reply. */
 export const MAX_HTTP_HEAD = 65_536;
 /** Bytes of an HTTP reply's body that the remote-write sender reads. */

@@ -1,5 +1,6 @@
 import type { Alert } from './alerts.ts';
 import { CODES, type TlsErrorCode } from './codes.ts';
+import { MAX_ERROR_MESSAGE } from './limits.ts';
 import { printable } from './printable.ts';
 
 /** When a failure happened. `'setup'` is everything outside a connection: options, files, `verifyChain`. */
@@ -26,13 +27,19 @@ export class TlsError extends Error {
   readonly alert: Alert | undefined;
 
   constructor(code: TlsErrorCode, message: string, { phase = 'setup', step, alert, cause }: TlsErrorDetails = {}) {
-    super(printable(message), cause === undefined ? undefined : { cause });
+    super(shorten(printable(message)), cause === undefined ? undefined : { cause });
     this.code = code;
     this.brCode = CODES[code][0] + (code === 'RECV_FATAL_ALERT' ? (alert?.number ?? 0) : 0) || undefined;
     this.phase = phase;
     this.step = step;
     this.alert = alert;
   }
+}
+
+/** The start of a message says what failed, and its end what to do. */
+function shorten(message: string): string {
+  const half = MAX_ERROR_MESSAGE / 2;
+  return message.length > MAX_ERROR_MESSAGE ? `${message.slice(0, half - 1)}…${message.slice(-half)}` : message;
 }
 
 /** Gives a `TlsError` as it is, and makes anything else the cause of a new one whose message starts with `what`. */

@@ -23,7 +23,11 @@ function* agreeStatic(handshake: Handshake, { publicKey }: VerifiedChain): Step<
       "The server chose static ECDH, and its certificate's curve is not in `groups`",
     );
   }
-  return yield* agreeWith(handshake, { group: publicKey.curve, point: publicKey.point } as ServerKey);
+  return yield* agreeWith(handshake, {
+    group: publicKey.curve,
+    point: publicKey.point,
+    signedWithSha1: false,
+  } as ServerKey);
 }
 
 /** RFC 5246 §7.4.7.1. The secret starts with the version that we offered, so that the server can see a rollback. */

@@ -1,7 +1,9 @@
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { fromBase64, toBase64, toBase64Url } from '../../src/codec/base64.ts';
 import { ByteQueue } from '../../src/codec/byte-queue.ts';
+import { isBytes } from '../../src/codec/bytes.ts';
 import { Reader } from '../../src/codec/reader.ts';
 import { putUint, Writer } from '../../src/codec/writer.ts';
 
@@ -57,4 +59,10 @@ test('a byte queue behaves as one array would', () => {
       expect(queue.length).toBe(model.length);
     }
   });
+});
+
+test("another realm's Buffer is bytes, and no other view is", () => {
+  const elsewhere = runInNewContext(`(${isBytes})`);
+  const views = [Buffer.alloc(1), new Uint8Array(1), new Int8Array(1), new DataView(new ArrayBuffer(1)), [1]];
+  expect(views.map(elsewhere)).toEqual([true, true, false, false, false]);
 });

@@ -22,3 +22,10 @@ test('the manual states every limit at its value', () => {
 test("a peer's control characters are spelt out in a message", () => {
   expect(new TlsError('IO', 'a\u001b[2J\nb\u202ec é').message).toBe('a\\u001b[2J\\u000ab\\u202ec é');
 });
+
+test('a message keeps its start and its end, up to its limit', () => {
+  const message = (length) => new TlsError('IO', `<${'x'.repeat(length - 2)}>`).message;
+  expect(message(limits.MAX_ERROR_MESSAGE)).toMatch(/^<x+>$/);
+  expect(message(limits.MAX_ERROR_MESSAGE + 1)).toMatch(/^<x+…x+>$/);
+  expect(message(limits.MAX_ERROR_MESSAGE + 1)).toHaveLength(limits.MAX_ERROR_MESSAGE);
+});

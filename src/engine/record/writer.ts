@@ -24,6 +24,8 @@ export class RecordWriter {
   fragmentLength = MAX_FRAGMENT;
   /** Nothing more is sealed once this is set. */
   closed = false;
+  /** Whether records were dropped, so that the close is not a clean one. */
+  abandoned = false;
   /** Whether the server has been sent anything, and so could make sense of an alert. */
   started = false;
 
@@ -133,7 +135,7 @@ export class RecordWriter {
 
   /** Drops all that has not been taken, and closes. */
   abandon(): void {
-    this.closed = true;
+    this.closed = this.abandoned = true;
     this.dropData();
     this.#sealed.clear();
     this.#shown = EMPTY;

@@ -20,6 +20,8 @@ export interface Link {
   /** The last handshake that finished. */
   established?: Established;
   serverHello?: ServerHello;
+  /** Whether any handshake so far agreed on encrypt-then-MAC. */
+  hadEncryptThenMac?: boolean;
   /** What the server has asked for and not been given: the likely reason, should it now give up. */
   unmetRequest?: string | undefined;
   /** Work that can be done while the ClientHello travels. */

@@ -1,6 +1,7 @@
 import { concat } from '../../codec/bytes.ts';
 import { Writer } from '../../codec/writer.ts';
 import type { GroupName } from '../../crypto/provider.ts';
+import { SHA1_SCHEMES } from '../../crypto/schemes.ts';
 import { type MaybePromise, type Task, wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import type { VerifiedChain } from '../../x509/verify.ts';
@@ -18,6 +19,7 @@ export interface ServerKey {
   readonly [authentic]: true;
   readonly group: GroupName;
   readonly point: Uint8Array;
+  readonly signedWithSha1: boolean;
 }
 
 export const ECDHE_ECDSA: KeyExchange = { name: 'ECDHE_ECDSA', keyTypes: ['ec', 'ed25519'], usage: 'sign', agree };
@@ -44,8 +46,10 @@ function* receiveServerKeyExchange(handshake: Handshake, server: VerifiedChain):
       "The signature on the key exchange is wrong: the peer does not hold its certificate's key, or the handshake was altered",
     );
   }
-  return { group: group.name, point } as ServerKey;
+  return { group: group.name, point, signedWithSha1: usesSha1(schemeId) } as ServerKey;
 }
+
+const usesSha1 = (schemeId: number): boolean => SHA1_SCHEMES.some(({ id }) => id === schemeId);
 
 function checkGroup(offered: readonly Group[], id: number | undefined): Group {
   const group = offered.find((candidate) => candidate.id === id);
@@ -65,7 +69,7 @@ function verify(
   if (fixedSignatures) return fixedSignatures.verify(config.crypto, publicKey, message, signature);
   const scheme = config.schemes.find(({ id }) => id === schemeId);
   if (scheme?.keyType === publicKey.type) return config.crypto.verify(publicKey, scheme.algorithm, message, signature);
-  const advice = schemeId >> 8 === 2 ? '. It uses SHA-1, which `allowSha1` admits' : '';
+  const advice = usesSha1(schemeId) ? '. It uses SHA-1, which `allowSha1` admits' : '';
   const fault = scheme
     ? `${scheme.name}, which does not fit its key`
     : `scheme ${hex16(schemeId)}, which was not offered${advice}`;
@@ -73,11 +77,16 @@ function verify(
 }
 
 /** RFC 8422 §5.7, §5.10 and §5.11. */
-export function* agreeWith(handshake: Handshake, { group, point }: ServerKey): Task<Agreement> {
+export function* agreeWith(handshake: Handshake, { group, point, signedWithSha1 }: ServerKey): Task<Agreement> {
   const share = yield* wait(handshake.keyShare(group));
   const premasterSecret = yield* wait(share.agree(point));
   if (!premasterSecret) {
     throw new TlsError('BAD_KEY_SHARE', `The server's ${group} key is not a valid point, or gives an all-zero secret`);
   }
-  return { premasterSecret, group, clientKeyExchange: Writer.build((writer) => writer.vector(1, share.publicKey)) };
+  return {
+    premasterSecret,
+    group,
+    signedWithSha1,
+    clientKeyExchange: Writer.build((writer) => writer.vector(1, share.publicKey)),
+  };
 }

@@ -66,8 +66,8 @@ function* full(handshake: Handshake): Step<Established> {
   const ticket = yield* receiveTicket(handshake);
   const serverFinished = yield* receiveFinished(handshake, secrets);
 
+  const session = newSession(handshake, { chain, server, agreement, secrets, ticket });
   const { group } = agreement;
-  const session = newSession(handshake, { chain, server, group, secrets, ticket });
   return establish(handshake, { chain, server, group, secrets, clientFinished, serverFinished, session });
 }
 

@@ -1,11 +1,11 @@
 import { copyBytes, EMPTY, equalBytes } from '../../codec/bytes.ts';
-import type { GroupName } from '../../crypto/provider.ts';
 import type { Task } from '../../crypto/task.ts';
 import { MAX_SESSION_AGE, MAX_SESSIONS_PER_CONNECTION, MAX_TICKET } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type Trust, TrustMode } from '../../x509/trust.ts';
 import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
 import type { Step } from '../channel.ts';
+import type { Agreement } from '../profile.ts';
 import { Session, type SessionState } from '../session.ts';
 import { chainPolicy, checkKeyFitsSuite } from './certificate.ts';
 import { type Handshake, type Link, receiveMessage } from './context.ts';
@@ -63,6 +63,8 @@ export function* vetSession(link: Link, session: Session, now: number): Task<Res
     state.sni === (link.sni || '') &&
     equalBytes(state.identityHash, config.identityHash) &&
     (!state.insecure || isInsecure(config.trust)) &&
+    (!state.signedWithSha1 || config.allowSha1) &&
+    (!state.group || config.groups.some(({ name }) => name === state.group)) &&
     // OpenSSL fails a resumption that asks for another length than the session did.
     state.requestedFragmentLength === config.maxFragmentLength &&
     config.versions.some(({ id }) => id === state.version);
@@ -108,7 +110,7 @@ export function* receiveTicket(handshake: Handshake): Step<Ticket | undefined> {
 interface FullHandshake {
   readonly chain: readonly Uint8Array[];
   readonly server: VerifiedChain;
-  readonly group: GroupName | undefined;
+  readonly agreement: Agreement;
   readonly secrets: Secrets;
   readonly ticket: Ticket | undefined;
 }
@@ -116,7 +118,7 @@ interface FullHandshake {
 /** The session of a full handshake, unless the server gave no way to resume it. */
 export function newSession(
   handshake: Handshake,
-  { chain, server, group, secrets, ticket }: FullHandshake,
+  { chain, server, agreement, secrets, ticket }: FullHandshake,
 ): Session | undefined {
   const { link, hello } = handshake;
   if (!ticket && hello.sessionId.length === 0) return undefined;
@@ -129,7 +131,8 @@ export function newSession(
     insecure: isInsecure(link.config.trust),
     version: hello.version.id,
     suite: hello.suite.id,
-    group,
+    group: agreement.group,
+    signedWithSha1: agreement.signedWithSha1 ?? false,
     extendedMasterSecret: hello.extendedMasterSecret,
     requestedFragmentLength: link.config.maxFragmentLength,
     fragmentLength: hello.maxFragmentLength,

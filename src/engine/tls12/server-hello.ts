@@ -5,7 +5,7 @@ import { TlsError } from '../../errors/tls-error.ts';
 import type { Step } from '../channel.ts';
 import { WAY_TO_OLD_VERSIONS } from '../diagnosis.ts';
 import type { CipherSuite, ProtocolVersion } from '../profile.ts';
-import { hex16, type Offer, receiveMessage } from './context.ts';
+import { hex16, type Link, type Offer, receiveMessage } from './context.ts';
 import { EXTENSION, type ExtensionName, FRAGMENT_LENGTHS, UNCOMPRESSED_POINTS } from './extensions.ts';
 import { TLS_1_2 } from './version.ts';
 
@@ -71,7 +71,8 @@ export function* receiveServerHello(offer: Offer): Step<ServerHello> {
       alpn: checkAlpn(offer, extension) ?? link.established?.hello.alpn,
     };
   });
-  if (link.established) checkNoWeaker(hello, link.established.hello);
+  if (link.established) checkNoWeaker(hello, link);
+  link.hadEncryptThenMac ||= hello.encryptThenMac;
   link.channel.useFragmentLength(hello.maxFragmentLength);
   link.prepare = undefined;
   link.serverHello = hello;
@@ -163,8 +164,8 @@ function checkAlpn({ link: { config } }: Offer, extension: ReadExtension): strin
 }
 
 /** RFC 7627 §5.4 and RFC 7366 §3.1: a renegotiation may not shed a protection. */
-function checkNoWeaker(hello: ServerHello, before: ServerHello): void {
-  const shedsEncryptThenMac = before.encryptThenMac && hello.suite.cipher.macKeyLength > 0 && !hello.encryptThenMac;
+function checkNoWeaker(hello: ServerHello, { hadEncryptThenMac }: Link): void {
+  const shedsEncryptThenMac = hadEncryptThenMac && hello.suite.cipher.macKeyLength > 0 && !hello.encryptThenMac;
   if (hello.extendedMasterSecret && !shedsEncryptThenMac) return;
   const dropped = shedsEncryptThenMac ? 'encrypt-then-MAC' : 'extended master secret';
   throw new TlsError('BAD_SECRENEG', `The server dropped ${dropped} when it renegotiated`);
