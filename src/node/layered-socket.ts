@@ -112,7 +112,7 @@ export abstract class LayeredSocket extends Duplex {
     return this.destroy();
   }
 
-  /** A write after the server's end has closed the socket fails with `EPIPE`, as on a `net.Socket`. */
+  /** @internal A write after the server's end has closed the socket fails with `EPIPE`, as on a `net.Socket`. */
   override write(chunk: unknown, ...rest: unknown[]): boolean {
     if (this.allowHalfOpen || !this.readableEnded || !this.writableEnded) return super.write(chunk, ...(rest as []));
     const error = nodeError(new TlsError('CLOSED', 'This socket has been ended by the other party'), 'EPIPE');

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import http2 from 'node:http2';
 import net from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
@@ -132,6 +133,18 @@ describe('writing', () => {
     const view = Buffer.concat([Buffer.of(0), data, Buffer.of(0)]).subarray(1, -1);
     socket.write(view, () => socket.end(view.fill(0).subarray(0, 1)));
     expect((await buffer(socket)).equals(Buffer.concat([data, Buffer.of(0)]))).toBe(true);
+  });
+
+  it('carries HTTP/2 streams that are opened before the handshake', async () => {
+    const { host, port } = await start.any(
+      http2.createSecureServer(pki, (request, response) => request.pipe(response)),
+    );
+    const createConnection = () => connect({ host, port, ca, ALPNProtocols: ['h2'] });
+    const session = http2.connect(`https://${host}:${port}`, { createConnection });
+    const bodies = [1, 2, 3].map(() => randomBytes(500_000));
+    const echoes = await Promise.all(bodies.map((body) => buffer(session.request({ ':method': 'POST' }).end(body))));
+    await new Promise((resolve) => session.close(resolve));
+    expect(echoes.map((echo, i) => echo.equals(bodies[i]))).toEqual([true, true, true]);
   });
 
   it('packs corked writes into one record', async () => {
