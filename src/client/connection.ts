@@ -3,17 +3,14 @@ import type { Session } from '../engine/session.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { aborted } from './arguments.ts';
 import type { Client } from './client.ts';
-import { Deadline } from './deadline.ts';
 import { defer, ignore } from './deferred.ts';
 import { atEndOfTick } from './end-of-tick.ts';
 import { takeIn } from './intake.ts';
 import type { Settings } from './options.ts';
 import { Reader, type Take } from './reader.ts';
+import { type Wait, Watchdog } from './watchdog.ts';
 import { Wire } from './wire.ts';
 import { Writer } from './writer.ts';
-
-/** How long a failed connection waits for a transport: to give its last bytes, or to take our alert and stop. */
-const GRACE_MS = 250;
 
 export interface Target {
   readonly host: string;
@@ -54,6 +51,7 @@ export class Connection {
   #target: Target | undefined;
   /** A failure from outside the engine, which the next pump hands to it. */
   #cause: TlsError | undefined;
+  /** Whether the transport is open, and the engine runs. */
   #started = false;
   /** Whether `stop()` found data that had not left, so that a failed write is a loss. */
   #stoppedWithData = false;
@@ -64,12 +62,9 @@ export class Connection {
   #pumping = false;
   #again = false;
   #watched: Promise<void> | null = null;
-  #sent = 0;
+  /** The wire's count of reads when `#giveUpWriting` last looked. */
   #received = 0;
-  readonly #handshakeDeadline: Deadline;
-  readonly #outputDeadline: Deadline;
-  readonly #lastInput = new Deadline(GRACE_MS, () => this.#giveUpWriting());
-  readonly #lastOutput = new Deadline(GRACE_MS, () => this.#abandon());
+  readonly #watchdog: Watchdog;
   readonly #flushSoon = atEndOfTick(() => this.poll());
 
   constructor(transport: Client, settings: Settings) {
@@ -77,11 +72,7 @@ export class Connection {
     this.#settings = settings;
     this.#wire = new Wire(transport, this.#pump);
     this.#writer = new Writer(this.engine, this.#wire);
-    this.#handshakeDeadline = new Deadline(settings.timeoutMs, () => this.#timeOut('The server did not answer'));
-    this.#outputDeadline = new Deadline(settings.timeoutMs, () => {
-      this.#timeOut(`The transport ${this.#shutdown === 'none' ? 'took no more data' : 'did not stop'}`);
-      this.#abandon();
-    });
+    this.#watchdog = new Watchdog(settings.timeoutMs, (wait) => this.#expired(wait));
   }
 
   /** Resolves after the handshake. It dials once the `previous` connection has let go of the transport. */
@@ -175,10 +166,19 @@ export class Connection {
 
   readonly #onAbort = (): void => this.fail(aborted('connect()', this.#target?.signal as AbortSignal, 'connect'));
 
-  #timeOut(what: string): void {
+  #expired(wait: Wait): void {
+    const timeOut = (what: string): void =>
+      this.fail(new TlsError('TIMEOUT', `${what} within ${this.#settings.timeoutMs} ms (timeoutMs)`));
     const { host, port } = this.#target ?? {};
-    const subject = this.#started || !host ? what : `The transport did not connect to ${host}:${port}`;
-    this.fail(new TlsError('TIMEOUT', `${subject} within ${this.#settings.timeoutMs} ms (timeoutMs)`));
+    if (wait === 'lastInput') this.#giveUpWriting();
+    else if (wait === 'handshake') {
+      timeOut(this.#started ? 'The handshake did not end' : `The transport did not connect to ${host}:${port}`);
+    } else {
+      if (wait === 'output')
+        timeOut(`The transport ${this.#shutdown === 'none' ? 'took no more data' : 'did not stop'}`);
+      this.#wire.drop();
+      this.#finish();
+    }
   }
 
   #start({ serverName, session }: Target): void {
@@ -258,7 +258,6 @@ export class Connection {
     if (!this.established && !this.#cause && !this.error && engine.info) {
       this.established = true;
       this.#target?.signal?.removeEventListener('abort', this.#onAbort);
-      this.#handshakeDeadline.clear();
       this.observer.handshakeDone?.();
       this.#opened.resolve();
     } else if (!this.established) this.observer.progressed?.();
@@ -304,13 +303,13 @@ export class Connection {
     const done = this.#shutdown === 'done';
     if (done && this.error && (drained || !this.established)) this.reader.finish(this.error);
 
-    if (wire.sent !== this.#sent) this.#outputDeadline.clear();
-    this.#sent = wire.sent;
     const closing = this.over && !done;
-    this.#handshakeDeadline.runWhile(!this.over && (!this.established || this.#inHandshake));
-    this.#outputDeadline.runWhile(closing ? !this.error : !done && this.established && writer.timed > 0);
-    this.#lastOutput.runWhile(closing && this.error !== undefined);
-    this.#lastInput.runWhile(!this.over && wire.writeError !== undefined && (wire.reading || !this.error));
+    this.#watchdog.update(wire.sent, {
+      handshake: !this.over && (!this.established || this.#inHandshake),
+      output: closing ? !this.error : !done && this.established && writer.timed > 0,
+      lastInput: !this.over && wire.writeError !== undefined && (wire.reading || !this.error),
+      lastOutput: closing && this.error !== undefined,
+    });
   }
 
   /**
@@ -328,11 +327,6 @@ export class Connection {
       this.#writer.abort(error);
     }
     this.#pump();
-  }
-
-  #abandon(): void {
-    this.#wire.drop();
-    this.#finish();
   }
 
   /** The transport is no longer ours. Calls fail only now, so that whoever sees one fail finds it closed. */

@@ -1,8 +1,21 @@
 import { randomBytes } from 'node:crypto';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { MAX_READ_BACKLOG } from '../../src/errors/limits.ts';
 import { nodeCrypto } from '../../src/node/crypto/index.ts';
-import { collect, digest, drain, expectEcho, failure, HOST, never, pair, promisingCrypto, tap, until } from './rig.js';
+import {
+  collect,
+  digest,
+  drain,
+  expectEcho,
+  failure,
+  fakeTimers,
+  HOST,
+  never,
+  pair,
+  promisingCrypto,
+  tap,
+  until,
+} from './rig.js';
 
 const renegotiate = (peer) => new Promise((resolve) => peer.renegotiate({}, resolve));
 
@@ -29,8 +42,7 @@ test.each([undefined, promisingCrypto()])('writes wait for a renegotiation, and 
 test('a renegotiation that stalls times out', async () => {
   const transport = tap();
   const { tls, peer } = await pair({ renegotiation: true, transport });
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-  onTestFinished(() => vi.useRealTimers());
+  fakeTimers();
   transport.write = () => vi.advanceTimersByTimeAsync(30_000).then(never);
   peer.resume().renegotiate({}, () => {});
   expect(await failure(tls.read())).toMatchObject({ code: 'TIMEOUT', step: 'ServerHello' });

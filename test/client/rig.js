@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { createServer } from 'node:net';
 import { nobleCrypto, SSLClient, trustAnchors } from 'bruin-tls';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { SocketClient } from '../../src/node/socket-client.ts';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
@@ -139,6 +139,11 @@ export function promisingCrypto() {
         return { publicKey: share.publicKey, agree: (peer) => later(() => share.agree(peer)) };
       }),
   };
+}
+
+export function fakeTimers() {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
 }
 
 /** Watches the timers that are set from now on, and gives a function that counts those still running. */

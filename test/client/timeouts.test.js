@@ -1,11 +1,6 @@
 import { getEventListeners } from 'node:events';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { client, expectEcho, failure, HOST, never, pair, serve, tap, until } from './rig.js';
-
-function fakeTimers() {
-  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-  onTestFinished(() => vi.useRealTimers());
-}
+import { describe, expect, test, vi } from 'vitest';
+import { client, expectEcho, failure, fakeTimers, HOST, never, pair, serve, tap, until } from './rig.js';
 
 /** Moves the clock to just before `ms`, where the call must still be pending, and then well past it. */
 async function settlesAfter(ms, call) {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import {
   client,
   collect,
@@ -7,6 +7,7 @@ import {
   drain,
   expectEcho,
   failure,
+  fakeTimers,
   HOST,
   never,
   pair,
@@ -176,14 +177,15 @@ describe('volume', () => {
   });
 
   test('a network that takes nothing holds a large write back, without a time limit', async () => {
-    const { tls, transport } = await tapped({ timeoutMs: 1000 });
+    const { tls, transport } = await tapped();
+    fakeTimers();
     let handed = 0;
     transport.write = (data) => {
       handed += data.length;
       return never();
     };
     const writing = tls.write(new Uint8Array(50_000_000));
-    expect(await Promise.race([writing, sleep(1200).then(() => 'held')])).toBe('held');
+    expect(await Promise.race([writing, vi.advanceTimersByTimeAsync(600_000).then(() => 'held')])).toBe('held');
     expect(handed).toBeLessThan(100_000);
     tls.destroy();
     expect((await failure(writing)).code).toBe('ABORTED');

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { AsyncSslIo, ClientEngine } from 'bruin-tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { ByteQueue } from '../../src/codec/byte-queue.ts';
+import { MAX_READ_BACKLOG } from '../../src/errors/limits.ts';
 import { nodeCrypto } from '../../src/node/crypto/index.ts';
 import { SocketClient } from '../../src/node/socket-client.ts';
 import { digest, HOST, promisingCrypto, serve, sleep, text, trust } from '../client/rig.js';
@@ -19,7 +20,7 @@ async function setUp(options, onConnection) {
     return part.length || -1;
   };
   const lowWrite = (_context, data) => socket.write(new Uint8Array(data)).then(() => data.length);
-  return { engine, io: new AsyncSslIo(engine, lowRead, new ByteQueue(), lowWrite, null) };
+  return { engine, socket, io: new AsyncSslIo(engine, lowRead, new ByteQueue(), lowWrite, null) };
 }
 
 describe.each([
@@ -49,6 +50,27 @@ describe.each([
     const dst = new Uint8Array(3);
     expect([await io.readAll(dst), text(dst), engine.lastError]).toEqual([-1, 'ab\0', undefined]);
   });
+});
+
+test.each([
+  [MAX_READ_BACKLOG, 1, undefined],
+  [MAX_READ_BACKLOG + 1, -1, 'QUEUE_OVERFLOW'],
+])('a write behind a renegotiation and %i unread bytes gives %i, and loses none', async (length, count, code) => {
+  let accept;
+  const accepted = new Promise((resolve) => {
+    accept = resolve;
+  });
+  const { io, engine, socket } = await setUp({ crypto: nodeCrypto, renegotiation: true }, accept);
+  await io.flush();
+  const peer = await accepted;
+  socket.write = async (hello) => {
+    delete socket.write;
+    peer.write(Buffer.alloc(1 + length), () => socket.write(hello).catch(() => {}));
+  };
+  peer.resume().renegotiate({}, () => {});
+  await io.read(new Uint8Array(1));
+  expect([await io.write(Uint8Array.of(1)), engine.lastError?.code]).toEqual([count, code]);
+  expect(await io.readAll(new Uint8Array(length))).toBe(0);
 });
 
 test('after a 0 the event loop turns', async () => {
