@@ -1,23 +1,25 @@
 import { TlsError } from '../errors/tls-error.ts';
 
-/** The library's messages advise its options. On the command line the way out is a flag. */
-const FLAG_NAMES: readonly (readonly [RegExp, string])[] = [
-  [/(`minVersion` and )?`profile: fullProfile`( from 'bruin-tls\/legacy')?/g, '--legacy'],
-  [/`serverName`( and `sni`)?/g, '--servername'],
-  [/`clientAuth`/g, '--cert'],
-  [/`cipherSuites`/g, '--suites'],
-  [/`timeoutMs`/g, '--timeout'],
-  [/`(trust|trustAnchors)`/g, '--ca'],
+/** How the library's messages name an option, and the flag that stands for it. */
+const FLAG_NAMES: readonly (readonly [option: RegExp, flag: string])[] = [
+  [/(`minVersion` and )?`profile: fullProfile`( from 'bruin-tls\/legacy')?/g, 'legacy'],
+  [/`serverName`( and `sni`)?/g, 'servername'],
+  [/`clientAuth`/g, 'cert'],
+  [/`cipherSuites`/g, 'suites'],
+  [/`timeoutMs`/g, 'timeout'],
+  [/`?\btrustAnchors\b`?/g, 'ca'],
 ];
-const SAME_WORDS =
-  /`(allowSha1|allowTruncation|alpn|groups|intermediates|m..Version|minRsaBits|renegotiation)(: true)?`/g;
 
-/** Rewrites the error's message, and gives the error. */
-export function withFlagNames<T>(thrown: T): T {
-  if (thrown instanceof TlsError) {
-    const dashed = (_: string, name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
-    const renamed = FLAG_NAMES.reduce((text, [option, flag]) => text.replace(option, flag), thrown.message);
-    thrown.message = renamed.replace(SAME_WORDS, dashed);
+/** The library advises its options, and here the way out is a flag. Rewrites the message for a command with `flags`. */
+export function withFlagNames<T>(thrown: T, flags: object): T {
+  if (!(thrown instanceof TlsError)) return thrown;
+  const asFlag = (flag: string, option: string): string => (Object.hasOwn(flags, flag) ? `--${flag}` : option);
+  const dashed = (name: string): string => name.replace(/[A-Z]/g, '-$&').toLowerCase();
+  for (const [pattern, flag] of FLAG_NAMES) {
+    thrown.message = thrown.message.replace(pattern, (option) => asFlag(flag, option));
   }
+  thrown.message = thrown.message.replace(/`(\w+)(?:: true)?`/g, (option, name: string) =>
+    asFlag(dashed(name), option),
+  );
   return thrown;
 }

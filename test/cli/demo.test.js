@@ -48,7 +48,7 @@ test("a URL is fetched under --ca or the system's roots, and its page stays text
 
   const { stdout } = await bruin(['demo', url, '--json'], { env: { SSL_CERT_FILE: ca } });
   expect(JSON.parse(stdout)).toMatchObject({ status: '200 OK', length: 100_012 + address.length, version: 'TLSv1.2' });
-  expect(await bruin(['demo', url])).toMatchObject({ status: 5, stderr: expect.stringContaining('Test Root') });
+  expect(await bruin(['demo', url])).toMatchObject({ status: 5, stderr: expect.stringMatching(/Test Root.*--ca/) });
 });
 
 test.each([

@@ -12,7 +12,7 @@ export const DOWNLOAD_FLAGS = {
   fingerprint: {
     value: 'HEX',
     multiple: true,
-    help: 'Also accept a served certificate with this SHA-256 as the anchor',
+    help: 'Take the served certificate with this SHA-256 as the anchor',
   },
   port: { short: 'p', value: 'PORT', help: 'The port of a HOST that has none (443)' },
   ...ROUTE_FLAGS,

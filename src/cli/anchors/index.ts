@@ -38,7 +38,7 @@ export async function run(args: string[]): Promise<number> {
   const warnings: string[] = [];
   const warn = (warning: string): unknown => warnings.push(warning);
 
-  const found = await collect(operands, flags, warn).catch((error) => Promise.reject(withFlagNames(error)));
+  const found = await collect(operands, flags, warn).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
   const distinct = found.filter(
     ({ info }, at) => found.findIndex((other) => equalBytes(other.info.der, info.der)) === at,
   );

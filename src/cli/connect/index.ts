@@ -43,7 +43,9 @@ const FLAGS = {
 export async function run(args: string[]): Promise<number> {
   const parsed = parseFlags(args, USAGE, FLAGS);
   if (parsed)
-    await connect(onlyAddress(parsed.operands), parsed.flags).catch((error) => Promise.reject(withFlagNames(error)));
+    await connect(onlyAddress(parsed.operands), parsed.flags).catch((error) =>
+      Promise.reject(withFlagNames(error, FLAGS)),
+    );
   return EXIT.ok;
 }
 

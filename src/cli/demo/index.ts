@@ -4,6 +4,7 @@ import { TlsError } from '../../errors/tls-error.ts';
 import { parseAddress } from '../address.ts';
 import { certificateJson, chainLines } from '../chain-report.ts';
 import { EXIT, errorJson, usageError } from '../failure.ts';
+import { withFlagNames } from '../flag-names.ts';
 import { type FlagValues, parseFlags } from '../flags.ts';
 import { loadRoute, ROUTE_FLAGS } from '../route.ts';
 import { print, printJson, row } from '../terminal.ts';
@@ -29,7 +30,8 @@ export async function run(args: string[]): Promise<number> {
   const { json = false, ...flags } = parsed.flags;
   const [address, ...others] = parsed.operands;
   if (others.length > 0) throw usageError(`Expected one URL at most, and found ${others.length + 1} operands`);
-  if (address !== undefined) return fetchUrl(address, flags, json);
+  if (address !== undefined)
+    return fetchUrl(address, flags, json).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
   const [stray] = Object.keys(flags);
   if (stray) throw usageError(`--${stray} needs a URL`);
   return runTour(json);

@@ -38,19 +38,29 @@ export async function run(args: string[]): Promise<number> {
   const trustOptions = await loadTrustOptions(flags);
 
   const { hello, chain } = await greet(route);
-  if (!hello) throw chain;
+  if (!hello) throw unanswered(chain as TlsError);
   const verdict =
     chain instanceof TlsError
       ? chain
       : await verifyChain(chain, { ...trustOptions, serverName: route.serverName }).then(
           ({ path }) => path.at(-1) as CertificateInfo,
-          (error: TlsError) => withFlagNames(error),
+          (error: TlsError) => withFlagNames(error, FLAGS),
         );
   const served = chain instanceof TlsError ? [] : describeChain(chain);
   const findings = { server: formatAddress(route), chain: served, verdict, ...(await survey(route, hello.version)) };
   if (flags.json) printJson(process.stdout, findingsJson(findings));
   else print(process.stdout, ...findingsLines(findings));
   return verdict instanceof TlsError ? describeFailure(verdict).exitCode : EXIT.ok;
+}
+
+/** The library's advice to offer more is of no use here. */
+function unanswered(error: TlsError): TlsError {
+  if (!error.message.includes('fullProfile')) return error;
+  return new TlsError(
+    error.code,
+    `${error.message}. The probe did offer all of fullProfile, and TLS 1.0 to 1.2`,
+    error,
+  );
 }
 
 function findingsJson({ server, versions, resumption, fragmentLengths, chain, verdict }: Findings): object {
