@@ -125,6 +125,13 @@ describe('webCrypto', () => {
     expect(spy).toHaveBeenCalled();
   });
 
+  test("does not take the platform's own failure for a wrong tag", async () => {
+    const { webCrypto } = await load();
+    const aead = await webCrypto.aead('aes-gcm', randomBytes(16));
+    vi.spyOn(crypto.subtle, 'decrypt').mockRejectedValue(new RangeError('Out of memory'));
+    await expect(aead.open(randomBytes(12), MESSAGE, randomBytes(20))).rejects.toThrow('Out of memory');
+  });
+
   test('refuses an all-zero X25519 secret that the platform lets through', async () => {
     const { webCrypto } = await load();
     vi.spyOn(crypto.subtle, 'deriveBits').mockResolvedValue(new ArrayBuffer(32));

@@ -22,7 +22,11 @@ export async function webAesGcm(subtle: SubtleCrypto, key: Uint8Array): Promise<
     open: (nonce, aad, sealed) =>
       subtle.decrypt(parameters(nonce, aad), imported, unshared(sealed)).then(
         (plaintext) => new Uint8Array(plaintext),
-        () => null,
+        (error: unknown) => {
+          // WebCrypto's name for a wrong tag. Any other failure is the platform's, and must not read as tampering.
+          if ((error as Partial<Error> | undefined)?.name === 'OperationError') return null;
+          throw error;
+        },
       ),
   };
 }
