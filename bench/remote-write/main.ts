@@ -59,7 +59,7 @@ function memoryInUse(): number {
 async function cost(workload: Workload, series: number): Promise<{ ms: number; bytes: number }> {
   const shape = { series, samples: 1 };
   const times: number[] = [];
-  for (let turn = 0; turn < (quick ? 3 : 5); turn++) {
+  for (let turn = 0; turn < (quick ? 1 : 5); turn++) {
     const rounds = Array.from({ length: 100_000 / series }, () => workload(shape, () => {}));
     collectGarbage();
     const start = cpuMs();
