@@ -34,12 +34,16 @@ const nameConstraints = sequence(
     0xa0,
     der(0x82, 'localhost'),
     der(0x82, '.test'),
+    der(0x81, 'mail.test'),
+    der(0x86, '.test'),
     range('127.0.0.0', '255.0.0.0'),
     range('::', 'ffff::'),
     organization,
   ),
-  subtrees(0xa1, der(0x82, 'bad.test'), range('127.9.0.0', '255.255.0.0')),
+  subtrees(0xa1, der(0x82, 'bad.test'), der(0x81, 'b@mail.test'), range('127.9.0.0', '255.255.0.0')),
 );
+
+const practices = sequence(oid('1.3.6.1.5.5.7.2.1'), der(0x16, 'https://www.test/cps'));
 
 const root = makeCertificate({ ...fixed, subject: 'Fuzz Root', keys: fixedKeys(1), ca: true });
 const intermediate = makeCertificate({
@@ -51,7 +55,11 @@ const intermediate = makeCertificate({
   pathLength: 0,
   keyUsage: ['keyCertSign'],
   purposes: ['serverAuth'],
-  extensions: [extension('2.5.29.30', nameConstraints, true), extension('2.5.29.14', der(4, 'ca'))],
+  extensions: [
+    extension('2.5.29.30', nameConstraints, true),
+    extension('2.5.29.14', der(4, 'ca')),
+    extension('2.5.29.36', sequence(der(0x80, [5]), der(0x81, [5])), true),
+  ],
 });
 
 function pkiWith(keyFile) {
@@ -74,7 +82,7 @@ function pkiWith(keyFile) {
     purposes: ['serverAuth', 'clientAuth'],
     extensions: [
       extension('2.5.29.35', sequence(der(0x80, 'ca'))),
-      extension('2.5.29.32', sequence(sequence(oid('2.23.140.1.2.1')))),
+      extension('2.5.29.32', sequence(sequence(oid('2.23.140.1.2.1'), sequence(practices))), true),
     ],
   });
   return {
@@ -89,6 +97,27 @@ function pkiWith(keyFile) {
 }
 
 export const PKIS = { ec: pkiWith(/^ec\.key$/), rsa: pkiWith(/^rsa\.key$/), ed25519: pkiWith(/^ed25519\.key$/) };
+
+const sha256 = sequence(oid('2.16.840.1.101.3.4.2.1'), der(5));
+const mask = sequence(oid('1.2.840.113549.1.1.8'), sha256);
+
+/** RSA-PSS with SHA-256 and no salt, which signs without randomness too. */
+export const PSS = sequence(
+  oid('1.2.840.113549.1.1.10'),
+  sequence(der(0xa0, sha256), der(0xa1, mask), der(0xa2, der(2, [0]))),
+);
+
+const rsaKeys = PKIS.rsa.leaf.keys;
+const pssSpki = sequence(PSS, der(3, [0], rsaKeys.publicKey.export({ type: 'pkcs1', format: 'der' })));
+
+/** A CA whose key is for PSS alone. */
+export const PSS_CA = makeCertificate({
+  ...fixed,
+  subject: intermediate.name,
+  issuer: root,
+  ca: true,
+  keys: { ...rsaKeys, publicKey: { export: () => pssSpki } },
+});
 
 export const CERTIFICATES = [
   ...Object.values(PKIS).flatMap(({ chain }) => chain.map((certificate) => Buffer.from(certificate))),

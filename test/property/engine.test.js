@@ -30,14 +30,6 @@ function cycle(values) {
   return () => values[index++ % values.length];
 }
 
-/** Gives the engine its input as this library's own drivers do: in place, and several records at a time. */
-async function feed(link, stream, chunk) {
-  for (let at = 0; at < stream.length && !link.engine.inputEnded; await link.run()) {
-    at += link.engine.feed(stream.subarray(at, at + chunk()));
-  }
-  return link;
-}
-
 describe.each(Object.entries(SCENARIOS))('%s', async (_name, scenario) => {
   const stored = scenario.sessions && (await connect(scenario)).engine.session.toBytes();
 
@@ -80,9 +72,9 @@ describe.each(Object.entries(SCENARIOS))('%s', async (_name, scenario) => {
     holds(15, sizes, providers, fc.option(changes, { freq: 2 }), async (lengths, crypto, change) => {
       const input = change ? changed(change) : stream;
       const expected = resultOf(await playBack(start(nodeCrypto).engine, input));
-      expect(resultOf(await playBack(start(crypto).engine, input, cycle(lengths)))).toEqual(expected);
-      const fed = await feed(await playBack(start(crypto).engine, bytes()), input, cycle(lengths));
-      expect(resultOf(fed)).toEqual(expected);
+      for (const inPlace of [false, true]) {
+        expect(resultOf(await playBack(start(crypto).engine, input, cycle(lengths), inPlace))).toEqual(expected);
+      }
     }));
 
   test('any changed byte gives a TlsError, or changes nothing', () =>
@@ -125,6 +117,7 @@ test('any writes, through any size of buffer, arrive whole and once', () =>
         client: { ...OLD, crypto, alpn: ['h2'], bufferSizes: { send } },
         echo: true,
       });
+      link.inPlace = send % 2 === 0;
       const writes = lengths.map((length) => new Dice(length).bytes(length));
       for (const content of writes) await link.write(content);
       expect(link.received.equals(bytes(...writes))).toBe(true);

@@ -1,29 +1,38 @@
 import assert from 'node:assert/strict';
-import { sign } from 'node:crypto';
+import { constants, sign } from 'node:crypto';
 import { insecure, knownKey, trustAnchors, verifyChain } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { der, sequence } from '../../support/pki.js';
 import { mutateList, repeatedly } from '../mutate.js';
 import { elementsOf, mutateDer } from '../mutate-der.js';
 import { outcomeOf } from '../oracle.js';
-import { CERTIFICATES, hex, NOW, PKIS, unhex, vectorsOf } from '../samples.js';
+import { CERTIFICATES, hex, NOW, PKIS, PSS, PSS_CA, unhex, vectorsOf } from '../samples.js';
 
+const PINNED = knownKey(PKIS.ec.leaf.keys.publicKey.export({ type: 'spki', format: 'der' }));
 const CHAINS = vectorsOf('chain');
 const mutateCertificate = (dice, input) => mutateDer(dice, input, dice.pick(CERTIFICATES));
 const signedPart = (certificate) => elementsOf(elementsOf(Buffer.from(certificate))?.[0]?.content ?? [])?.[0]?.whole;
 
-/** A certificate that its issuer signed after the mutation, so that the signature check does not hide the others. */
-function resigned(dice, certificate, issuer) {
-  const [tbs, algorithm] = elementsOf(elementsOf(Buffer.from(certificate.der))[0].content);
-  const changed = repeatedly(dice, mutateCertificate, tbs.whole);
-  return sequence(changed, algorithm.whole, der(3, [0], sign(null, changed, issuer.keys.privateKey)));
+/** A certificate that its issuer signs after `change`, so that the signature check does not hide the others. */
+function resigned(certificate, issuer, change) {
+  const fields = elementsOf(elementsOf(signedPart(certificate.der))[0].content).map(({ whole }) => whole);
+  const key = issuer.keys.privateKey;
+  const [algorithm, hash, options] =
+    issuer === PSS_CA
+      ? [PSS, 'sha256', { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: 0 }]
+      : [fields[2], null, key];
+  const changed = change(sequence(...fields.with(2, algorithm)));
+  // The algorithm stands twice, and a change to it is read only where the two agree.
+  const inner = elementsOf(elementsOf(changed)?.[0]?.content ?? [])?.[2]?.whole;
+  return sequence(changed, inner ?? algorithm, der(3, [0], sign(hash, changed, options)));
 }
 
 function fromOwnChain(dice) {
   const { root, intermediate, leaf } = dice.pick(Object.values(PKIS));
-  const all = [leaf, intermediate, root];
+  const all = [leaf, dice.oneIn(5) ? PSS_CA : intermediate, root];
   const at = dice.pick([0, 0, 0, 1, 1, 2]);
-  const ders = all.map((each, index) => hex(index === at ? resigned(dice, each, all[index + 1] ?? root) : each.der));
+  const change = (index) => (signed) => (index === at ? repeatedly(dice, mutateCertificate, signed) : signed);
+  const ders = all.map((each, index) => hex(resigned(each, all[index + 1] ?? root, change(index))));
   const serverName = dice.pick(['localhost', 'localhost', 'a.www.test', '127.0.0.1', '::1', null]);
   return { chain: ders.slice(0, 2), anchors: ders.slice(dice.oneIn(8) ? 1 : 2), serverName, now: NOW };
 }
@@ -41,7 +50,7 @@ export const x509 = {
     const verify = (trust) =>
       verifyChain(chain.map(unhex), { ...policy, trust, crypto: native ? nodeCrypto : undefined });
     await outcomeOf(() => verify(insecure()));
-    await outcomeOf(() => verify(knownKey(unhex(chain[0] ?? ''))));
+    await outcomeOf(() => verify(PINNED));
     return outcomeOf(
       () => verify(trustAnchors(anchors.map(unhex))),
       ({ path }) => {

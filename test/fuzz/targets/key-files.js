@@ -17,9 +17,16 @@ const PASSPHRASE = 'secret';
 /** A file may lawfully ask for seconds of key derivation. */
 const slowMs = 60_000;
 
-const TEXTS = keyFiles(/^(?!pkcs8).*\.(pem|crt|key)$/).map(String);
+const serverAuth = oid('1.3.6.1.5.5.7.3.1');
+const TEXTS = [
+  ...keyFiles(/^(?!pkcs8).*\.(pem|crt|key)$/).map(String),
+  toPem('TRUSTED CERTIFICATE', bytes(PKIS.ec.root.der, sequence(sequence(serverAuth), der(0x0c, 'alias')))),
+  toPem('TRUSTED CERTIFICATE', bytes(PKIS.ec.root.der, sequence(der(0xa0, serverAuth)))),
+  PKIS.rsa.leaf.keys.publicKey.export({ type: 'pkcs1', format: 'pem' }),
+  ...Object.values(PKIS).map(({ leaf }) => leaf.keys.publicKey.export({ type: 'spki', format: 'pem' })),
+];
 const CLIENT_CERTIFICATES = keyFiles(/^(ec|rsa|ed25519)\.crt$/).map(String);
-const KEYS = keyFiles(/^(?!pem-|bag|pkcs8-scrypt).*\.(pem|key)$/).map((file) => {
+const KEYS = keyFiles(/^(?!pem-|bag).*\.(pem|key)$/).map((file) => {
   const [, label, base64] = /BEGIN ([A-Z ]*KEY)-+([^-]+)/.exec(file);
   return { label, content: Buffer.from(base64, 'base64') };
 });
@@ -29,7 +36,16 @@ const engineWith = (clientAuth) => new ClientEngine({ trust: insecure(), clientA
 
 export const pem = {
   make(dice) {
-    const text = repeatedly(dice, mutateText, dice.pick(TEXTS) + (dice.oneIn(2) ? dice.pick(TEXTS) : ''));
+    const changeBlock = (_, file) =>
+      file.replace(
+        /(?<=-\n)[^-:]+(?=-----END)/,
+        (base64) => `${mutateDer(dice, Buffer.from(base64, 'base64')).toString('base64')}\n`,
+      );
+    const text = repeatedly(
+      dice,
+      dice.oneIn(3) ? changeBlock : mutateText,
+      dice.pick(TEXTS) + (dice.oneIn(2) ? dice.pick(TEXTS) : ''),
+    );
     return { text, encoding: dice.pick([undefined, undefined, 'utf8', 'utf16le']) };
   },
   async check({ text, encoding }) {
@@ -86,15 +102,15 @@ function withMac(safe) {
     sequence(oid('2.16.840.1.101.3.4.2.1'), der(5)),
     der(4, createHmac('sha256', key).update(safe).digest()),
   );
-  return sequence(
-    der(2, [3]),
-    sequence(oid('1.2.840.113549.1.7.1'), der(0xa0, der(4, safe))),
-    sequence(digestInfo, der(4, salt)),
-  );
+  return sequence(der(2, [3]), asData(safe), sequence(digestInfo, der(4, salt)));
 }
 
-const safeOf = (archive) => [0, 1, 1, 0].reduce((content, index) => elementsOf(content)[index].content, archive);
+const descend = (start, path) => path.reduce((content, index) => elementsOf(content)[index].content, start);
+const safeOf = (archive) => descend(archive, [0, 1, 1, 0]);
 const [PLAIN_SAFE] = keyFiles(/^unencrypted\.p12$/).map(safeOf);
+const asData = (content) => sequence(oid('1.2.840.113549.1.7.1'), der(0xa0, der(4, content)));
+const inBag = (part) => sequence(sequence(oid('1.2.840.113549.1.12.10.1.6'), der(0xa0, descend(part, [1, 0]))));
+const NESTED_SAFE = sequence(...elementsOf(descend(PLAIN_SAFE, [0])).map(({ content }) => asData(inBag(content))));
 const [BER_ARCHIVE] = keyFiles(/^nss\.p12$/);
 
 export const pkcs12 = {
@@ -104,7 +120,7 @@ export const pkcs12 = {
     if (dice.oneIn(12)) return { file: hex(mutateBytes(dice, BER_ARCHIVE)), original: hex(BER_ARCHIVE) };
     const archive = dice.pick(ARCHIVES);
     if (dice.oneIn(4)) return { file: hex(repeatedly(dice, mutate, archive)), original: hex(archive) };
-    return { file: hex(withMac(repeatedly(dice, mutate, dice.oneIn(2) ? PLAIN_SAFE : safeOf(archive)))) };
+    return { file: hex(withMac(repeatedly(dice, mutate, dice.pick([PLAIN_SAFE, NESTED_SAFE, safeOf(archive)])))) };
   },
   check: ({ file, original }) =>
     outcomeOf(

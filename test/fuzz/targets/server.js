@@ -98,6 +98,7 @@ function lies(dice, { extensions }) {
     }),
     () => ({ flight: (names) => (dice.oneIn(2) ? mutateList(dice, names) : names) }),
     () => ({ flight: inserting }),
+    () => ({ fields: { ServerHello: { suite: dice.pick(SUITES).id, version: 0x0301 + dice.below(3) } } }),
   ])();
 }
 
@@ -114,6 +115,8 @@ export const server = {
     const chunk = dice.oneIn(4) ? () => 1 + dice.below(200) : undefined;
     const link = prepare({ ...honest, ...(dice.oneIn(3) ? {} : lies(dice, honest)), session, chunk });
     const { engine, server } = link;
+    link.inPlace = dice.oneIn(2);
+    if (link.inPlace) engine.prepare();
     const sent = [];
     const seal = server.seal.bind(server);
     server.seal = (type, plaintext, faults) => {

@@ -12,6 +12,8 @@ export class Link {
   fromClient = [];
   /** Whether the client takes its data. */
   reading = true;
+  /** Whether input and writes go in as this library's own drivers give them: in place, and several records at a time. */
+  inPlace = false;
 
   #inbound = EMPTY;
   #unwritten = EMPTY;
@@ -59,8 +61,11 @@ export class Link {
   }
 
   #writeData() {
-    const count = this.#unwritten.length > 0 && this.#fill(this.engine.sendAppBuf(), 'sendAppAck', this.#unwritten);
-    if (!count) return false;
+    if (this.#unwritten.length === 0) return false;
+    const count = this.inPlace
+      ? this.engine.queueData(this.#unwritten.subarray(0, this.chunk()))
+      : this.#fill(this.engine.sendAppBuf(), 'sendAppAck', this.#unwritten);
+    if (count === 0) return false;
     this.#unwritten = this.#unwritten.subarray(count);
     if (this.#unwritten.length === 0) this.engine.flush();
     return true;
@@ -72,7 +77,9 @@ export class Link {
       if (this.#inbound.length === 0) return false;
       this.fromServer.push(this.#inbound);
     }
-    const count = this.#fill(this.engine.recvRecBuf(), 'recvRecAck', this.#inbound);
+    const count = this.inPlace
+      ? this.engine.feed(this.#inbound.subarray(0, this.chunk()))
+      : this.#fill(this.engine.recvRecBuf(), 'recvRecAck', this.#inbound);
     this.#inbound = this.#inbound.subarray(count);
     return count > 0;
   }

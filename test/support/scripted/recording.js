@@ -17,8 +17,10 @@ export class Playback {
 }
 
 /** Gives `stream` to an engine that has just been reset. */
-export const playBack = (engine, stream, chunk) =>
-  new Link(engine, new Playback(), chunk).play((server) => server.sendRaw(stream));
+export function playBack(engine, stream, chunk, inPlace = false) {
+  const link = Object.assign(new Link(engine, new Playback(), chunk), { inPlace });
+  return link.play((server) => server.sendRaw(stream));
+}
 
 /** All that the two sides have agreed on, as one string, or undefined before the handshake's end. */
 export function agreementOf({ info }) {
