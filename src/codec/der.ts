@@ -46,6 +46,11 @@ export class DerReader {
     return new DerReader(bytes, 0).#whole(read);
   }
 
+  /** The element that `bytes` start with, whatever follows it. */
+  static first(bytes: Uint8Array): DerElement {
+    return new DerReader(bytes, 0).element();
+  }
+
   get done(): boolean {
     return this.#at >= this.#bytes.length;
   }
@@ -142,14 +147,16 @@ export class DerReader {
     const content = this.content(TAG.OID);
     if (content.length > 128 || (content.at(-1) ?? 0x80) >= 0x80) throw invalid('an OID is cut short or too long');
     let dotted = '';
-    let arc = 0n;
+    let arc: number | bigint = 0;
     for (const byte of content) {
-      if (arc === 0n && byte === 0x80) throw invalid('an OID is padded');
-      arc = (arc << 7n) | BigInt(byte & 0x7f);
+      if (arc === 0 && byte === 0x80) throw invalid('an OID is padded');
+      // Only an arc such as a UUID outgrows the 53 bits of a number.
+      arc = arc < 2 ** 46 ? (arc as number) * 128 + (byte & 0x7f) : BigInt(arc) * 128n + BigInt(byte & 0x7f);
       if (byte >= 0x80) continue;
       if (dotted !== '') dotted += `.${arc}`;
-      else dotted = arc < 80n ? `${arc / 40n}.${arc % 40n}` : `2.${arc - 80n}`;
-      arc = 0n;
+      else if (typeof arc === 'bigint') dotted = `2.${arc - 80n}`;
+      else dotted = arc < 40 ? `0.${arc}` : arc < 80 ? `1.${arc - 40}` : `2.${arc - 80}`;
+      arc = 0;
     }
     return dotted;
   }

@@ -64,15 +64,12 @@ function splitDer(bytes: Uint8Array): Block[] {
 
 /** The element that `bytes` start with. Where they are not DER it gives them all: PKCS#12 may be BER. */
 export function firstElement(bytes: Uint8Array): Uint8Array {
-  let first = bytes;
   try {
-    DerReader.parse(bytes, (reader) => {
-      first = reader.element().whole;
-    });
+    return DerReader.first(bytes).whole;
   } catch (error) {
     if ((error as TlsError).code === 'X509_TRUNCATED') throw cutShort('its DER ends early');
+    return bytes;
   }
-  return first;
 }
 
 /** Undoes what JSON, URLs, source code and word processors do to PEM. */
@@ -89,6 +86,12 @@ function tidy(text: string): string {
 /** Drops white space, quotes, a mail's quoting and a shell's line continuations. */
 const decode = (body: string): Uint8Array | undefined => fromBase64(body.replace(/[\s"'`,>\\]/g, ''));
 
+/** Whether the last line of `text` is a comment. Text of one line continues a line for which that was `before`. */
+function endsInComment(text: string, before: boolean): boolean {
+  const start = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r'));
+  return start < 0 ? before : text.slice(start).trimStart().startsWith('#');
+}
+
 function readText(raw: string): Block[] {
   const text = tidy(raw);
   // Gives the text before the first marker, and then for each marker its word, its label and the text after it.
@@ -96,13 +99,17 @@ function readText(raw: string): Block[] {
   if (parts.at(-1)?.includes('--BEGIN')) throw cutShort('a BEGIN line is not whole');
   if (parts.length === 1) return readBare(raw, text);
   const blocks: Block[] = [];
+  // In a file that has lost its line ends, nothing tells where a comment stops.
+  let inComment = /^\s*#/.test(text) && /[\r\n]/.test(text.trim());
   for (let at = 1; at < parts.length; at += 6) {
     const [word, opening = '', body = '', endWord, closing = ''] = parts.slice(at, at + 5);
     const [label, endLabel] = [opening, closing].map((words) => words.trim().replace(/\s+/g, ' '));
     if (word !== 'BEGIN') throw cutShort(`END ${label} has no BEGIN line`);
     if (endWord !== 'END' || endLabel !== label) throw cutShort(`BEGIN ${label} has no END line`);
     // A block that was commented out must stay out.
-    if (body.trimEnd().endsWith('#')) continue;
+    const opensInComment = endsInComment(parts[at - 1] as string, inComment);
+    inComment = endsInComment(body, opensInComment);
+    if (opensInComment || body.trimEnd().endsWith('#')) continue;
     const headers: Record<string, string> = {};
     const der = decode(
       body.replace(/(Proc-Type|DEK-Info):\s*([\w-]+),\s*(\w+)/g, (_, name: string, first: string, second: string) => {

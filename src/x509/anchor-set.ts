@@ -14,7 +14,7 @@ export interface SkippedAnchor {
   readonly reason: string;
 }
 
-export interface AnchorParts {
+interface AnchorParts {
   readonly indexes: readonly AnchorIndex[];
   readonly loaders: readonly ((name: Name) => Task<readonly Anchor[]>)[];
   readonly intermediates: readonly Certificate[];

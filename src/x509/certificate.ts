@@ -95,9 +95,19 @@ export class Certificate {
     });
   }
 
+  /** For a certificate that somebody else judges: a user's verifier, or the server that a client sends it to. */
+  get extensionsIfReadable(): Extensions | undefined {
+    try {
+      return this.extensions;
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Whether it says that it is a CA, or is self-issued and does not say, as version 1 roots are. Paths ask for more. */
   get isCa(): boolean {
-    return this.extensions.ca ?? this.selfIssued;
+    const { ca = this.selfIssued } = this.extensionsIfReadable ?? { ca: false };
+    return ca;
   }
 
   /** What the issuer signed, and how. */

@@ -14,7 +14,7 @@ const KINDS = {
   pkcs7: ['a PKCS#7 bundle (convert it with `openssl pkcs7 -print_certs`)', /^(PKCS ?#?7|CMS)/, /^06/],
 } as const;
 
-export type BlockKind = keyof typeof KINDS;
+type BlockKind = keyof typeof KINDS;
 
 /** The tags of the outer SEQUENCE's children in hex, with those of a child SEQUENCE's children in brackets. */
 function outline(der: Uint8Array): string {
@@ -24,8 +24,9 @@ function outline(der: Uint8Array): string {
   try {
     return DerReader.parse(der, (outer) => outer.sequence((reader) => reader.rest(child).join('')));
   } catch {
-    // BER of indefinite length: the first child tells PKCS#12 from PKCS#7.
-    return der[1] === 0x80 ? bytesToHex(der.subarray(2, 3)) : '';
+    // BER, whose lengths may be indefinite or padded. PKCS#12 starts with its version, 3, and PKCS#7 with an OID.
+    const start = 2 + Math.max(0, (der[1] ?? 0) - 0x80);
+    return /^(02(?=0103)|06(?=092a864886f70d0107))/.exec(bytesToHex(der.subarray(start, start + 10)))?.[0] ?? '';
   }
 }
 

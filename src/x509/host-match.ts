@@ -18,13 +18,24 @@ export function hostNames({ extensions: { altNames }, subject }: Certificate): s
   return (hosts ?? subject.commonNames).map(printable);
 }
 
+/**
+ * The common names that look like hosts, as DNS names, where the leaf has no real one. Name constraints bind them as
+ * they do in OpenSSL, since a caller that checks the host for itself, as Node's `checkServerIdentity` does, goes by them.
+ */
+export function hostLikeCommonNames({ extensions: { altNames }, subject }: Certificate): GeneralName[] {
+  if (altNames?.some(({ kind }) => kind === DNS)) return [];
+  return subject.commonNames
+    .filter((name) => /^[\w*-]+\.[\w.-]+$/.test(name) && /[^\d.]/.test(name))
+    .map((value) => ({ kind: DNS, value }));
+}
+
 const NAMES_SHOWN = 10;
 
 /**
- * Throws unless the leaf is for `server`. Where a common name stood in, the result holds it as a DNS name, which is
- * then subject to name constraints.
+ * Gives the refusal unless the leaf is for `server`. Where a common name stood in, the result holds it as a DNS name,
+ * which is then subject to name constraints.
  */
-export function checkHost(leaf: Certificate, server: ServerName, allowCommonName: boolean): GeneralName[] {
+export function matchHost(leaf: Certificate, server: ServerName, allowCommonName: boolean): GeneralName[] | TlsError {
   const { altNames } = leaf.extensions;
   const fits = (name: GeneralName): boolean =>
     name.kind === IP
@@ -36,10 +47,13 @@ export function checkHost(leaf: Certificate, server: ServerName, allowCommonName
 
   const names = hostNames(leaf);
   const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
-  const advice = names.includes(server.name)
+  const misplaced =
+    names.includes(server.name) ||
+    leaf.subject.commonNames.some((name) => name === server.name || matchesDns(name, server));
+  const advice = misplaced
     ? `That name counts only as a subjectAltName of type ${server.ip ? 'IP' : 'DNS'}: reissue the certificate`
     : 'Check the host, or set `serverName` to the name that you expect';
-  throw new TlsError(
+  return new TlsError(
     'X509_BAD_SERVER_NAME',
     `Expected a certificate for ${server.name}, but it is for ${names.slice(0, NAMES_SHOWN).join(', ') || 'no host'}${more}. ${advice}`,
   );

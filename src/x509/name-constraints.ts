@@ -14,8 +14,8 @@ function readSubtree(list: DerReader): GeneralName {
   return list.sequence((reader) => {
     const base = readGeneralName(reader);
     const minimum = reader.peek() === TAG.IMPLICIT ? reader.smallInteger(TAG.IMPLICIT) : 0;
-    if (minimum > 0 || !reader.done || (base.kind === IP && base.value.length !== 8 && base.value.length !== 32)) {
-      throw new TlsError('X509_UNSUPPORTED', 'A name constraint has a minimum, a maximum or a malformed address');
+    if (minimum > 0 || !reader.done) {
+      throw new TlsError('X509_UNSUPPORTED', 'A name constraint has a minimum or a maximum');
     }
     return base;
   });
@@ -49,7 +49,7 @@ function within({ kind, value }: GeneralName, base: string, excluding: boolean):
     }
     case IP: {
       const { length } = value;
-      if (length !== 4 && length !== 16) return undefined;
+      if ((length !== 4 && length !== 16) || (base.length !== 8 && base.length !== 32)) return undefined;
       const agrees = (byte: string, at: number): boolean =>
         ((byte.charCodeAt(0) ^ base.charCodeAt(at)) & base.charCodeAt(length + at)) === 0;
       return base.length === 2 * length && [...value].every(agrees);

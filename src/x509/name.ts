@@ -67,7 +67,9 @@ function prepare(text: string): string {
     : text
         .replace(/[\t-\r\x85\p{Z}]/gu, ' ')
         .replace(/[\p{Cc}\p{Cf}]/gu, '')
-        .normalize('NFKC')
+        .replace(/ +/g, ' ')
+        // Normalising takes quadratic time in a run of combining marks. Real values are shorter than one piece.
+        .replace(/.{1,512}/gu, (piece) => piece.normalize('NFKC'))
         .toLowerCase()
         .replaceAll('\xdf', 'ss')
         .replaceAll('\u03c2', '\u03c3');

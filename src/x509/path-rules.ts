@@ -3,18 +3,18 @@ import type { Anchor, Issuer } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_CERT_SIGN, KEY_ENCIPHERMENT } from './extensions.ts';
 import { DIRECTORY, EMAIL, formatGeneralName, type GeneralName } from './general-name.ts';
-import { checkHost } from './host-match.ts';
+import { hostLikeCommonNames } from './host-match.ts';
 import { quoted } from './name.ts';
 import { permits } from './name-constraints.ts';
-import type { ServerName } from './server-name.ts';
 import { formatTime } from './time.ts';
 
 /** Certificates from the leaf up, each issued by the next. */
 export type Path = readonly [leaf: Certificate, ...issuers: Certificate[]];
 
 export interface PathContext {
-  readonly server: ServerName | null;
   readonly now: number;
+  /** Throws unless the leaf is for the server. Gives the common name that stood in, if one did. */
+  checkHost(leaf: Certificate, allowCommonName: boolean): GeneralName[];
   /** Told before each batch of comparisons with name constraints. It throws when there have been too many. */
   spendComparisons(count: number): void;
 }
@@ -52,9 +52,9 @@ function checkExtensions(holder: Issuer, below: number): void {
   }
 }
 
-/** RFC 5280 §6.1.4 (k) to (n). An anchor need not say that it is a CA, since a version 1 root cannot. */
-function checkAuthority(issuer: Issuer, below: number, isAnchor: boolean): void {
-  const { ca = isAnchor, pathLength = below, keyUsage = KEY_CERT_SIGN } = issuer.extensions;
+/** RFC 5280 §6.1.4 (k) to (n). A self-issued anchor need not say that it is a CA, since a version 1 root cannot. */
+function checkAuthority(issuer: Issuer, below: number, isRoot: boolean): void {
+  const { ca = isRoot, pathLength = below, keyUsage = KEY_CERT_SIGN } = issuer.extensions;
   if (!ca) throw refusal('X509_NOT_CA', issuer, 'signed another, but is not a CA: it lacks basicConstraints CA:TRUE');
   if (!(keyUsage & KEY_CERT_SIGN)) {
     throw refusal('X509_FORBIDDEN_KEY_USAGE', issuer, 'signed another, but its key usage lacks keyCertSign');
@@ -74,11 +74,15 @@ function namesOf({ subject, extensions }: Certificate): GeneralName[] {
   return subject.key ? [{ kind: DIRECTORY, value: subject.key }, ...others] : [...others];
 }
 
+/** A comparison takes time by the length of its names, so one counts once more for each 256 characters. */
+const weigh = (names: readonly GeneralName[]): number =>
+  names.reduce((sum, { value }) => sum + 1 + (value.length >> 8), 0) || 1;
+
 function checkConstraints(issuer: Issuer, below: Certificate[], standIns: GeneralName[], context: PathContext): void {
   const constraints = issuer.extensions.nameConstraints;
   if (!constraints) return;
-  const names = [...below.flatMap(namesOf), ...standIns];
-  context.spendComparisons(names.length * (constraints.permitted.length + constraints.excluded.length));
+  const names = [...below.flatMap(namesOf), ...standIns, ...hostLikeCommonNames(below[0] as Certificate)];
+  context.spendComparisons(weigh(names) * weigh([...constraints.permitted, ...constraints.excluded]));
   const barred = names.find((name) => !permits(constraints, name));
   if (barred) {
     throw refusal(
@@ -97,11 +101,11 @@ export function checkPath(path: Path, anchor: Anchor | undefined, context: PathC
   if (!((leaf.extensions.keyUsage ?? 0xff) & (DIGITAL_SIGNATURE | KEY_ENCIPHERMENT | KEY_AGREEMENT))) {
     throw refusal('X509_FORBIDDEN_KEY_USAGE', leaf, 'is not for servers: its key usage lacks digitalSignature');
   }
-  const standIns = context.server ? checkHost(leaf, context.server, !anchor?.publicRoot) : [];
+  const standIns = context.checkHost(leaf, !anchor?.publicRoot);
 
   const below = [leaf];
   const checkIssuer = (issuer: Issuer): void => {
-    checkAuthority(issuer, below.length, issuer === anchor);
+    checkAuthority(issuer, below.length, issuer === anchor && anchor.certificate?.selfIssued === true);
     checkExtensions(issuer, below.length);
     checkConstraints(issuer, below, standIns, context);
   };

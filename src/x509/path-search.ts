@@ -5,7 +5,8 @@ import { MAX_CONSTRAINT_CHECKS, MAX_PATH_LENGTH, MAX_PATH_STEPS, MAX_SIGNATURE_C
 import { TlsError } from '../errors/tls-error.ts';
 import type { Anchor, Issuer } from './anchor.ts';
 import { type Certificate, parseWithNames } from './certificate.ts';
-import { matchesDns } from './host-match.ts';
+import type { GeneralName } from './general-name.ts';
+import { matchesDns, matchHost } from './host-match.ts';
 import { brokenLink, prepareLink } from './link.ts';
 import type { LinkCache } from './link-cache.ts';
 import { type Name, quoted } from './name.ts';
@@ -15,7 +16,7 @@ import { normalizeServerName, type ServerName } from './server-name.ts';
 import type { ChainPolicy } from './trust.ts';
 
 /** What a search needs of a set of anchors. */
-export interface AnchorStore {
+interface AnchorStore {
   readonly parts: { readonly intermediates: readonly Certificate[] };
   readonly links: LinkCache;
   find(name: Name): readonly Anchor[];
@@ -23,7 +24,7 @@ export interface AnchorStore {
   load(name: Name): Task<readonly Anchor[]>;
 }
 
-export interface FoundPath {
+interface FoundPath {
   readonly path: Path;
   readonly anchor: Anchor;
   /** True where the anchor vouches for the leaf itself, and signed nothing. */
@@ -44,13 +45,15 @@ const LIMITS = {
 
 /** One depth-first search from a leaf to an anchor, with backtracking (RFC 4158). */
 export class PathSearch implements PathContext {
-  readonly server: ServerName | null;
   readonly now: number;
+  readonly #server: ServerName | null;
   readonly #store: AnchorStore;
   readonly #policy: ChainPolicy;
   /** Possible issuers, by the key of their subject. */
   readonly #pool = new Map<string, Certificate[]>();
   readonly #loaded = new Map<string, readonly Anchor[]>();
+  /** By whether a common name may stand in. Thousands of paths may share a leaf with thousands of names. */
+  readonly #hostChecks = new Map<boolean, GeneralName[] | TlsError>();
   readonly #checked: { child: Certificate; key: PublicKey; good: MaybePromise<boolean> }[] = [];
   readonly #spent = { steps: 0, 'signature checks': 0, 'name comparisons': 0 };
   #exhausted: TlsError | undefined;
@@ -59,7 +62,7 @@ export class PathSearch implements PathContext {
   #progress = -1;
 
   constructor(store: AnchorStore, sent: readonly Uint8Array[], policy: ChainPolicy) {
-    this.server = policy.serverName === null ? null : normalizeServerName(policy.serverName);
+    this.#server = policy.serverName === null ? null : normalizeServerName(policy.serverName);
     this.now = policy.now;
     this.#store = store;
     this.#policy = policy;
@@ -78,6 +81,14 @@ export class PathSearch implements PathContext {
     const found = this.#trustDirectly(leaf, this.#store.find(leaf.subject)) ?? (yield* this.#extend([leaf]));
     if (found) return found;
     throw (this.#progress < SIGNED_BY_ANCHOR && this.#exhausted) || this.#failure;
+  }
+
+  checkHost(leaf: Certificate, allowCommonName: boolean): GeneralName[] {
+    let result = this.#hostChecks.get(allowCommonName);
+    result ??= this.#server ? matchHost(leaf, this.#server, allowCommonName) : [];
+    this.#hostChecks.set(allowCommonName, result);
+    if (result instanceof TlsError) throw result;
+    return result;
   }
 
   spendComparisons(count: number): void {
@@ -115,7 +126,7 @@ export class PathSearch implements PathContext {
       try {
         checkPath([leaf], undefined, this);
         // Whoever has the key could write any names into the leaf, so a record binds it to the name in the record.
-        const { server } = this;
+        const server = this.#server;
         if (!certificate && server && !subject.commonNames.some((name) => matchesDns(name, server))) {
           throw refusal('X509_BAD_SERVER_NAME', anchor, `is trusted under its common name only, not as ${server.name}`);
         }

@@ -74,7 +74,7 @@ export function knownKey(publicKey: FileInput | KeyRecord | readonly (FileInput 
 
 function readDigest(input: BytesOrHex): Uint8Array {
   // `openssl x509 -fingerprint` prints a label first.
-  const digest = readBytes(typeof input === 'string' ? input.replace(/^.*=/, '') : input, 'A fingerprint');
+  const digest = readBytes(typeof input === 'string' ? input.replace(/^.*=(?=\s*\w)/, '') : input, 'A fingerprint');
   if (digest.length === 32 || digest.length === 20) return digest;
   throw new TlsError('BAD_PARAM', `A fingerprint has 32 bytes (SHA-256) or 20 (SHA-1), but this has ${digest.length}`);
 }

@@ -15,6 +15,8 @@ const HASHES: Readonly<Record<string, HashName>> = {
 
 const ALGORITHMS: Readonly<Record<string, SignatureAlgorithm>> = {
   '1.2.840.113549.1.1.5': { type: 'rsa-pkcs1', hash: 'sha1' },
+  // OIW's name for the same, which Windows' makecert writes.
+  '1.3.14.3.2.29': { type: 'rsa-pkcs1', hash: 'sha1' },
   '1.2.840.113549.1.1.11': { type: 'rsa-pkcs1', hash: 'sha256' },
   '1.2.840.113549.1.1.12': { type: 'rsa-pkcs1', hash: 'sha384' },
   '1.2.840.113549.1.1.13': { type: 'rsa-pkcs1', hash: 'sha512' },

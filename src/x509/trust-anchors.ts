@@ -6,7 +6,7 @@ import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Anchor, anchorOf } from './anchor.ts';
 import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
 import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
-import { parseCertificate, parseWithNames } from './certificate.ts';
+import { type Certificate, parseCertificate, parseWithNames } from './certificate.ts';
 import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
@@ -49,6 +49,15 @@ function anchorOfBlock({ der, trustSettings }: CertificateBlock): Anchor {
   return anchorOf(parseCertificate(der));
 }
 
+function parseIntermediate(der: Uint8Array): Certificate {
+  try {
+    return parseWithNames(der);
+  } catch (error) {
+    const { code, message } = error as TlsError;
+    throw new TlsError(code, `A certificate in \`intermediates\` cannot be read. ${message}`);
+  }
+}
+
 function* ask(lookup: AnchorLookup, name: Name): Task<Anchor[]> {
   try {
     return trustAnchors((yield* wait(lookup(copyBytes(name.der), name.text))) ?? []).find(name);
@@ -71,7 +80,9 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
   const add = (read: () => Anchor, subject: () => string | undefined): void => {
     try {
       const anchor = read();
-      named.set(anchor.subject.key, [...(named.get(anchor.subject.key) ?? []), anchor]);
+      const namesakes = named.get(anchor.subject.key) ?? [];
+      namesakes.push(anchor);
+      named.set(anchor.subject.key, namesakes);
     } catch (error) {
       if (!(error instanceof TlsError) || error.code === 'BAD_PARAM') throw error;
       firstError ??= error;
@@ -105,7 +116,7 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
   if (firstError && named.size + sets.length + lookups.length === 0) {
     throw new TlsError(firstError.code, `No trust anchor can be used. ${firstError.message}`);
   }
-  const intermediates = readCertificates(options?.intermediates ?? [], '`intermediates`').map(parseWithNames);
+  const intermediates = readCertificates(options?.intermediates ?? [], '`intermediates`').map(parseIntermediate);
   const parts = sets.map((set) => set.parts);
   return new TrustAnchors({
     indexes: [({ key }) => named.get(key) ?? [], ...parts.flatMap((part) => part.indexes)],

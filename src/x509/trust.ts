@@ -44,11 +44,8 @@ export abstract class TrustMode {
   abstract readonly mode: 'anchors' | 'knownKey' | 'fingerprint' | 'insecure';
 
   /** @internal Throws unless it accepts the chain. `pool` is what the server sent after the leaf. */
-  abstract judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): MaybeTask<Verdict>;
+  abstract judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): Verdict | Task<Verdict>;
 }
-
-/** A mode that never waits gives its result as it is. */
-export type MaybeTask<T> = T | Task<T>;
 
 export function isInsecure(trust: Trust): boolean {
   return trust instanceof TrustMode && trust.mode === 'insecure';

@@ -49,7 +49,7 @@ function* askVerifier(
   } catch (thrown) {
     throw asTlsError(thrown, 'X509_NOT_TRUSTED', 'The verifier refused the chain');
   }
-  if (answer === true) return { path: [leaf], keyUsage: leaf.extensions.keyUsage, validity: undefined };
+  if (answer === true) return { path: [leaf], keyUsage: leaf.extensionsIfReadable?.keyUsage, validity: undefined };
   const found = answer === false ? answer : typeof answer;
   throw new TlsError('X509_NOT_TRUSTED', `The verifier refused the chain: it gave ${found}, and only true accepts`);
 }

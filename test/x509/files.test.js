@@ -7,6 +7,7 @@ import { nodeCrypto as crypto } from 'bruin-tls/node';
 import { afterAll, describe, expect, test } from 'vitest';
 import { readCertificates } from '../../src/x509/certificate-file.ts';
 import { describeChain } from '../../src/x509/certificate-info.ts';
+import { loadIdentity } from '../../src/x509/identity/index.ts';
 import { makeKeys, toPem } from '../support/pki.js';
 import { findProgram, missing } from '../support/programs.js';
 import { failure, makeCa, makeLeaf, nameConstraints, trusting, verdict } from './chains.js';
@@ -73,6 +74,12 @@ describe.skipIf(missing('openssl', findProgram('openssl')))('a file that OpenSSL
     },
   );
 
+  test('by `pkcs12` is known also with a length that BER has padded', () => {
+    const file = openssl('pkcs12 -export -in root.pem -inkey key.pem -passout pass:x');
+    const padded = Buffer.concat([Buffer.of(0x30, 0x84, 0, 0), file.subarray(2)]);
+    expect(() => trustAnchors(padded)).toThrow(isInstead('a PKCS#12 file'));
+  });
+
   test('by `x509 -addreject serverAuth` is no anchor', () => {
     const file = openssl('x509 -in root.pem -trustout -addreject serverAuth');
     expect(() => trustAnchors(file)).toThrow(failure('X509_NOT_TRUSTED', /trust settings/));
@@ -86,6 +93,11 @@ describe.skipIf(missing('openssl', findProgram('openssl')))('a file that OpenSSL
     const issued = openssl('x509 -req -in leaf.csr -CA pss.pem -CAkey pss.key -set_serial 1 -outform DER');
     expect(await verdict([issued], trustAnchors(openssl('x509 -in pss.pem')))).toBe('ok');
   });
+});
+
+test("a client's certificate whose extensions cannot be read is left to the server to judge", () => {
+  const odd = makeLeaf(root, { version: 1 });
+  expect(loadIdentity({ cert: root.pem + odd.pem, key: odd.keyPem }).chain).toEqual([odd.der, root.der]);
 });
 
 test('a certificate with any one byte changed fails with a TlsError, and never breaks another path', async () => {

@@ -58,6 +58,13 @@ test('comparisons with name constraints', () =>
     return refusalOf([makeLeaf(root, { names: [...Array(499).fill(HOST), ...extra] })], trusting(confined));
   }));
 
+test('a long name counts as several comparisons', async () => {
+  const excluded = Array(5000).fill(der(0x86, 'b'));
+  const confined = makeCa('Confined', root, { extensions: [nameConstraints({ excluded })] });
+  const leaf = makeLeaf(confined, { names: [HOST, der(0x86, `a://${'a'.repeat(60_000)}`)] });
+  expect(await refusalOf([leaf, confined], trusting(root))).toEqual(exceeded(limits.MAX_CONSTRAINT_CHECKS));
+});
+
 function rsaLeaf(modulusBits, exponentBits) {
   const integer = (bits) => {
     const digits = ((1n << BigInt(bits - 1)) + 1n).toString(16).padStart(2 * Math.floor(bits / 8) + 2, '0');
@@ -154,4 +161,24 @@ test('huge names and extensions at the end of thousands of paths are read once',
     const error = await refusalOf([makeLeaf(layers.at(-1)[0]), ...layers.flat()], trusting(root));
     expect(error).toEqual(exceeded(limits.MAX_PATH_STEPS));
   }
+});
+
+/** The processor time that `run` takes, which a loaded machine stretches far less than the clock's. */
+async function secondsOf(run) {
+  const before = process.cpuUsage();
+  await run();
+  return process.cpuUsage(before).user / 1e6;
+}
+
+test('a leaf with a great many names, at the start of thousands of paths, is matched once', async () => {
+  const layers = layersUnder(root, 6);
+  const chain = [makeLeaf(layers.at(-1)[0], { names: Array(30_000).fill('a.b') }), ...layers.slice(1).flat()];
+  const judge = async () =>
+    expect(await verdict(chain, trusting(root), { crypto: nodeCrypto })).toBe('X509_BAD_SERVER_NAME');
+  expect(await secondsOf(judge)).toBeLessThan(2);
+});
+
+test('a name of combining marks in the worst order is read in linear time', async () => {
+  const leaf = makeLeaf(root, { subject: `a${'\u0301'.repeat(45_000)}${'\u0316'.repeat(45_000)}` });
+  expect(await secondsOf(async () => expect(await verdict([leaf], trusting(root))).toBe('ok'))).toBeLessThan(2);
 });

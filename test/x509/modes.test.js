@@ -73,6 +73,11 @@ describe('trustAnchors', () => {
     { dn: root.name, ca: true },
   ])('refuses %o', (input) => expect(() => trustAnchors(input)).toThrow(failure('BAD_PARAM')));
 
+  test('says that it is one of the intermediates that cannot be read', () => {
+    const intermediates = toPem('CERTIFICATE', middle.der.subarray(0, 200));
+    expect(() => trustAnchors(root.pem, { intermediates })).toThrow(failure('X509_TRUNCATED', /`intermediates`/));
+  });
+
   test('trusts nothing with an empty list', async () => {
     expect(await verdict(chain, trustAnchors([]))).toBe('X509_NOT_TRUSTED');
   });
@@ -115,6 +120,13 @@ describe("the server's own certificate as the anchor", () => {
     expect(await verdict([own], trust, { serverName: 'other.test' })).toBe('X509_BAD_SERVER_NAME');
     expect(await verdict([own], trust, { now: Date.now() + 99 * DAY })).toBe('X509_EXPIRED');
     expect(await verdict([makeLeaf(undefined)], trust)).toBe('X509_NOT_TRUSTED');
+  });
+
+  test.each([1, 3])('of version %i, issued by a CA, is no CA by saying nothing', async (version) => {
+    const own = makeLeaf(root, { version, names: undefined });
+    const forged = makeLeaf(own, { subject: 'Child' });
+    expect(await verdict([forged], trusting(own))).toBe('X509_NOT_CA');
+    expect(await verdict([forged, own], trusting(own, root))).toBe('X509_NOT_CA');
   });
 
   test('vouches for nothing else where it says that it is no CA', async () => {
@@ -255,6 +267,10 @@ describe('fingerprint', () => {
     expect(await verdict([leaf, shabby], fingerprint(input))).toBe('X509_NOT_TRUSTED');
   });
 
+  test('says that base64 is not hex', () => {
+    expect(() => fingerprint(Buffer.alloc(32, 7).toString('base64'))).toThrow(failure('BAD_PARAM', /or hex/));
+  });
+
   test('shows what it expected and found', async () => {
     const { message } = await refusalOf(chain, fingerprint(sha256));
     expect(message).toContain(`${sha256}, but found ${new X509Certificate(leaf.der).fingerprint256}`);
@@ -290,6 +306,12 @@ describe("a user's verifier", () => {
   test.each([false, undefined, 1, 'true', {}, null])('does not accept by %j', async (answer) => {
     expect(await verdict(chain, { verify: () => answer })).toBe('X509_NOT_TRUSTED');
     expect(await verdict(chain, { verify: async () => answer })).toBe('X509_NOT_TRUSTED');
+  });
+
+  test('may accept a leaf whose extensions cannot be read', async () => {
+    for (const odd of [shabby, makeLeaf(root, { version: 1 })]) {
+      expect(await verdict([odd], { verify: () => true })).toBe('ok');
+    }
   });
 
   test('lets its TlsError stand, and has anything else as the cause', async () => {

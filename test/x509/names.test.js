@@ -123,6 +123,11 @@ describe('the common name', () => {
     expect(error).toEqual(failure('X509_BAD_SERVER_NAME', /only as a subjectAltName of type IP/));
   });
 
+  test('is named as the cause where it fits but does not count', async () => {
+    const error = await refusalOf([named('*.example.test', ['127.0.0.1'])], trust);
+    expect(error).toEqual(failure('X509_BAD_SERVER_NAME', /only as a subjectAltName of type DNS/));
+  });
+
   test('folds only ASCII', async () => {
     expect(await verdict([named('\u212a.test')], trust, { serverName: 'k.test' })).toBe('X509_BAD_SERVER_NAME');
   });
@@ -172,6 +177,8 @@ describe.each(['intermediate', 'anchor'])('name constraints of an %s', (place) =
     [TEN, 'a00::1', false, true],
     [TEN, der(0x87, [10, 0, 0]), false, false],
     [TEN, 'example.test', true, true],
+    [der(0x87), 'example.test', true, true],
+    [der(0x87), '10.0.0.1', false, false],
     [net('fd00::', 'fe00::'), 'fc12::1', true, false],
     [net('fd00::', 'fe00::'), 'fe80::1', false, true],
     [email('example.test'), email('me@Example.test'), true, false],
@@ -205,6 +212,25 @@ describe.each(['intermediate', 'anchor'])('name constraints of an %s', (place) =
     expect(await judge({ excluded: [HOST] }, { ...leaf, subject: '*.example.test' }, HOST)).toBe(
       'X509_NAME_CONSTRAINT',
     );
+  });
+
+  test('bind a common name that looks like a host, for a caller that checks the host itself', async () => {
+    const constraints = { permitted: ['other.test'] };
+    for (const names of [undefined, ['127.0.0.1'], [email('me@other.test')]]) {
+      for (const subject of [HOST, '*.example.test', `${HOST}.`]) {
+        expect(await judge(constraints, { subject, names })).toBe('X509_NAME_CONSTRAINT');
+      }
+      for (const subject of ['a.other.test', 'Acme Inc. gateway', '127.0.0.1']) {
+        expect(await judge(constraints, { subject, names })).toBe('ok');
+      }
+    }
+    expect(await judge(constraints, { subject: HOST, names: ['other.test'] })).toBe('ok');
+  });
+
+  test('bind a subject that is padded with spaces and invisible characters', async () => {
+    const excluded = [directory({ O: 'Caf\u00e9' })];
+    const subject = { O: `${' '.repeat(508)}Cafe${'\u200b'.repeat(600)}\u0301` };
+    expect(await judge({ excluded }, { subject })).toBe('X509_NAME_CONSTRAINT');
   });
 
   test('bind the subject by whole parts', async () => {

@@ -172,6 +172,12 @@ describe('a leaf that is written by hand', () => {
     expect(await verdict([leaf], trusting(root), { allowSha1: true })).toBe('ok');
   });
 
+  test("signed with SHA-1 under OIW's identifier counts as SHA-1", async () => {
+    const leaf = rewrite(root, { [ALGORITHM]: sequence(oid('1.3.14.3.2.29'), der(5)) }, { hash: 'sha1' });
+    expect(await verdict([leaf], trusting(root))).toBe('X509_UNSUPPORTED');
+    expect(await verdict([leaf], trusting(root), { allowSha1: true })).toBe('ok');
+  });
+
   test('under a key for RSA-PSS only must keep to it', async () => {
     const bits = childrenOf(rsaKeys.publicKey.export({ type: 'spki', format: 'der' }))[1];
     const boundTo = (identifier) => trusting(makeCa('Root', root, { keys: onlyPublic(sequence(identifier, bits)) }));
