@@ -1,8 +1,10 @@
-// What the fuzzer has found, each in its plainest form.
+// What the fuzzer and the properties have found, each in its plainest form.
 import { expect, test } from 'vitest';
 import { codeOf } from '../fuzz/oracle.js';
 import { connect } from '../support/scripted/connect.js';
+import { EVERY_PROVIDER } from '../support/scripted/expectations.js';
 import { pkiOf, reissue } from '../support/scripted/identities.js';
+import { flip } from '../support/scripted/wire.js';
 
 const pki = pkiOf('p256');
 
@@ -12,4 +14,15 @@ test.each([
 ])('a %s of 20,000 bytes does not make an error message as long', async (_what, code, changes) => {
   const { engine } = await connect({ pki: reissue(pki, changes) });
   expect(codeOf(engine.lastError)).toBe(code);
+});
+
+test('a chain with two faults gets one verdict, whether or not the provider gives promises', async () => {
+  // The change spoils the CA's key, and with it the root's signature.
+  const { der, keys } = pki.intermediate;
+  const keyAt = Buffer.from(der).indexOf(keys.publicKey.export({ type: 'spki', format: 'der' }));
+  const fields = { Certificate: { chain: [pki.leaf.der, flip(der, keyAt + 2)] } };
+  const codes = [];
+  for (const crypto of EVERY_PROVIDER)
+    codes.push((await connect({ fields, client: { crypto } })).engine.lastError.code);
+  expect(codes).toEqual(EVERY_PROVIDER.map(() => 'X509_NOT_TRUSTED'));
 });

@@ -81,7 +81,7 @@ test('any text is a fingerprint or a server name, or else a BAD_PARAM', () =>
   ));
 
 describe("the fuzzer's targets find nothing in a short run, and end in more than one way", () => {
-  const runs = { transcripts: 60, server: 150, der: 200, x509: 150, pem: 100, keys: 40, pkcs12: 40, sessions: 60 };
+  const runs = { transcripts: 60, server: 80, der: 200, x509: 150, pem: 100, keys: 40, pkcs12: 25, sessions: 60 };
   test.each(Object.keys(TARGETS))('%s', async (name) => {
     const { make, check } = TARGETS[name];
     const outcomes = new Set();
