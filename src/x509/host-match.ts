@@ -51,7 +51,7 @@ export function matchHost(leaf: Certificate, server: ServerName, allowCommonName
     names.includes(server.name) ||
     leaf.subject.commonNames.some((name) => name === server.name || matchesDns(name, server));
   const advice = misplaced
-    ? `That name counts only as a subjectAltName of type ${server.ip ? 'IP' : 'DNS'}: reissue the certificate`
+    ? `${server.name} counts only as a subjectAltName of type ${server.ip ? 'IP' : 'DNS'}: reissue the certificate`
     : 'Check the host, or set `serverName` to the name that you expect';
   return new TlsError(
     'X509_BAD_SERVER_NAME',
