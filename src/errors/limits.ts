@@ -33,7 +33,7 @@ export const MAX_PATH_LENGTH = 10;
 export const MAX_SIGNATURE_CHECKS = 100;
 /** Candidate issuers tried, and anchor lookups made, in the search for one path. */
 export const MAX_PATH_STEPS = 2_000;
-/** Comparisons of a name with a name constraint in the search for one path. */
+/** Comparisons of a name with a name constraint in the search for one path. Each 256 characters count as one more. */
 export const MAX_CONSTRAINT_CHECKS = 250_000;
 /** Verified signatures between CA certificates that one trust object remembers. */
 export const MAX_CACHED_SIGNATURES = 256;

@@ -193,12 +193,20 @@ export class PathSearch implements PathContext {
    */
   *#areSigned(children: Path, issuers: readonly Issuer[], progress: number): Task<boolean> {
     const links = children.map((child, at) => [child, issuers[at] as Issuer] as const).reverse();
+    const results: MaybePromise<boolean>[] = [];
+    // Why a check could not start. It waits its turn behind those above it, so that every provider gives one verdict.
+    let obstacle: { error: unknown } | undefined;
     try {
-      const results: MaybePromise<boolean>[] = [];
       for (const [child, issuer] of links) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
+    } catch (error) {
+      obstacle = { error };
+    }
+    try {
       for (const [at, [child, issuer]] of links.entries()) {
-        if ((yield* wait(results[at])) !== true)
+        if (obstacle && at === results.length) throw obstacle.error;
+        if ((yield* wait(results[at])) !== true) {
           throw brokenLink(child, issuer, progress === REACHED_ANCHOR && at === 0);
+        }
       }
       return true;
     } catch (error) {

@@ -2,7 +2,7 @@ import { copyBytes, EMPTY, equalBytes } from '../../codec/bytes.ts';
 import type { Task } from '../../crypto/task.ts';
 import { MAX_SESSION_AGE, MAX_SESSIONS_PER_CONNECTION, MAX_TICKET } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { type Trust, TrustMode } from '../../x509/trust.ts';
+import { isInsecure, type Trust } from '../../x509/trust.ts';
 import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
 import type { Step } from '../channel.ts';
 import type { Agreement } from '../profile.ts';
@@ -30,8 +30,6 @@ interface Verdict extends Pick<ChainPolicy, 'allowSha1' | 'minRsaBits'> {
 
 /** For each session's chain, what each trust object has said of it, so that resuming costs only a look at the clock. */
 const verdicts = /* @__PURE__ */ new WeakMap<readonly Uint8Array[], WeakMap<Trust, Verdict>>();
-
-const isInsecure = (trust: Trust): boolean => trust instanceof TrustMode && trust.mode === 'insecure';
 
 function remember(
   chain: readonly Uint8Array[],
