@@ -1,4 +1,4 @@
-import { availableParallelism, cpus } from 'node:os';
+import { availableParallelism, cpus, loadavg } from 'node:os';
 import type { Arena } from '../arena.ts';
 import type { Memory } from '../children/client.ts';
 import type { Suite } from '../contestants/contestant.ts';
@@ -26,7 +26,8 @@ export interface Headline {
 
 /** What `--json` prints. Times are in ms, speeds in MB/s and memory in bytes. */
 export interface Results {
-  readonly machine: { cpu: string; cores: number; system: string; node: string; date: string };
+  /** `load` is the system's load average before the run. */
+  readonly machine: { cpu: string; cores: number; load: number; system: string; node: string; date: string };
   readonly contestants: readonly Id[];
   /** Left out when suites were chosen. */
   readonly headline: Headline | undefined;
@@ -57,6 +58,7 @@ async function measureHeadline(arena: Arena, { effort }: Options, progress: Prog
 
 export async function run(arena: Arena, options: Options, progress: Progress): Promise<Results> {
   const { effort } = options;
+  const [load = 0] = loadavg();
   progress('checking that every contestant verifies');
   await checkVerification(arena, RSA_SUITE);
   const headline = options.headline ? await measureHeadline(arena, options, progress) : undefined;
@@ -87,6 +89,7 @@ export async function run(arena: Arena, options: Options, progress: Progress): P
     machine: {
       cpu: cpus()[0]?.model.trim() ?? 'an unknown processor',
       cores: availableParallelism(),
+      load,
       system: `${process.platform} ${process.arch}`,
       node: process.versions.node,
       date: new Date().toISOString().slice(0, 10),

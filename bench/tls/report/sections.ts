@@ -112,12 +112,14 @@ function scalingSection(scaling: ById<Scaling>): Section {
 /** The report, as Markdown. */
 export function sections(results: Results): Section[] {
   const { machine, headline, scaling, suites, leftOut } = results;
-  const { cpu, cores, system, node, date } = machine;
+  const { cpu, cores, load, system, node, date } = machine;
+  const busy =
+    load > cores / 2 ? ` The machine was busy (load ${load.toFixed(1)}), so the times are long and noisy.` : '';
   return [
     {
       name: 'machine',
       title: 'Machine',
-      text: `Measured on ${date} with Node ${node}, on ${cores} cores of ${cpu} (${system}).`,
+      text: `Measured on ${date} with Node ${node}, on ${cores} cores of ${cpu} (${system}).${busy}`,
     },
     ...(headline ? headlineSections(headline, results.contestants) : []),
     ...(scaling ? [scalingSection(scaling)] : []),
