@@ -210,6 +210,7 @@ describe('credentials', () => {
     [{ headers: { authorization: SECRET }, auth: { token: 't' } }, /given twice/],
     [{ url: `http://u:${SECRET}@127.0.0.1/`, auth: { token: 't' } }, /given twice/],
     [{ url: `http://u:${SECRET}%zz@127.0.0.1/` }, /percent-encoded/],
+    ...['/', '?', '#'].map((mark) => [{ url: `http://127.0.0.1:1${mark}${SECRET}@127.0.0.1/` }, /@ after its host/]),
     [{ url: `http://u:${SECRET}@127.0.0.1:99999/` }, /whole http/],
     [{ url: `http://u:${SECRET}@127.0.0.1/\r\nX: y` }, /line break/],
     [{ url: `u:${SECRET}@127.0.0.1/` }, /whole http/],

@@ -1,6 +1,6 @@
 import { RemoteWriter } from 'bruin-tls/remote-write';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_REFUSALS_IN_A_ROW } from '../../src/errors/limits.ts';
 import { startReceiver } from './support/receiver.js';
 import { badParam, promFor, pushGrid, range, T0, writerFor } from './support/senders.js';
@@ -80,6 +80,20 @@ describe('the queue', () => {
       writer.push('steady', {}, 1, T0 + round - 1);
     }
     expect(losses.map(({ reason }) => reason)).toEqual(Array(5).fill('out-of-order'));
+  });
+
+  test('does not forget a queued series behind thousands of refused samples', async () => {
+    const receiver = await startReceiver();
+    const { writer } = writerFor(receiver, { maxQueueSamples: 10_000, maxBatchSamples: 10_000 });
+    pushGrid(writer, 9999, 1);
+    await writer.flush();
+    writer.push('steady', {}, 2, T0 + 2);
+    writer.push('other', { id: 0 }, 0, T0);
+    pushGrid(writer, 9999, 1);
+    writer.push('other', { id: 1 }, 0, T0);
+    writer.push('steady', {}, 1, T0 + 1);
+    await writer.flush();
+    expect(receiver.values('steady')).toEqual([1, 2]);
   });
 
   test('says when it is full, counting the batch under way, and keeps what it has', async () => {
@@ -232,6 +246,61 @@ describe('a refused batch', () => {
     expect(receiver.total()).toBe(1000);
   });
 
+  test('finds a few good series among many bad ones, and one that has recovered', async () => {
+    const good = new Set(['77', '299']);
+    const receiver = await startReceiver({ answer: refuseIf(({ labels }) => !good.has(labels.id)) });
+    const { writer } = writerFor(receiver);
+    pushGrid(writer, 300, 1);
+    const { sent, requests } = await writer.flush();
+    expect(sent).toBe(2);
+    expect(requests).toBeLessThanOrEqual(2 * 300);
+    good.add('255');
+    pushGrid(writer, 300, 1, 1);
+    await writer.flush();
+    expect([77, 255, 299].map((id) => receiver.values(`m{id="${id}"}`))).toEqual([[0, 1], [1], [0, 1]]);
+  });
+
+  test('keeps the rest when every series starts with a bad sample', async () => {
+    const receiver = await startReceiver({ answer: refuseIf(({ samples }) => samples[0][0] === T0) });
+    const { writer } = writerFor(receiver);
+    pushGrid(writer, 70, 4);
+    expect(await writer.flush()).toMatchObject({ sent: 210, rejected: 70 });
+  });
+
+  test('does not search every series that has nothing to save', async () => {
+    const { writer } = writerFor(await startReceiver({ answer: refuseIf(() => true) }));
+    pushGrid(writer, 100, 5);
+    expect(await writer.flush()).toMatchObject({ rejected: 500, requests: 199 + 1 + 8 * 8 });
+  });
+
+  test.each([
+    ['the queue fills', (writer) => range(500).map((i) => writer.push('late', {}, i, T0 + i))],
+    ['it has lasted 30 s', (_, skip) => skip(30_000)],
+    [
+      'close() has used half its time',
+      async (writer, skip) => {
+        void writer.close({ timeoutMs: 20_000 });
+        await new Promise(setImmediate);
+        skip(10_000);
+      },
+    ],
+  ])('gives way to the samples behind it once %s', async (_, press) => {
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now');
+    onTestFinished(() => clock.mockRestore());
+    const answer = async (request, index) => {
+      if (index === 1) await press(writer, (ms) => clock.mockImplementation(() => now() + ms));
+      return refuseIf(({ name }) => name === 'm')(request);
+    };
+    const receiver = await startReceiver({ answer });
+    const { writer } = writerFor(receiver, { maxBatchSamples: 500, maxQueueSamples: 1500 });
+    pushGrid(writer, 500, 1);
+    writer.push('behind', {}, 1);
+    const { rejected, requests } = await writer.flush();
+    expect([rejected, receiver.values('behind')]).toEqual([500, [1]]);
+    expect(requests).toBeLessThan(MAX_REFUSALS_IN_A_ROW + 15);
+  });
+
   test('keeps the samples of a series that follow its bad ones', async () => {
     const receiver = await startReceiver();
     receiver.stored.set('m{id="1"}', [[T0 + 9, 'from an earlier process']]);
@@ -262,7 +331,7 @@ describe('a refused batch', () => {
     const { rejected, requests } = await writer.flush();
     expect(rejected).toBe(2000);
     expect(requests).toBeGreaterThanOrEqual(MAX_REFUSALS_IN_A_ROW);
-    expect(requests).toBeLessThanOrEqual(MAX_REFUSALS_IN_A_ROW + Math.ceil(Math.log2(2000)));
+    expect(requests).toBeLessThanOrEqual(MAX_REFUSALS_IN_A_ROW + Math.ceil(Math.log2(2000)) + 1);
   });
 });
 

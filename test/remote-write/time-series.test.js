@@ -41,6 +41,21 @@ describe('labels', () => {
     });
   });
 
+  test('are read afresh each time, whatever was made before', () => {
+    const pair = fc.tuple(fc.constantFrom('a', 'b'), fc.constantFrom('1', 1, 'a', 'b'));
+    const reused = Object.create({ a: '1' });
+    fc.assert(
+      fc.property(fc.array(fc.array(pair, { maxLength: 2 }), { maxLength: 20 }), (sequence) => {
+        for (const pairs of sequence) {
+          for (const name of Object.keys(reused)) delete reused[name];
+          Object.assign(reused, Object.fromEntries(pairs));
+          expect(labelsAsSent(reused)).toEqual(Object.fromEntries(pairs.map(([name, value]) => [name, `${value}`])));
+        }
+        expect(() => new TimeSeries(1, 'm', new Map())).toThrow(badParam(/plain object/));
+      }),
+    );
+  });
+
   test('a very long value spoils neither itself nor its neighbours', () => {
     const values = ['before', 'é'.repeat(50_000), 'after'];
     const all = values.map((a) => new TimeSeries(1, 'm', { a }));
