@@ -1,17 +1,17 @@
 /** How much of each measurement a run makes. */
 export const FULL_EFFORT = {
   /** The rounds are more than the 16 uses after which `nobleCrypto` builds a table, so that no sample has a build. */
-  warmUp: { rounds: 18, ms: 700 },
+  warmUp: { rounds: 18, ms: 500 },
   rounds: 40,
-  phaseRounds: 15,
-  skippedSuiteRounds: 2,
-  suiteRounds: 15,
-  firstHandshakes: 3,
+  phaseRounds: 12,
+  skippedSuiteRounds: 1,
+  suiteRounds: 12,
+  firstHandshakes: 2,
   /** Without it, what should be measured in a new process is done in the lasting one. */
   newProcesses: true,
   /** Rounds, and the time that one transfer is sized to take. */
   download: { rounds: 5, ms: 200 },
-  ciphers: { rounds: 3, ms: 30 },
+  ciphers: { rounds: 3, ms: 20 },
   idleConnections: 40,
   /** The larger run of each pair moves ten times as much. */
   scale: { downloadBytes: 100_000_000, oneByteWrites: 200_000 },
