@@ -1,8 +1,9 @@
 // The messages of Remote-Write 1.0, "Protocol", and the metadata that Prometheus sends in field 3.
 import { PbfWriter } from 'pbf';
-import snappy from 'snappyjs';
 import type { Label } from './label-string.ts';
 import type { Run, Value } from './samples.ts';
+import { Scratch } from './scratch.ts';
+import { compress } from './snappy.ts';
 
 export const METRIC_TYPES = { unknown: 0, counter: 1, gauge: 2, histogram: 3, summary: 5 } as const;
 
@@ -19,11 +20,13 @@ const [USUAL_FROM, USUAL_UNTIL] = [2 ** 35, 2 ** 42];
 /** Tag and length; tag and value; tag and timestamp. */
 const USUAL_SAMPLE_BYTES = 2 + 9 + 7;
 
+const requestRoom = /* @__PURE__ */ new Scratch();
+
 /** The body of a request. Runs without samples are left out. */
 export function encodeRequest(runs: readonly Run[], metadata: readonly Metadata[] = []): Uint8Array {
   let estimate = 16;
   for (const run of runs) if (run.count > 0) estimate += 4 + usualLength(run);
-  const pbf = new PbfWriter(new Uint8Array(estimate));
+  const pbf = new PbfWriter(requestRoom.take(estimate));
   for (const run of runs) {
     const { times, count } = run;
     if (count === 0) continue;
@@ -31,7 +34,7 @@ export function encodeRequest(runs: readonly Run[], metadata: readonly Metadata[
     else pbf.writeMessage(1, writeRun, run);
   }
   for (const entry of metadata) pbf.writeMessage(3, writeMetadata, entry);
-  return snappy.compress(pbf.finish());
+  return compress(pbf.finish());
 }
 
 /** The labels of many series share one buffer, since a buffer costs more to make than to fill. */

@@ -2,58 +2,79 @@ import { isRecord } from './arguments.ts';
 import type { Label } from './label-string.ts';
 import { Series } from './series.ts';
 
+/** A series, and the arguments that made it. */
+interface Entry {
+  readonly series: Series;
+  /** Label names and values by turns, in the order given; or the label string. */
+  readonly given: readonly unknown[] | string;
+  /** The entry that was asked for after this one, the last time. */
+  successor: Entry | undefined;
+}
+
 /** A step on the path that a metric's name and then its label values spell. */
 interface Node {
   next: Map<unknown, Node> | undefined;
-  series: Series | undefined;
-  /** The label names that made `series`, in the order given; undefined if it was made from a string. */
-  names: readonly string[] | undefined;
+  entry: Entry | undefined;
 }
 
-/** Bounds the cache's memory, at some tens of megabytes. Series beyond it are checked at each use. */
-const MAX_NODES = 50_000;
 /** A full cache starts afresh after this many misses, since what it holds may have gone out of use. */
 const MAX_MISSES = 1_000_000;
 
-const newNode = (): Node => ({ next: undefined, series: undefined, names: undefined });
+const newNode = (): Node => ({ next: undefined, entry: undefined });
 
-/** Makes series with a writer's own labels, and spares those that come again the checks, sorting and encoding. */
+/** Makes series, with any default labels, and spares those that come again the checks, sorting and encoding. */
 export class SeriesCache {
   readonly #defaults: readonly Label[];
+  readonly #maxNodes: number;
   #root = newNode();
+  #latest: Entry | undefined;
   #nodes = 0;
   #misses = 0;
 
-  constructor(defaults: readonly Label[]) {
+  /** A series takes one node or a few, of some hundreds of bytes. Those past `maxNodes` are checked at each use. */
+  constructor(maxNodes: number, defaults: readonly Label[] = []) {
+    this.#maxNodes = maxNodes;
     this.#defaults = defaults;
   }
 
   /** Throws as `new Series` does. */
   get(name: string, labels: unknown): Series {
-    let node = this.#step(this.#root, name);
-    let names: string[] | undefined;
-    if (isRecord(labels)) {
-      names = Object.keys(labels);
-      for (const label of names) node = this.#step(node, labels[label]);
-    } else {
-      node = this.#step(node, labels ?? '');
-    }
-    if (node?.series && sameNames(node.names, names)) return node.series;
+    // Programs push their series in the same order time after time, and a right guess saves a look-up for each label.
+    const guess = this.#latest?.successor;
+    if (!guess || !matches(guess, name, labels)) return this.#lookUp(name, labels);
+    this.#latest = guess;
+    return guess.series;
+  }
 
-    const series = new Series(name, labels, this.#defaults);
-    if (node) {
-      node.series = series;
-      node.names = names;
-    } else if (++this.#misses === MAX_MISSES) {
+  #lookUp(name: string, labels: unknown): Series {
+    let node = this.#step(this.#root, name);
+    if (isRecord(labels)) for (const value of Object.values(labels)) node = this.#step(node, value);
+    else node = this.#step(node, labels ?? '');
+    if (!node) return this.#uncached(name, labels);
+
+    if (!node.entry || !matches(node.entry, name, labels)) {
+      const series = new Series(name, labels, this.#defaults);
+      // A replaced entry must not keep a chain of later ones alive.
+      if (node.entry) node.entry.successor = this.#latest = undefined;
+      node.entry = { series, given: flatten(labels), successor: undefined };
+    }
+    if (this.#latest) this.#latest.successor = node.entry;
+    this.#latest = node.entry;
+    return node.entry.series;
+  }
+
+  #uncached(name: string, labels: unknown): Series {
+    if (++this.#misses === MAX_MISSES) {
       this.#root = newNode();
+      this.#latest = undefined;
       this.#nodes = this.#misses = 0;
     }
-    return series;
+    return new Series(name, labels, this.#defaults);
   }
 
   #step(from: Node | undefined, key: unknown): Node | undefined {
     let node = from?.next?.get(key);
-    if (node || !from || this.#nodes === MAX_NODES || typeof key === 'object') return node;
+    if (node || !from || this.#nodes === this.#maxNodes || typeof key === 'object') return node;
     node = newNode();
     from.next ??= new Map();
     from.next.set(key, node);
@@ -62,6 +83,23 @@ export class SeriesCache {
   }
 }
 
-function sameNames(a: readonly string[] | undefined, b: readonly string[] | undefined): boolean {
-  return a && b ? a.length === b.length && a.every((name, index) => name === b[index]) : a === b;
+function flatten(labels: unknown): Entry['given'] {
+  if (!isRecord(labels)) return String(labels ?? '');
+  const given: unknown[] = [];
+  for (const name of Object.keys(labels)) given.push(name, labels[name]);
+  // A copy has no spare room.
+  return given.slice();
+}
+
+function matches({ series, given }: Entry, name: string, labels: unknown): boolean {
+  if (series.name !== name) return false;
+  if (typeof given === 'string') return given === (labels ?? '');
+  if (!isRecord(labels)) return false;
+  let at = 0;
+  for (const label in labels) {
+    // biome-ignore lint/suspicious/noPrototypeBuiltins: in this form, inside for-in, the check costs nothing
+    if (!Object.prototype.hasOwnProperty.call(labels, label)) continue;
+    if (given[at++] !== label || given[at++] !== labels[label]) return false;
+  }
+  return at === given.length;
 }

@@ -1,6 +1,10 @@
 import { badParam, checkCount, checkOptions } from './arguments.ts';
 import { checkTimestamp, checkValue, insertSample, type Run, type TimestampOptions } from './samples.ts';
-import { type Labels, Series } from './series.ts';
+import type { Labels } from './series.ts';
+import { SeriesCache } from './series-cache.ts';
+
+/** For programs that make their series anew for each request. It lasts as long as they do, so it is a few megabytes at most. */
+const known = /* @__PURE__ */ new SeriesCache(10_000);
 
 /** One series, and a batch of up to `batchSize` of its samples. */
 export class TimeSeries {
@@ -15,7 +19,8 @@ export class TimeSeries {
   constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions = {}) {
     this.batchSize = checkCount(`Series ${String(name)}: batchSize`, batchSize);
     checkOptions('TimeSeries', options);
-    this.run = { series: new Series(name, labels), times: [0], values: [0], count: 0 };
+    // Arrays that start with a float need no converting when the first sample comes.
+    this.run = { series: known.get(name, labels), times: [0.5], values: [0.5], count: 0 };
     this.#allowAnyTimestamp = options.allowAnyTimestamp === true;
   }
 

@@ -107,6 +107,10 @@ function parseUrl(address: unknown): URL {
     throw badParam(expected);
   }
   if (url.protocol !== 'http:' && url.protocol !== 'https:') throw badParam(expected);
+  // A / ? or # in a password ends the host early. Part of the password would then be dialled, and the rest logged.
+  if (`${url.pathname}${url.search}${url.hash}`.includes('@')) {
+    throw badParam('url holds an @ after its host: give credentials as auth or percent-encoded, and write @ as %40');
+  }
   return url;
 }
 

@@ -1,10 +1,10 @@
-import { MAX_REFUSALS_IN_A_ROW } from '../../errors/limits.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { SendResult } from '../send-result.ts';
 import type { Series } from '../series.ts';
 import { type Batch, countSamples, halveBySeries, halveByTime, splitAtTime } from './batch.ts';
 import type { Ledger } from './ledger.ts';
 import { investigate, refusesSamples } from './lost-reply.ts';
+import { Patience } from './patience.ts';
 import type { Sender } from './sender.ts';
 
 /** Samples that a smaller request may yet save, and the answer that they last got. */
@@ -13,10 +13,13 @@ interface Refused {
   readonly result: SendResult;
 }
 
-type Halve = (batch: Batch) => readonly [Batch, Batch] | undefined;
+type Halves = readonly [Batch, Batch] | undefined;
+type Halve = (batch: Batch) => Halves | Promise<Halves>;
 
 /** Prometheus refuses samples an hour older than its newest. The minute is for the time that sending takes. */
 const OLD_AGE_MS = 59 * 60_000;
+/** After this many refused series in a row in which a search saved nothing, the rest are not searched. */
+const MAX_BARREN_SERIES = 8;
 const CONTENT_TOO_LARGE = 413;
 
 /**
@@ -28,11 +31,12 @@ export class Delivery {
   readonly #ledger: Ledger;
   /** Series that were refused alone, and have not been accepted since. */
   readonly #suspects = new WeakSet<Series>();
-  #refusalsInARow = 0;
+  readonly #patience: Patience;
 
-  constructor(sender: Sender, ledger: Ledger) {
+  constructor(sender: Sender, ledger: Ledger, watchPressure: () => () => boolean) {
     this.#sender = sender;
     this.#ledger = ledger;
+    this.#patience = new Patience(sender, watchPressure);
   }
 
   async deliver(batch: Batch, metadata: readonly Metadata[]): Promise<void> {
@@ -45,24 +49,51 @@ export class Delivery {
     const [old, recent] = splitAtTime(batch, Date.now() - OLD_AGE_MS);
     for (const part of [old, recent]) {
       if (part.length === 0) continue;
-      this.#refusalsInARow = 0;
+      this.#patience.begin();
       const isWhole = old.length === 0 || recent.length === 0;
       const answer = isWhole ? result : await this.#send(part, result);
-      let refused = await this.#review(part, answer, answer.maybeStored === true);
-      if (part === recent) refused = await this.#narrow(refused, (rest) => this.#halveBySuspicion(rest));
-      refused = await this.#narrow(refused, (rest) => halveByTime(rest) ?? halveBySeries(rest));
-      for (const rest of refused) this.#reject(rest);
+      const refused = await this.#review(part, answer, answer.maybeStored === true);
+      if (part === old) await this.#searchByTime(refused);
+      else await this.#searchEach(await this.#searchBySeries(refused));
     }
   }
 
-  /** Sends each part in halves, and those in halves, as far as `halve` and the limit allow. Gives what is left. */
+  /** Gives the series that are refused alone, or larger parts if patience runs out. */
+  #searchBySeries(parts: readonly Refused[]): Promise<Refused[]> {
+    return this.#narrow(parts, async (batch) => {
+      if (this.#patience.isSpent) await this.#patience.renew();
+      return this.#halveBySuspicion(batch);
+    });
+  }
+
+  /** Looks for good samples in each refused series, for as long as that saves some. */
+  async #searchEach(parts: readonly Refused[]): Promise<void> {
+    let barren = 0;
+    for (const part of parts) {
+      const samples = countSamples(part.batch);
+      if (samples === 1 || barren === MAX_BARREN_SERIES) {
+        this.#reject(part);
+        continue;
+      }
+      const { sent } = this.#ledger;
+      await this.#patience.renew();
+      await this.#searchByTime([part]);
+      // One sample out of many shows little: a receiver that has them all accepts the newest again.
+      barren = this.#ledger.sent - sent >= Math.min(2, samples - 1) ? 0 : barren + 1;
+    }
+  }
+
+  async #searchByTime(parts: readonly Refused[]): Promise<void> {
+    const left = await this.#narrow(parts, (batch) => halveByTime(batch) ?? halveBySeries(batch));
+    for (const part of left) this.#reject(part);
+  }
+
+  /** Sends each part in halves, and those in halves, as far as `halve` and patience allow. Gives what is left. */
   async #narrow(parts: readonly Refused[], halve: Halve, left: Refused[] = []): Promise<Refused[]> {
     for (const part of parts) {
-      const halves = this.#refusalsInARow < MAX_REFUSALS_IN_A_ROW ? halve(part.batch) : undefined;
-      if (!halves) left.push(part);
-      for (const half of halves ?? []) {
-        await this.#narrow(await this.#offer(half, part.result), halve, left);
-      }
+      const halves = await halve(part.batch);
+      if (!halves || this.#patience.isSpent) left.push(part);
+      else for (const half of halves) await this.#narrow(await this.#offer(half, part.result), halve, left);
     }
     return left;
   }
@@ -76,7 +107,7 @@ export class Delivery {
   /** Accounts for what `result` settles, and gives the rest. `unanswered` says that this very part may be stored. */
   async #review(batch: Batch, result: SendResult, unanswered: boolean): Promise<Refused[]> {
     if (this.#settle(batch, result)) return [];
-    this.#refusalsInARow++;
+    this.#patience.noteRefusal();
     if (batch[0] && batch.length === 1) this.#suspects.add(batch[0].series);
     const finding = unanswered && refusesSamples(result) ? await investigate(batch, this.#sender) : undefined;
     if (!finding) return [{ batch, result }];
@@ -98,7 +129,7 @@ export class Delivery {
   }
 
   #accept(batch: Batch): void {
-    if (batch.length > 0) this.#refusalsInARow = 0;
+    if (batch.length > 0) this.#patience.noteAcceptance();
     for (const { series } of batch) this.#suspects.delete(series);
     this.#ledger.sent += countSamples(batch);
   }
@@ -112,7 +143,7 @@ export class Delivery {
   }
 
   /** A series that was bad is likely to be bad again, and parting it from the others first saves the search. */
-  #halveBySuspicion(batch: Batch): readonly [Batch, Batch] | undefined {
+  #halveBySuspicion(batch: Batch): Halves {
     const suspects = batch.filter((run) => this.#suspects.has(run.series));
     if (suspects.length === 0 || suspects.length === batch.length) return halveBySeries(batch);
     return [batch.filter((run) => !this.#suspects.has(run.series)), suspects];

@@ -11,6 +11,8 @@ import { Sender } from './sender.ts';
 
 /** How far ahead of the clock a sample may be stamped, to come after the last one of its series. */
 const MAX_NUDGE_MS = 60_000;
+/** How long the search of a refused batch may hold up the samples behind it before it is cut short. */
+const MAX_HOLD_UP_MS = 30_000;
 const DISORDERS = {
   duplicate: 'it has a sample at that time already',
   'out-of-order': 'a newer sample has left the queue already',
@@ -29,6 +31,8 @@ export class Outbox {
   #due = 0;
   #settled = 0;
   #waiters: { readonly until: number; readonly resolve: () => void }[] = [];
+  /** From when a `close()` has used half of its time. */
+  #lateFrom = Infinity;
   #running = false;
   #abandoned = false;
 
@@ -40,7 +44,7 @@ export class Outbox {
     this.#sender = new Sender(prom, ledger, settings.backoff, (failure, delayMs) =>
       ledger.notify(settings.onRetry, { ...failure, delayMs }),
     );
-    this.#delivery = new Delivery(this.#sender, ledger);
+    this.#delivery = new Delivery(this.#sender, ledger, () => this.#watchPressure());
   }
 
   /** `now`, or the millisecond after the series' newest sample if that is later, but not by much. */
@@ -84,7 +88,9 @@ export class Outbox {
       await new Promise<void>((resolve) => this.#waiters.push({ until: this.#due, resolve }));
   }
 
-  hurry(): void {
+  /** All is to be sent within `timeoutMs`. */
+  hurry(timeoutMs: number): void {
+    this.#lateFrom = performance.now() + timeoutMs / 2;
     this.#sender.hurry();
   }
 
@@ -93,6 +99,15 @@ export class Outbox {
     this.#abandoned = true;
     this.#sender.giveUp();
     return this.drain();
+  }
+
+  /** Gives a test of whether the time spent on one batch, from now on, has come to endanger the samples behind it. */
+  #watchPressure(): () => boolean {
+    const [admitted, overdue] = [this.#admitted, performance.now() + MAX_HOLD_UP_MS];
+    return () => {
+      const isFilling = this.#admitted > admitted && this.#ledger.queued * 2 > this.#settings.maxQueueSamples;
+      return this.#queue.length > 0 && (isFilling || performance.now() > Math.min(overdue, this.#lateFrom));
+    };
   }
 
   #start(): void {

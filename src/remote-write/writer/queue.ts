@@ -1,10 +1,15 @@
 import { insertSample, type Run, type Value } from '../samples.ts';
 import type { Series } from '../series.ts';
-import type { Batch } from './batch.ts';
+import { type Batch, sliceRun } from './batch.ts';
+
+/** An emptied lane keeps arrays up to this long, so that filling it again allocates nothing. */
+const KEPT_ENTRIES = 16;
 
 /** A series' waiting samples, and the time of the newest one that has left the queue. */
 interface Lane extends Run {
   takenUntil: number;
+  /** How many of its samples go in the batch that `take` is making. */
+  leaving: number;
 }
 
 /**
@@ -32,44 +37,51 @@ export class SampleQueue {
   /** The time of the newest sample that the series has had. */
   newest({ key }: Series): number {
     const lane = this.#lanes.get(key) ?? this.#olderLanes.get(key);
-    return lane?.times.at(-1) ?? lane?.takenUntil ?? -Infinity;
+    return lane?.times[lane.count - 1] ?? lane?.takenUntil ?? -Infinity;
   }
 
   /** Gives the reason if the sample cannot be put in time order. */
   add(series: Series, time: number, value: Value): 'duplicate' | 'out-of-order' | undefined {
-    const lane = this.#laneOf(series);
+    const current = this.#lanes.get(series.key);
+    const lane = current ?? this.#olderLanes.get(series.key) ?? newLane(series);
     if (time < lane.takenUntil) return 'out-of-order';
     if (time === lane.takenUntil || !insertSample(lane, time, value)) return 'duplicate';
+    if (!current) this.#keep(lane);
     this.#tickets.push(lane);
     return undefined;
   }
 
   take(max: number): Batch {
-    const counts = new Map<Lane, number>();
-    const tickets = this.#tickets.slice(this.#head, this.#head + max);
-    for (const lane of tickets) counts.set(lane, (counts.get(lane) ?? 0) + 1);
-    this.#head += tickets.length;
+    const lanes: Lane[] = [];
+    for (const end = Math.min(this.#head + max, this.#tickets.length); this.#head < end; this.#head++) {
+      const lane = this.#tickets[this.#head] as Lane;
+      if (lane.leaving++ === 0) lanes.push(lane);
+    }
     if (this.#head * 2 >= this.#tickets.length) {
       this.#tickets = this.#tickets.slice(this.#head);
       this.#head = 0;
     }
-    return Array.from(counts, ([lane, count]) => {
-      lane.takenUntil = lane.times[count - 1] as number;
-      lane.count -= count;
-      return { series: lane.series, times: lane.times.splice(0, count), values: lane.values.splice(0, count), count };
-    });
+    return lanes.map(takeLeaving);
   }
 
-  #laneOf(series: Series): Lane {
-    const { key } = series;
-    let lane = this.#lanes.get(key);
-    if (lane) return lane;
-    lane = this.#olderLanes.get(key) ?? { series, times: [], values: [], count: 0, takenUntil: -Infinity };
+  #keep(lane: Lane): void {
     if (this.#lanes.size >= this.#capacity) {
       this.#olderLanes = this.#lanes;
       this.#lanes = new Map();
     }
-    this.#lanes.set(key, lane);
-    return lane;
+    this.#lanes.set(lane.series.key, lane);
   }
+}
+
+function newLane(series: Series): Lane {
+  return { series, times: [0.5], values: [0.5], count: 0, takenUntil: -Infinity, leaving: 0 };
+}
+
+function takeLeaving(lane: Lane): Run {
+  const { series, times, values, leaving: count } = lane;
+  lane.takenUntil = times[count - 1] as number;
+  lane.count -= count;
+  lane.leaving = 0;
+  if (lane.count === 0 && times.length <= KEPT_ENTRIES) return sliceRun(lane, 0, count);
+  return { series, times: times.splice(0, count), values: values.splice(0, count), count };
 }

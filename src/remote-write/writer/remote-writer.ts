@@ -25,6 +25,8 @@ export interface CloseOptions {
 
 /** The least that `close()` waits for the connection to close, when the samples have used up its deadline. */
 const CLOSE_GRACE_MS = 100;
+/** Some tens of megabytes at most. */
+const CACHE_NODES = 50_000;
 
 /**
  * Queues samples and delivers them in batches, through outages, accounting for each one.
@@ -39,6 +41,8 @@ export class RemoteWriter {
   readonly #sink: RegistrySink;
   readonly #collector: Collector;
   #timer: Timer | undefined;
+  /** The time at which `#timer` was set, which spares each `push` a reading of the clock. */
+  #clock = Number.NaN;
   #closing: Promise<WriterStats> | undefined;
   /** Set once `close()` has taken its last samples from the instruments. */
   #sealed = false;
@@ -48,7 +52,7 @@ export class RemoteWriter {
     if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${kindOf(prom)}`);
     this.#prom = prom;
     this.#settings = checkWriterOptions(options);
-    this.#series = new SeriesCache(this.#settings.labels);
+    this.#series = new SeriesCache(CACHE_NODES, this.#settings.labels);
     this.#ledger = new Ledger(prom, this.#settings.onDrop);
     this.#outbox = new Outbox(prom, this.#settings, this.#ledger, () => this.#collector.takeMetadata());
     this.#sink = {
@@ -135,7 +139,7 @@ export class RemoteWriter {
     // Wait for `#closing` to be set: sampling may call the user back, who may call `close()`.
     await undefined;
     clearTimeout(this.#timer);
-    this.#outbox.hurry();
+    this.#outbox.hurry(timeoutMs);
     await finishesWithin(timeLeft(), this.#collect());
     if (markStale) this.#collector.clear();
     this.#sealed = true;
@@ -145,11 +149,10 @@ export class RemoteWriter {
   }
 
   #push(series: Series, value: Value, timestampMs: number | undefined): boolean {
-    const now = Date.now();
     const time =
       timestampMs === undefined
-        ? this.#outbox.stamp(series, now)
-        : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp, now);
+        ? this.#outbox.stamp(series, Date.now())
+        : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp, this.#clock);
     return this.#add(series, time, value, this.#closing !== undefined);
   }
 
@@ -178,9 +181,11 @@ export class RemoteWriter {
     if (this.#timer !== undefined || this.#closing) return;
     const tick = (): void => {
       this.#timer = undefined;
+      this.#clock = Number.NaN;
       if (!this.#collector.isEmpty) this.#arm();
       void this.#collect();
     };
+    this.#clock = Date.now();
     this.#timer = unrefTimer(setTimeout(tick, this.#settings.intervalMs));
   }
 }
