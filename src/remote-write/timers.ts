@@ -11,6 +11,12 @@ export function unrefTimer(timer: Timer): Timer {
   return timer;
 }
 
+/** Gives a function that tells how much of `ms` is left. No limit stays no limit. */
+export function countdown(ms: number | undefined): () => number | undefined {
+  const start = performance.now();
+  return () => (ms === undefined ? undefined : Math.max(0, ms - (performance.now() - start)));
+}
+
 /** Waits for `work`, but no longer than `ms`, and by default keeps the process alive meanwhile. Says whether it finished. */
 export async function finishesWithin(
   ms: number | undefined,

@@ -1,3 +1,5 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { RemoteWriter } from 'bruin-tls/remote-write';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -419,6 +421,31 @@ describe('flush and close', () => {
     pushGrid(writer, 1, 5);
     expect(await writer.flush()).toMatchObject({ sent: 5, queued: 5 });
     expect(await writer.flush({ timeoutMs: 20 })).toMatchObject({ sent: 5, queued: 5, dropped: 0 });
+  });
+
+  test.each(['flush', 'close'])('%s sees a change made while a registry was being read', async (call) => {
+    const receiver = await startReceiver();
+    const { writer } = writerFor(receiver);
+    let value = 1;
+    writer.addRegistry({ getMetricsAsJSON: async () => [{ name: 'm', values: [{ value }] }] });
+    void writer.flush();
+    value = 2;
+    await writer[call]();
+    expect(receiver.values('m')).toEqual([1, 2]);
+  });
+
+  test('flushes that time out in an outage leave nothing behind', async () => {
+    setFlagsFromString('--expose-gc');
+    const collectGarbage = runInNewContext('gc');
+    const { writer } = writerFor(await startReceiver({ answer: () => 'hang' }));
+    writer.push('m', {}, 1);
+    const heapAfter = async (thousands) => {
+      for (const _ of range(thousands)) await Promise.all(range(1000).map(() => writer.flush({ timeoutMs: 0 })));
+      collectGarbage();
+      return process.memoryUsage().heapUsed;
+    };
+    const before = await heapAfter(2);
+    expect(((await heapAfter(10)) - before) / 10_000).toBeLessThan(300);
   });
 
   test('close sends what is left, closes the connection, and takes no more', async () => {

@@ -80,11 +80,11 @@ export class Collector {
     return this.#adapters.delete(registry);
   }
 
-  /** Samples the instruments at once, and resolves when the registries have been sampled too. */
-  async collect(): Promise<void> {
+  /** Samples the instruments at once, and resolves when the registries have been sampled too: see their `collect`. */
+  async collect(fresh: boolean): Promise<void> {
     const now = Date.now();
     for (const { instrument } of this.#entries.values()) instrument.collect(now);
-    await Promise.all(Array.from(this.#adapters.values(), (adapter) => adapter.collect()));
+    await Promise.all(Array.from(this.#adapters.values(), (adapter) => adapter.collect(fresh)));
   }
 
   /** Marks every series stale. */

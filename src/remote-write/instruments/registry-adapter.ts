@@ -42,8 +42,9 @@ export class RegistryAdapter {
     this.#sink = sink;
   }
 
-  /** Never rejects. A call during a reading shares it. */
-  collect(): Promise<void> {
+  /** Never rejects. A call during a reading shares it, or with `fresh` the next, which sees all changes made by now. */
+  collect(fresh: boolean): Promise<void> {
+    if (fresh && this.#reading) return this.#reading.then(() => this.collect(false));
     this.#reading ??= this.#read()
       .catch((thrown) => this.#sink.failed(asTlsError(thrown, 'IO', 'The registry could not be read')))
       .finally(() => {

@@ -2,6 +2,7 @@ import type { PromClient } from '../prom-client.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Value } from '../samples.ts';
 import type { Series } from '../series.ts';
+import { finishesWithin } from '../timers.ts';
 import { countSamples } from './batch.ts';
 import { Delivery } from './delivery.ts';
 import type { Ledger } from './ledger.ts';
@@ -30,7 +31,7 @@ export class Outbox {
   #admitted = 0;
   #due = 0;
   #settled = 0;
-  #waiters: { readonly until: number; readonly resolve: () => void }[] = [];
+  readonly #waiters = new Set<{ readonly until: number; readonly resolve: () => void }>();
   /** From when a `close()` has used half of its time. */
   #lateFrom = Infinity;
   #running = false;
@@ -81,11 +82,18 @@ export class Outbox {
     this.#start();
   }
 
-  /** The same, and resolves when each of those samples is sent, rejected or dropped. */
-  async drain(): Promise<void> {
+  /** The same, and waits until each of those samples is sent, rejected or dropped. Says whether that came in time. */
+  async drain(timeoutMs?: number): Promise<boolean> {
     this.release();
-    if (this.#settled < this.#due)
-      await new Promise<void>((resolve) => this.#waiters.push({ until: this.#due, resolve }));
+    if (this.#settled >= this.#due) return true;
+    const waiter = { until: this.#due, resolve: (): void => {} };
+    const settled = new Promise<void>((resolve) => {
+      waiter.resolve = resolve;
+    });
+    this.#waiters.add(waiter);
+    const inTime = await finishesWithin(timeoutMs, settled);
+    this.#waiters.delete(waiter);
+    return inTime;
   }
 
   /** All is to be sent within `timeoutMs`. */
@@ -95,10 +103,10 @@ export class Outbox {
   }
 
   /** Drops all that is left. */
-  abandon(): Promise<void> {
+  async abandon(): Promise<void> {
     this.#abandoned = true;
     this.#sender.giveUp();
-    return this.drain();
+    await this.drain();
   }
 
   /** Gives a test of whether the time spent on one batch, from now on, has come to endanger the samples behind it. */
@@ -124,7 +132,6 @@ export class Outbox {
       await this.#delivery.deliver(batch, this.#takeMetadata());
       this.#settled += countSamples(batch);
       for (const { until, resolve } of this.#waiters) if (until <= this.#settled) resolve();
-      this.#waiters = this.#waiters.filter(({ until }) => until > this.#settled);
     }
     this.#running = false;
   }

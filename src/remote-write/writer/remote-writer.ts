@@ -11,7 +11,7 @@ import { PromClient } from '../prom-client.ts';
 import { checkTimestamp, checkValue, type Value } from '../samples.ts';
 import type { Labels, Series } from '../series.ts';
 import { SeriesCache } from '../series-cache.ts';
-import { finishesWithin, type Timer, unrefTimer } from '../timers.ts';
+import { countdown, finishesWithin, type Timer, unrefTimer } from '../timers.ts';
 import { Ledger, type WriterStats } from './ledger.ts';
 import { checkWriterOptions, type RemoteWriterOptions, type Settings } from './options.ts';
 import { Outbox } from './outbox.ts';
@@ -121,7 +121,8 @@ export class RemoteWriter {
   async flush(options: { timeoutMs?: number | undefined } = {}): Promise<WriterStats> {
     checkOptions('flush', options);
     if (options.timeoutMs !== undefined) checkDelay('timeoutMs', options.timeoutMs, 0);
-    await finishesWithin(options.timeoutMs, this.#closing ?? this.#collect().then(() => this.#outbox.drain()));
+    const timeLeft = countdown(options.timeoutMs);
+    if (await finishesWithin(timeLeft(), this.#closing ?? this.#collect(true))) await this.#outbox.drain(timeLeft());
     return this.stats;
   }
 
@@ -134,17 +135,16 @@ export class RemoteWriter {
   }
 
   async #close(timeoutMs: number, markStale: boolean): Promise<WriterStats> {
-    const deadline = performance.now() + timeoutMs;
-    const timeLeft = (): number => Math.max(0, deadline - performance.now());
+    const timeLeft = countdown(timeoutMs);
     // Wait for `#closing` to be set: sampling may call the user back, who may call `close()`.
     await undefined;
     clearTimeout(this.#timer);
     this.#outbox.hurry(timeoutMs);
-    await finishesWithin(timeLeft(), this.#collect());
+    await finishesWithin(timeLeft(), this.#collect(true));
     if (markStale) this.#collector.clear();
     this.#sealed = true;
-    if (!(await finishesWithin(timeLeft(), this.#outbox.drain()))) await this.#outbox.abandon();
-    await finishesWithin(Math.max(timeLeft(), CLOSE_GRACE_MS), this.#prom.close());
+    if (!(await this.#outbox.drain(timeLeft()))) await this.#outbox.abandon();
+    await finishesWithin(Math.max(timeLeft() ?? 0, CLOSE_GRACE_MS), this.#prom.close());
     return this.stats;
   }
 
@@ -170,8 +170,8 @@ export class RemoteWriter {
   }
 
   /** Samples everything and has it sent. What is queued already does not wait for a slow registry. */
-  async #collect(): Promise<void> {
-    const collected = this.#collector.collect();
+  async #collect(fresh: boolean): Promise<void> {
+    const collected = this.#collector.collect(fresh);
     this.#outbox.release();
     await collected;
     this.#outbox.release();
@@ -183,7 +183,7 @@ export class RemoteWriter {
       this.#timer = undefined;
       this.#clock = Number.NaN;
       if (!this.#collector.isEmpty) this.#arm();
-      void this.#collect();
+      void this.#collect(false);
     };
     this.#clock = Date.now();
     this.#timer = unrefTimer(setTimeout(tick, this.#settings.intervalMs));
