@@ -8,6 +8,8 @@ export interface Shape {
   readonly series: number;
   /** Of each series, in each request. */
   readonly samples: number;
+  /** The value of a label that all the series have. */
+  readonly job?: string;
 }
 
 /** Sends one request's worth of new samples. */
@@ -19,9 +21,9 @@ const url = 'http://127.0.0.1/api/v1/write';
 const NAME = 'http_requests_total';
 const START = Date.now() - 30 * 86_400_000;
 
-function labelSets(count: number): Record<string, string>[] {
+function labelSets(count: number, job = 'gateway'): Record<string, string>[] {
   return Array.from({ length: count }, (_, i) => ({
-    job: 'gateway',
+    job,
     instance: `host-${i % 50}:9100`,
     route: `/api/items/${Math.floor(i / 50)}`,
     status: i % 7 ? '200' : '500',
@@ -44,8 +46,8 @@ function promOver(sink: (request: Uint8Array) => void): PromClient {
 }
 
 function smallApi(keepSeries: boolean): Workload {
-  return ({ series: count, samples }, sink) => {
-    const labels = labelSets(count);
+  return ({ series: count, samples, job }, sink) => {
+    const labels = labelSets(count, job);
     let all: TimeSeries[] = [];
     let request: WriteRequest | undefined;
     let step = 0;
@@ -66,11 +68,11 @@ function smallApi(keepSeries: boolean): Workload {
 
 /** The small API as it is meant to be used: series are made once, and filled again. */
 export const keptSeries: Workload = smallApi(true);
-/** The small API with every series checked and encoded anew for each request. */
+/** The small API with every series made anew, from the same labels, for each request. */
 export const newSeries: Workload = smallApi(false);
 
-export const writerPush: Workload = ({ series, samples }, sink) => {
-  const labels = labelSets(series);
+export const writerPush: Workload = ({ series, samples, job }, sink) => {
+  const labels = labelSets(series, job);
   const writer = new RemoteWriter(promOver(sink), {
     maxBatchSamples: series * samples,
     maxQueueSamples: series * samples,
@@ -78,15 +80,17 @@ export const writerPush: Workload = ({ series, samples }, sink) => {
   let step = 0;
   return async () => {
     for (const end = step + samples; step < end; step++) {
-      for (const [index, set] of labels.entries()) writer.push(NAME, set, valueAt(index, step), timeAt(step));
+      labels.forEach((set, index) => {
+        writer.push(NAME, set, valueAt(index, step), timeAt(step));
+      });
     }
     const { sent, pushed } = await writer.flush();
     if (sent !== pushed) throw new Error(`Only ${sent} of ${pushed} samples were sent`);
   };
 };
 
-export const npmPackage: Workload = ({ series, samples }, sink) => {
-  const labels = labelSets(series).map((set) => ({ __name__: NAME, ...set }));
+export const npmPackage: Workload = ({ series, samples, job }, sink) => {
+  const labels = labelSets(series, job).map((set) => ({ __name__: NAME, ...set }));
   const fetch = async (_url: string, { body }: { body: Uint8Array }): Promise<unknown> => {
     sink(body);
     return { status: 204, statusText: 'No Content', text: async () => '' };
