@@ -135,7 +135,7 @@ export class Connection {
     if (alert ?? alertFor(error.code)) for (const session of sessions) session.revoke();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
     const message = sentences(error.message, hungUp && (unmetRequest ?? adviceOnHangUp(this.link)));
-    const details = { phase, step, alert, cause: error.cause } as const;
+    const details = { phase, step, alert, cause: error.cause, kind: error.kind } as const;
     this.error = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
     this.link.channel.ended = true;
     this.writer.closed = true;

@@ -57,7 +57,9 @@ export function notTls(start: Uint8Array): TlsError {
     : /^[ -~\r\n]+$/.test(text)
       ? `the plain text "${text}". Check the port, or send the protocol's STARTTLS command first`
       : 'bytes of another protocol. Check the host and the port';
-  return new TlsError('UNSUPPORTED_VERSION', `The server does not speak TLS here: it answered with ${found}`);
+  return new TlsError('UNSUPPORTED_VERSION', `The server does not speak TLS here: it answered with ${found}`, {
+    kind: 'notTls',
+  });
 }
 
 export function wornOut(limit: string): TlsError {

@@ -75,5 +75,5 @@ export const MAX_HTTP_BODY = 65_536;
 export const MAX_HTTP_INTERIM_REPLIES = 8;
 /** The longest `Retry-After` that the remote-write sender obeys, in milliseconds. */
 export const MAX_RETRY_AFTER_MS = 600_000;
-/** Refusals in a row after which the remote-write sender stops splitting a batch in search of its bad samples. */
+/** Refusals in a row after which the remote-write sender stops splitting one series, and checks whether splitting a batch can still help. */
 export const MAX_REFUSALS_IN_A_ROW = 64;

@@ -11,6 +11,8 @@ export interface TlsErrorDetails {
   step?: string | undefined;
   alert?: Alert | undefined;
   cause?: unknown;
+  /** @internal Which of a code's causes it is, where the Node drop-in must tell them apart. */
+  kind?: 'notTls' | 'pathLength' | undefined;
 }
 
 /** Every failure of this library. The message holds no secret and no control character, so it is safe to print. */
@@ -25,14 +27,22 @@ export class TlsError extends Error {
   readonly step: string | undefined;
   /** The fatal alert that was sent or received, if any. */
   readonly alert: Alert | undefined;
+  readonly #kind: TlsErrorDetails['kind'];
 
-  constructor(code: TlsErrorCode, message: string, { phase = 'setup', step, alert, cause }: TlsErrorDetails = {}) {
+  constructor(code: TlsErrorCode, message: string, details: TlsErrorDetails = {}) {
+    const { phase = 'setup', step, alert, cause } = details;
     super(shorten(printable(message)), cause === undefined ? undefined : { cause });
     this.code = code;
     this.brCode = CODES[code][0] + (code === 'RECV_FATAL_ALERT' ? (alert?.number ?? 0) : 0) || undefined;
     this.phase = phase;
     this.step = step;
     this.alert = alert;
+    this.#kind = details.kind;
+  }
+
+  /** @internal */
+  get kind(): TlsErrorDetails['kind'] {
+    return this.#kind;
   }
 }
 

@@ -19,8 +19,8 @@ export interface PathContext {
   spendComparisons(count: number): void;
 }
 
-export function refusal(code: TlsError['code'], { subject }: Issuer, why: string): TlsError {
-  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`);
+export function refusal(code: TlsError['code'], { subject }: Issuer, why: string, kind?: TlsError['kind']): TlsError {
+  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`, { kind });
 }
 
 function checkDates(certificate: Certificate, now: number): void {
@@ -64,6 +64,7 @@ function checkAuthority(issuer: Issuer, below: number, isRoot: boolean): void {
       'X509_NOT_CA',
       issuer,
       `has a path length limit of ${pathLength}, but ${below - 1} CAs stand below it`,
+      'pathLength',
     );
   }
 }
