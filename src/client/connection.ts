@@ -1,34 +1,16 @@
 import type { ClientEngine } from '../engine/engine.ts';
-import type { Session } from '../engine/session.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { aborted } from './arguments.ts';
 import type { Client } from './client.ts';
 import { defer, ignore } from './deferred.ts';
 import { atEndOfTick } from './end-of-tick.ts';
 import { takeIn } from './intake.ts';
+import type { Observer, Target } from './observer.ts';
 import type { Settings } from './options.ts';
 import { Reader, type Take } from './reader.ts';
 import { type Wait, Watchdog } from './watchdog.ts';
 import { Wire } from './wire.ts';
 import { Writer } from './writer.ts';
-
-export interface Target {
-  readonly host: string;
-  readonly port: number;
-  readonly serverName: string;
-  readonly session?: Session | undefined;
-  readonly signal?: AbortSignal | undefined;
-}
-
-/** Who hears of a connection's life. */
-export interface Observer {
-  /** After each step of a handshake. */
-  progressed?(): void;
-  /** After the first handshake, and after each renegotiation. */
-  handshakeDone?(): void;
-  failed?(error: TlsError): void;
-  closed?(): void;
-}
 
 /**
  * One connection, from the dial to the transport's stop. Every event (a call, the wire, the engine's promise, a timer)
@@ -89,7 +71,8 @@ export class Connection {
     if (signal?.aborted) this.#onAbort();
     else signal?.addEventListener('abort', this.#onAbort);
     this.#pump();
-    if (previous && previous.#shutdown !== 'done') previous.stop().then(dial);
+    if (previous && previous.#shutdown !== 'done')
+      (previous.over ? previous.#closed.promise : previous.stop()).then(dial);
     else dial();
     return this.#opened.promise;
   }
@@ -143,7 +126,10 @@ export class Connection {
 
   /** Ends the connection at once, with no word to the server. */
   destroy(): void {
-    if (!this.over) this.fail(new TlsError('ABORTED', 'The connection was destroyed'));
+    const error = new TlsError('ABORTED', 'The connection was destroyed');
+    // An end is not clean for a reader who has lost the data before it.
+    if (this.reader.queue.length > 0) this.reader.end = this.error ?? error;
+    if (!this.over) this.fail(error);
     if (this.#shutdown !== 'done') this.#wire.drop().then(this.#finish);
     this.reader.queue.clear();
     this.reader.finish(this.error ?? this.#cause ?? null);

@@ -1,6 +1,6 @@
 export const DEFAULT_TIMEOUT_MS = 30_000;
 /** The longest delay that timers keep; a longer one would fire at once. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
+export const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** A timer that runs only for as long as something is waited for. */
 export class Deadline {

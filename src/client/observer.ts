@@ -1,5 +1,25 @@
-import type { Connection, Target } from './connection.ts';
+import type { Session } from '../engine/session.ts';
+import type { TlsError } from '../errors/tls-error.ts';
+import type { Connection } from './connection.ts';
 import type { Settings } from './options.ts';
+
+export interface Target {
+  readonly host: string;
+  readonly port: number;
+  readonly serverName: string;
+  readonly session?: Session | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Who hears of a connection's life. */
+export interface Observer {
+  /** After each step of a handshake. */
+  progressed?(): void;
+  /** After the first handshake, and after each renegotiation. */
+  handshakeDone?(): void;
+  failed?(error: TlsError): void;
+  closed?(): void;
+}
 
 /** Keeps the session cache and the log in step with a connection. `declined` hears that the first handshake was full. */
 export function observe(connection: Connection, target: Target, { cache, log }: Settings, declined: () => void): void {

@@ -1,6 +1,7 @@
 import { Session } from '../engine/session.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { badParam, checkEndpoint, checkInteger } from './arguments.ts';
+import { RecentMap } from './recent-map.ts';
 
 interface Entry {
   readonly host: string;
@@ -28,10 +29,11 @@ export class SessionCache {
   /** The most sessions that it holds. */
   readonly capacity: number;
   /** From the least to the most recently used. */
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries: RecentMap<Entry>;
 
   constructor(capacity = 32) {
     this.capacity = checkInteger('The size of a session cache', capacity, 0);
+    this.#entries = new RecentMap(capacity);
   }
 
   get size(): number {
@@ -46,10 +48,7 @@ export class SessionCache {
   set(host: string, port: number, session: Session): void {
     checkEndpoint(host, port);
     if (!(session instanceof Session)) throw badParam('session', 'a Session', session);
-    const key = keyOf(host, port, session.serverName);
-    this.#entries.delete(key);
-    this.#entries.set(key, { host: normalizeHost(host), port, session });
-    if (this.size > this.capacity) this.#entries.delete(this.#entries.keys().next().value as string);
+    this.#entries.set(keyOf(host, port, session.serverName), { host: normalizeHost(host), port, session });
   }
 
   /** Removes a host's session on one port, or on all. It says whether there was any. */

@@ -27,6 +27,8 @@ export class Writer {
   /** Why nothing more may be written, where that is no failure. */
   #closedBy: string | undefined;
   #failure: TlsError | undefined;
+  /** Whether some data may not have reached the transport. */
+  #unsent = false;
   #closing: Promise<void> | undefined;
   readonly #jobs = new Fifo<Job>();
   readonly #engine: ClientEngine;
@@ -58,6 +60,7 @@ export class Writer {
   /** The short way for a small write. It gives what is left for `add`, or nothing where the buffer took all. */
   buffer(data: Uint8Array): Uint8Array | undefined {
     if (this.waiting || this.#closedBy || this.#failure || this.#wire.writeError) return data;
+    this.#unsent = true;
     const taken = this.#engine.queueData(data);
     return taken === data.length && !this.#hasRecords ? undefined : data.subarray(taken);
   }
@@ -67,6 +70,7 @@ export class Writer {
     const job: Job = { data: data ?? EMPTY, ending, timed: !data, done: defer() };
     this.#jobs.push(job);
     if (job.timed) this.timed++;
+    else this.#unsent = true;
     return job.done.promise;
   }
 
@@ -90,6 +94,7 @@ export class Writer {
       this.flushDue = false;
     }
     this.send();
+    if (!(this.holdsData || this.busy || this.#wire.writeError)) this.#unsent = false;
   }
 
   send(): void {
@@ -101,6 +106,7 @@ export class Writer {
   abort(failure?: TlsError): void {
     this.#failure ??= failure;
     this.#closedBy ??= 'the server has closed the connection';
+    if (this.#unsent) this.#failure = this.#refusal();
     while (this.waiting) this.#finish().reject(this.#refusal());
   }
 

@@ -1,11 +1,9 @@
 import { type AddressInfo, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
+import { MAX_DELAY_MS } from '../client/deadline.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { badOption, nodeError } from './node-error.ts';
 import { type ConnectOptions, wrongType } from './options/connect-options.ts';
-
-/** The longest delay that a timer takes. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /**
  * A stream on top of another, the wire, that looks like a `net.Socket`. What concerns the network is asked of the

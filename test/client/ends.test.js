@@ -233,3 +233,43 @@ test('no timer outlives its call', async () => {
   await failure(client({ serverName: 'wrong.test' }).connect(HOST, port));
   expect(timers()).toBe(0);
 });
+
+describe('after a clean close by the server', () => {
+  test('a reader whose data destroy() has dropped gets no clean end', async () => {
+    const transport = tap();
+    const { tls, peer } = await pair({ transport });
+    peer.end('reply');
+    await until(() => transport.stops);
+    await tls.writable.abort();
+    expect((await failure(tls.readable.getReader().read())).code).toBe('ABORTED');
+  });
+
+  test('connecting again leaves the old stream its data', async () => {
+    const transport = tap();
+    const { tls, peer, port } = await pair({ transport });
+    const { readable } = tls;
+    const stopping = new Promise((begun) => {
+      transport.stop = () => new Promise(begun).then(() => transport.inner.stop());
+    });
+    peer.end('reply');
+    const letStop = await stopping;
+    const connecting = tls.connect(HOST, port);
+    letStop();
+    await connecting;
+    expect(await new Response(readable).text()).toBe('reply');
+  });
+
+  test.each([
+    ['rejects where written data could not leave', () => Promise.reject(new Error('EPIPE')), 'CLOSED'],
+    ['resolves where it could', async () => {}, undefined],
+  ])('flush() %s', async (_what, write, code) => {
+    const transport = tap();
+    const { tls, peer } = await pair({ transport });
+    await tls.write('tail');
+    transport.write = write;
+    peer.end();
+    await until(() => transport.stops && !transport.connected());
+    await tls.stop();
+    expect(await tls.flush().catch((error) => error.code)).toBe(code);
+  });
+});

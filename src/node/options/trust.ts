@@ -1,6 +1,6 @@
+import { RecentMap } from '../../client/recent-map.ts';
 import type { TrustAnchors } from '../../x509/anchor-set.ts';
 import { trustAnchors } from '../../x509/trust-anchors.ts';
-import { RecentMap } from '../recent-map.ts';
 import { systemRoots } from '../system-roots.ts';
 import { type ConnectOptions, fileOption } from './connect-options.ts';
 import { digestOptions } from './digest.ts';
