@@ -103,7 +103,7 @@ class SocketLink extends Link<Duplex> {
     if (this.#written && !socket.destroyed && !socket.writableFinished) {
       await new Promise((resolve) => socket.once('close', resolve).once('finish', resolve).end());
     }
-    if (this.#written && socket instanceof Socket && !socket.readableEnded && !socket.destroyed) linger(socket);
+    if (this.#written && !socket.readableEnded && !socket.destroyed) linger(socket);
     else socket.destroy();
   }
 
@@ -112,13 +112,20 @@ class SocketLink extends Link<Duplex> {
   }
 }
 
-/** Data that reaches a closed socket makes the system reset it and drop what it has yet to send. So close it last. */
-function linger(socket: Socket): void {
+/**
+ * Data that reaches a closed socket makes the system reset it and drop what it has yet to send, and a destroyed Duplex
+ * drops what its far end has yet to read. So close last.
+ */
+function linger(socket: Duplex): void {
   const destroy = (): void => void socket.destroy();
   const quiet = setTimeout(destroy, LINGER_QUIET_MS).unref();
   const limit = setTimeout(destroy, LINGER_MAX_MS).unref();
-  const lastByte = socket.bytesRead + MAX_READ_BACKLOG;
-  const onInput = (): unknown => (socket.bytesRead > lastByte ? destroy() : quiet.refresh());
+  let discarded = 0;
+  const onInput = ({ length }: Uint8Array): void => {
+    discarded += length;
+    if (discarded > MAX_READ_BACKLOG) destroy();
+    else quiet.refresh();
+  };
   socket.on('data', onInput).on(LENT, onInput);
   socket.once('close', () => {
     clearTimeout(quiet);

@@ -21,7 +21,7 @@ export abstract class Link<Handle> {
   readonly #stopped = defer();
   readonly #writes = new Set<(error: TlsError) => void>();
   #earlyWrites = 0;
-  #flowing = false;
+  #flowing: boolean | undefined;
   #failure: TlsError | undefined;
   readonly #deadline = new Deadline(DEFAULT_TIMEOUT_MS, () => this.destroy());
 

@@ -13,8 +13,9 @@ export interface WebSocketLike {
   // biome-ignore lint/suspicious/noExplicitAny: each runtime has its own types for the bytes that it takes
   send(data: any): void;
   close(code?: number): void;
+  /** Without it, `onopen`, `onmessage`, `onerror` and `onclose` are set. */
   // biome-ignore lint/suspicious/noExplicitAny: each runtime has its own event types
-  addEventListener(type: any, listener: (event: any) => void): void;
+  addEventListener?(type: any, listener: (event: any) => void): void;
   pause?(): void;
   resume?(): void;
   terminate?(): void;
@@ -27,8 +28,9 @@ export interface WebSocketClientOptions {
 
 const OPEN = 1;
 const CLOSED = 3;
-/** RFC 6455 §7.4.1: a normal closure, and a close frame with no code. */
-const NORMAL_CODES = [1000, 1005];
+/** RFC 6455 §7.4.1: a close frame with no code, which counts as a normal closure. */
+const NO_CODE = 1005;
+const NORMAL_CODES = [1000, NO_CODE];
 /** Writes wait while `bufferedAmount` is above this. No event says when it falls, so it is polled. */
 const HIGH_WATER = 262_144;
 const MAX_POLL_MS = 50;
@@ -44,19 +46,23 @@ class WebSocketLink extends Link<WebSocketLike> {
   }
 
   protected listen(socket: WebSocketLike): void {
-    if (!hasMethods(socket, 'send', 'close', 'addEventListener')) {
+    if (!hasMethods(socket, 'send', 'close')) {
       throw badParam('The WebSocket', 'a WebSocket, or a function (host, port) that gives one', socket);
     }
     let cause: Error | undefined;
+    const on: WebSocketLike['addEventListener'] = (type, listener) =>
+      socket.addEventListener
+        ? socket.addEventListener(type, listener)
+        : Object.assign(socket, { [`on${type}`]: listener });
     socket.binaryType = 'arraybuffer';
-    socket.addEventListener('open', () => this.onOpen());
-    socket.addEventListener('message', ({ data }) => this.#onMessage(socket, data));
-    socket.addEventListener('error', (event) => {
+    on('open', () => this.onOpen());
+    on('message', ({ data }) => this.#onMessage(socket, data));
+    on('error', (event) => {
       cause = event.error;
       // An open WebSocket goes on to a close event, which has the code. Not all that fail to open do.
       if (!this.isOpen) this.#fail(`The WebSocket failed to open: ${event.message || 'check its URL'}`, cause);
     });
-    socket.addEventListener('close', ({ code, reason }) => {
+    on('close', ({ code = NO_CODE, reason } = {}) => {
       this.endReason = `The WebSocket closed with code ${code}${reason ? ` and reason "${reason}"` : ''}`;
       if (this.isOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
       this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause);

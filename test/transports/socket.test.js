@@ -119,7 +119,8 @@ test('carries TLS over a Duplex that is no socket', async () => {
   await tls.connect('localhost', 0);
   await expectEcho(tls, randomBytes(300_000));
   await tls.stop();
-  expect([near.destroyed, tls.lastError]).toEqual([true, undefined]);
+  expect([near.writableFinished, tls.lastError]).toEqual([true, undefined]);
+  await until(() => near.destroyed);
 });
 
 test.each([
@@ -152,4 +153,15 @@ test('a subclass that replaces read() sees every byte', async () => {
   await tls.connect(HOST, (await serve()).port);
   await expectEcho(tls, randomBytes(100_000));
   expect(seen).toBe(transport.socket.bytesRead);
+});
+
+test('stop() leaves the far end of a Duplex time to read', async () => {
+  const [input, output] = [new PassThrough(), new PassThrough()];
+  const duplex = Duplex.from({ readable: input, writable: output });
+  const transport = new SocketClient(duplex);
+  await transport.write(Buffer.from('last words'));
+  await transport.stop();
+  expect(Buffer.concat(await output.toArray()).toString()).toBe('last words');
+  input.end();
+  await until(() => duplex.destroyed);
 });

@@ -155,3 +155,22 @@ test('writes wait on bufferedAmount, and a close ends the wait and its timer', a
   await stopping;
   expect(timers()).toBe(0);
 });
+
+test('a WebSocket needs only on… handlers, and its close event no code', async () => {
+  const socket = { readyState: 0, send() {}, close() {} };
+  const transport = new WebSocketClient(socket);
+  const connecting = transport.connect(HOST, 1);
+  socket.onopen();
+  await connecting;
+  socket.onmessage({ data: Uint8Array.of(7).buffer });
+  socket.onclose({});
+  expect(await drain(transport)).toEqual({ bytes: Buffer.of(7) });
+});
+
+test('a large first message pauses a WebSocket that nobody reads yet', () => {
+  let paused = false;
+  const socket = { readyState: 1, send() {}, close() {}, pause: () => (paused = true) };
+  new WebSocketClient(socket);
+  socket.onmessage({ data: new ArrayBuffer(100_000) });
+  expect(paused).toBe(true);
+});
