@@ -76,9 +76,7 @@ function alertCode({ name, number }: Alert): string {
 export function nodeError(cause: TlsError, code?: string): NodeTlsError {
   const fields: Record<string, unknown> = { code: NODE_CODES[cause.code] ?? cause.code };
   if (cause.alert?.direction === 'received') fields.code = alertCode(cause.alert);
-  if (cause.code === 'UNSUPPORTED_VERSION' && cause.message.includes('does not speak TLS')) {
-    fields.code = NODE_CODES.BAD_VERSION;
-  }
+  if (cause.kind === 'notTls') fields.code = NODE_CODES.BAD_VERSION;
   if (cause.code === 'IO' || cause.code === 'CONNECT_FAILED') {
     let origin = cause.cause as Record<string, unknown> | undefined;
     while (origin instanceof TlsError && origin.cause) origin = origin.cause as Record<string, unknown>;

@@ -35,6 +35,8 @@ class PgSocket extends TlsSocket {
   }
 
   connect(portOrPath: number | string, host?: string): this {
+    // Connecting would bring a destroyed net.Socket back to life.
+    if (this.destroyed) return this;
     if (this.#pgDoesTls) {
       const message =
         'pgStream does the TLS, so pg must not. Give pg ssl: false, and no sslmode in its connection string';

@@ -1,5 +1,5 @@
 import { equalBytes } from '../codec/bytes.ts';
-import { runTask } from '../crypto/task.ts';
+import { isPromise, runTask } from '../crypto/task.ts';
 import { MAX_PATH_LENGTH } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { TrustAnchors } from '../x509/anchor-set.ts';
@@ -81,6 +81,8 @@ export class ServerCheck implements Verifier {
     } catch (thrown) {
       refusal = thrown || 'it threw';
     }
+    // A promise refuses, and its own rejection must not end the process.
+    if (isPromise(refusal)) refusal.then(undefined, () => {});
     if (!refusal || refusal instanceof Error) return (refusal || undefined) as Error | undefined;
     const what = 'checkServerIdentity must give undefined or an Error at once, and gave something else';
     return nodeError(asTlsError(refusal, 'X509_BAD_SERVER_NAME', what, { phase: 'handshake' }));
@@ -95,9 +97,7 @@ export class ServerCheck implements Verifier {
       const message = `${error.message}. With connect and Agent, the option \`ca\` takes the certificates to trust`;
       return Object.assign(nodeError(error, this.#rooted ? selfSigned : noIssuer), { message });
     }
-    if (error.code === 'X509_NOT_CA' && error.message.includes('path length')) {
-      return nodeError(error, 'PATH_LENGTH_EXCEEDED');
-    }
+    if (error.kind === 'pathLength') return nodeError(error, 'PATH_LENGTH_EXCEEDED');
     if (error.code !== 'X509_BAD_SERVER_NAME') return nodeError(error);
     return Object.assign(nodeError(error), { reason: error.message, host, cert: describePath(this.path, true) });
   }

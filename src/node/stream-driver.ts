@@ -198,6 +198,13 @@ export class StreamDriver {
       this.#fail(failure);
       return;
     }
+    // A server that closes in a renegotiation leaves no keys to write under.
+    if (this.#output.length > 0 && engine.outputEnded) {
+      this.#fail(
+        new TlsError('CLOSED', 'The server closed the connection before the write had left', { phase: 'close' }),
+      );
+      return;
+    }
     if (engine.pending && engine.pending !== this.#awaited) {
       this.#awaited = engine.pending;
       engine.pending.then(() => process.nextTick(() => this.#run()));

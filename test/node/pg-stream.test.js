@@ -58,3 +58,12 @@ it("obeys pg's connection timeout", async () => {
 it("refuses to run under pg's own TLS", async () => {
   await expect(login({ ...(await start.tcp(() => {})), ssl: true })).rejects.toThrow(/ssl: false/);
 });
+
+it('does not dial once it is destroyed', async () => {
+  let lookups = 0;
+  const socket = pgStream({ ca: pki.ca, lookup: () => lookups++ })().destroy();
+  await once(socket, 'close');
+  socket.connect(await freePort(), 'localhost');
+  await new Promise(setImmediate);
+  expect(lookups).toBe(0);
+});

@@ -188,3 +188,60 @@ describe('writing', () => {
     expect((await failed)[0].code).toBe('ECONNRESET');
   });
 });
+
+describe('a home-made Client', () => {
+  const never = () => new Promise(() => {});
+  const homeMade = (methods) => ({
+    connected: () => true,
+    write: async () => {},
+    read: never,
+    stop: never,
+    ...methods,
+  });
+
+  it.each(['text', undefined])('is told that %s is not bytes', async (chunk) => {
+    const socket = connect({ socket: homeMade({ read: async () => chunk }), ca });
+    expect((await once(socket, 'error'))[0].message).toMatch(/bytes are needed/);
+  });
+
+  it('cannot starve the event loop with empty chunks', async () => {
+    let reads = 0;
+    const socket = connect({ socket: homeMade({ read: async () => (++reads > 1000 ? never() : Buffer.of()) }), ca });
+    await vi.waitUntil(() => reads);
+    socket.destroy();
+    expect(reads).toBeLessThan(1000);
+  });
+
+  it('is stopped again where it ignores its signal and connects late', async () => {
+    let open;
+    const stop = vi.fn(async () => {});
+    const dial = () => new Promise((resolve) => (open = resolve));
+    const socket = connect({ socket: homeMade({ connected: () => false, connect: dial, stop }), ca });
+    await vi.waitUntil(() => open);
+    await eventsOf(socket.destroy());
+    open();
+    await nextTurn();
+    expect(stop).toHaveBeenCalledTimes(2);
+  });
+});
+
+it('fails a write that waits for a renegotiation which the server leaves', async () => {
+  const onConnection = (peer) => peer.once('data', () => peer.renegotiate({}, () => {}));
+  const wire = plainDuplex(net.connect(await start.tls(pki, { onConnection })));
+  const socket = connect({ socket: wire, ca });
+  await new Promise((resolve) => socket.write('request', resolve));
+  await new Promise((resolve) => {
+    wire._write = (_clientHello, _encoding, done) => resolve(done());
+  });
+  const events = eventsOf(socket);
+  const written = new Promise((resolve) => socket.write('more', resolve));
+  wire.push(null);
+  expect(await written).toMatchObject({ code: 'ECONNRESET', cause: { code: 'CLOSED' } });
+  expect((await events).at(-1)).toBe('close true');
+});
+
+it('leaves no rejection of checkServerIdentity unhandled', async () => {
+  const checkServerIdentity = () => Promise.reject(new Error('too late'));
+  const socket = connect({ ...(await start.tls(pki)), ca, checkServerIdentity });
+  expect(await outcomeOf(socket)).toBe('ERR_TLS_CERT_ALTNAME_INVALID');
+});
