@@ -48,7 +48,7 @@ export class Reader {
 
   push(chunk: Uint8Array): void {
     if (this.end !== undefined) return;
-    this.queue.push(chunk);
+    this.queue.append(chunk);
     this.#serve();
   }
 

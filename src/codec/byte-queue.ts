@@ -1,4 +1,8 @@
-import { EMPTY } from './bytes.ts';
+import { concat, EMPTY } from './bytes.ts';
+
+/** An array costs about 200 bytes besides its content, so past this many, small ones are joined up to this length. */
+const MANY_CHUNKS = 1_024;
+const SMALL_CHUNK = 512;
 
 /** Bytes in first-in, first-out order. It keeps the arrays that it is given, and never writes to them. */
 export class ByteQueue {
@@ -14,6 +18,17 @@ export class ByteQueue {
     if (chunk.length === 0) return;
     this.#chunks.push(chunk);
     this.#length += chunk.length;
+  }
+
+  /** Like `push`, for bytes that are final. It may copy them, so that a peer's many tiny chunks take little memory. */
+  append(chunk: Uint8Array): void {
+    const last = this.#chunks.length - this.#head > MANY_CHUNKS ? this.#chunks.at(-1) : undefined;
+    if (last && last.length + chunk.length <= SMALL_CHUNK) {
+      this.#chunks[this.#chunks.length - 1] = concat([last, chunk]);
+      this.#length += chunk.length;
+    } else {
+      this.push(chunk);
+    }
   }
 
   /** The first chunk, left in place; empty when the queue is. */

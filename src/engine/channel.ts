@@ -77,7 +77,7 @@ export class Channel {
   /** Takes the content of a handshake or ChangeCipherSpec record. */
   push(type: number, content: Uint8Array): void {
     if (type === HANDSHAKE) {
-      this.#input.push(content);
+      this.#input.append(content);
       return;
     }
     if (this.midMessage) throw new TlsError('UNEXPECTED', 'The server sent ChangeCipherSpec inside another message');

@@ -134,7 +134,7 @@ export class IoCore {
     if (engine.state & ClientEngine.RECVAPP) {
       if (goal === 'close' && this.#reading) return false;
       const data = engine.takeData() as Uint8Array;
-      if (goal !== 'close') this.#backlog.push(data);
+      if (goal !== 'close') this.#backlog.append(data);
       if (this.#backlog.length > MAX_READ_BACKLOG) {
         engine.fail(new TlsError('QUEUE_OVERFLOW', `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read`));
       }
@@ -144,6 +144,7 @@ export class IoCore {
     const room = engine.recvRecBuf();
     if (!room) return false;
     this.#input.start(room, (outcome) => {
+      if (isStale(room, engine.recvRecBuf())) return this.#wake();
       if (typeof outcome === 'number') engine.recvRecAck(outcome);
       else if (!engine.inputEnded) engine.fail(outcome);
       this.#wake();
@@ -153,7 +154,9 @@ export class IoCore {
 
   #send(): void {
     const engine = this.#engine;
-    this.#output.start(engine.sendRecBuf() as Uint8Array, (outcome) => {
+    const records = engine.sendRecBuf() as Uint8Array;
+    this.#output.start(records, (outcome) => {
+      if (isStale(records, engine.sendRecBuf())) return this.#wake();
       // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
       if (typeof outcome === 'number') engine.sendRecAck(outcome);
       else {
@@ -174,6 +177,9 @@ export class IoCore {
     if (this.#sleepers.length > 0) for (const resume of this.#sleepers.splice(0)) resume();
   };
 }
+
+/** Whether the connection that lent `view` has ended or been reset while a callback had it. */
+const isStale = (view: Uint8Array, current: Uint8Array | null): boolean => view.buffer !== current?.buffer;
 
 function lengthOf(bytes: Uint8Array): number {
   if (isBytes(bytes)) return bytes.length;

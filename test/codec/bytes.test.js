@@ -66,3 +66,13 @@ test("another realm's Buffer is bytes, and no other view is", () => {
   const views = [Buffer.alloc(1), new Uint8Array(1), new Int8Array(1), new DataView(new ArrayBuffer(1)), [1]];
   expect(views.map(elsewhere)).toEqual([true, true, false, false, false]);
 });
+
+test('a flood of one-byte chunks is held in few arrays, and stays in order', () => {
+  const sent = Uint8Array.from({ length: 100_000 }, (_, i) => i % 251);
+  const queue = new ByteQueue();
+  for (const byte of sent) queue.append(Uint8Array.of(byte));
+  const chunks = [];
+  while (queue.length > 0) chunks.push(queue.shift());
+  expect(chunks.length).toBeLessThan(1_300);
+  expect(Buffer.concat(chunks).equals(sent)).toBe(true);
+});

@@ -106,3 +106,19 @@ test('a rejection is an error that names the callback', async () => {
   expect(engine.lastError.cause).toBe(cause);
   expect(engine.lastError.message).toMatch(/lowWrite.*unplugged/);
 });
+
+test("a callback's late count is not applied to the connection that a reset began", async () => {
+  const engine = new ClientEngine({ trust });
+  engine.reset('localhost');
+  const writes = [];
+  const lowWrite = (_context, data) => new Promise((resolve) => writes.push({ hello: Buffer.from(data), resolve }));
+  const flushed = new AsyncSslIo(engine, () => -1, null, lowWrite, null).flush();
+  await expect.poll(() => writes.length).toBe(1);
+  engine.reset('localhost');
+  const hello = Buffer.from(engine.sendRecBuf());
+  writes[0].resolve(10);
+  await expect.poll(() => writes.length).toBe(2);
+  expect(writes[1].hello).toEqual(hello);
+  writes[1].resolve(-1);
+  expect(await flushed).toBe(-1);
+});

@@ -103,7 +103,7 @@ export class ReplyReader {
     const capped = Math.min(end, MAX_HTTP_BODY);
     while (this.#body.length < capped) {
       if (this.#input.length === 0) await this.#need();
-      this.#body.push(this.#input.shift(capped - this.#body.length));
+      this.#body.append(this.#input.shift(capped - this.#body.length));
     }
     return capped === end;
   }
@@ -139,7 +139,7 @@ export class ReplyReader {
     const chunk = await this.#client.read();
     if (chunk === null) return false;
     this.started = true;
-    this.#input.push(chunk);
+    this.#input.append(chunk);
     return true;
   }
 }
