@@ -4,7 +4,8 @@
  */
 import { ed25519 } from '@noble/curves/ed25519.js';
 import { toBase64Url } from '../codec/base64.ts';
-import { CURVE_LENGTH, isUncompressed, NIST_CURVES } from './noble/curves.ts';
+import { DerReader } from '../codec/der.ts';
+import { CURVE_LENGTH, isUncompressed } from './noble/curves.ts';
 import { type GroupName, HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from './provider.ts';
 import { isSoundRsaKey } from './rsa.ts';
 
@@ -60,7 +61,7 @@ export function nativeSignature(
       }
       case 'ec':
         if (algorithm.type !== 'ecdsa' || !isUncompressed(key.curve, key.point)) return null;
-        return NIST_CURVES[key.curve].Signature.fromBytes(signature, 'der').toBytes('compact');
+        return fixedWidth(signature, CURVE_LENGTH[key.curve]);
       case 'ed25519':
         // OpenSSL takes a key of small order, under which anyone can sign.
         if (algorithm.type !== 'ed25519' || signature.length !== 64) return null;
@@ -69,6 +70,15 @@ export function nativeSignature(
   } catch {
     return null;
   }
+}
+
+/** RFC 3279 §2.2.3. Throws for anything but strict DER. That both numbers are under the group's order is the platform's check. */
+function fixedWidth(signature: Uint8Array, width: number): Uint8Array | null {
+  const numbers = DerReader.parse(signature, (reader) => reader.sequence((pair) => [pair.unsigned(), pair.unsigned()]));
+  if (numbers.some(({ length }) => length === 0 || length > width)) return null;
+  const joined = new Uint8Array(2 * width);
+  for (const [index, number] of numbers.entries()) joined.set(number, (index + 1) * width - number.length);
+  return joined;
 }
 
 /** RFC 8422 §5.11: an all-zero X25519 secret is refused. Not every platform does that itself. */
