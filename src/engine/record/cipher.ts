@@ -1,4 +1,3 @@
-import { EMPTY } from '../../codec/bytes.ts';
 import { putUint } from '../../codec/writer.ts';
 import type { CryptoProvider, RandomSource } from '../../crypto/provider.ts';
 import type { MaybePromise } from '../../crypto/task.ts';
@@ -55,23 +54,9 @@ export interface CipherSpec {
   create(keys: TrafficKeys, context: CipherContext): MaybePromise<RecordCipher>;
 }
 
-const SLOT = 16;
-let slab = EMPTY;
-let slabUsed = 0;
-
-/**
- * Up to 16 zero bytes that are never handed out again. A short array of its own lives on V8's heap, and moving it off
- * for a native cipher costs a quarter of what a whole record does.
- */
-export function shortArray(length: number): Uint8Array {
-  if (slabUsed >= slab.length) [slab, slabUsed] = [new Uint8Array(256 * SLOT), 0];
-  slabUsed += SLOT;
-  return slab.subarray(slabUsed - SLOT, slabUsed - SLOT + length);
-}
-
 /** RFC 5246 §6.2.3: what a MAC or an AEAD covers besides the content. */
 export function additionalData({ sequence, type, version }: RecordLabel, length: number): Uint8Array {
-  const data = shortArray(13);
+  const data = new Uint8Array(13);
   putUint(data, 0, 8, sequence);
   putUint(data, 8, 1, type);
   putUint(data, 9, 2, version);

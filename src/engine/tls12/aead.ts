@@ -2,7 +2,7 @@ import { putUint } from '../../codec/writer.ts';
 import type { Aead } from '../../crypto/provider.ts';
 import { andThen } from '../../crypto/task.ts';
 import { MAX_AES_BYTES } from '../../errors/limits.ts';
-import { additionalData, type CipherSpec, type RecordCipher, shortArray } from '../record/cipher.ts';
+import { additionalData, type CipherSpec, type RecordCipher } from '../record/cipher.ts';
 
 const NONCE_LENGTH = 12;
 const SALT_LENGTH = 4;
@@ -13,7 +13,7 @@ const TAG_LENGTH = 16;
 export function explicitNonceCipher(aead: Aead, salt: Uint8Array, tagLength: number): RecordCipher {
   const overhead = EXPLICIT_LENGTH + tagLength;
   const nonceOf = (record: Uint8Array): Uint8Array => {
-    const nonce = shortArray(NONCE_LENGTH);
+    const nonce = new Uint8Array(NONCE_LENGTH);
     nonce.set(salt);
     nonce.set(record.subarray(0, EXPLICIT_LENGTH), SALT_LENGTH);
     return nonce;
@@ -37,7 +37,7 @@ export function explicitNonceCipher(aead: Aead, salt: Uint8Array, tagLength: num
 /** RFC 7905 §2: the nonce is the IV, masked with the sequence number. */
 function maskedNonceCipher(aead: Aead, iv: Uint8Array): RecordCipher {
   const nonceOf = (sequence: number): Uint8Array => {
-    const nonce = shortArray(NONCE_LENGTH);
+    const nonce = new Uint8Array(NONCE_LENGTH);
     putUint(nonce, 0, NONCE_LENGTH, sequence);
     for (let i = 0; i < NONCE_LENGTH; i++) nonce[i] = (nonce[i] as number) ^ (iv[i] as number);
     return nonce;
