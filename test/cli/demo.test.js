@@ -79,3 +79,13 @@ test('the tunnel reaches its own target whatever is asked, and keeps foreign pag
   }
   await expect(once(open('http://localhost.example'), 'open')).rejects.toThrow(/401/);
 });
+
+test('the tunnel closes at once when its target goes, though the page is still sending', async () => {
+  const target = await plainServer((socket) => socket.once('data', () => socket.resetAndDestroy()));
+  const tunnel = await addressOf(startTunnel({ host: '127.0.0.1', port: Number(target.split(':')[1]) }));
+  const webSocket = new WebSocket(`ws://${tunnel}/`);
+  await once(webSocket, 'open');
+  for (let count = 0; count < 200; count++) webSocket.send(new Uint8Array(65_536));
+  // `ws` gives up on a close that is not answered after 30 s.
+  expect((await once(webSocket, 'close', { signal: AbortSignal.timeout(10_000) }))[0]).toBe(1011);
+});

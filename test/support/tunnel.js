@@ -8,7 +8,7 @@ export async function startTunnel(targetPort) {
   const server = createServer();
   new WebSocketServer({ server }).on('connection', (webSocket) => {
     const target = connect({ host: '127.0.0.1', port: targetPort, noDelay: true });
-    webSocket.on('message', (data) => target.write(data) || webSocket.pause());
+    webSocket.on('message', (data) => target.destroyed || target.write(data) || webSocket.pause());
     target.on('drain', () => webSocket.resume());
     target.on('data', (data) => {
       target.pause();

@@ -33,4 +33,6 @@ function relay(webSocket: WebSocket, { host, port }: Address): void {
   stream.on('error', () => socket.destroy());
   stream.on('end', () => socket.destroySoon());
   socket.pipe(stream).pipe(socket);
+  // The page's answer to our close frame lies behind whatever it sent before, so that must still be read.
+  socket.on('close', () => stream.resume());
 }
