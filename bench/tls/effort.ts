@@ -2,6 +2,8 @@
 export const FULL_EFFORT = {
   /** The rounds are more than the 16 uses after which `nobleCrypto` builds a table, so that no sample has a build. */
   warmUp: { rounds: 18, ms: 500 },
+  /** Long enough for V8 to optimise code that runs once in a handshake. */
+  longRunMs: 10_000,
   rounds: 40,
   phaseRounds: 12,
   skippedSuiteRounds: 1,
@@ -22,6 +24,7 @@ export type Effort = typeof FULL_EFFORT;
 /** Enough to see that each part runs. Its figures mean nothing. */
 export const QUICK_EFFORT: Effort = {
   warmUp: { rounds: 0, ms: 0 },
+  longRunMs: 0,
   rounds: 1,
   phaseRounds: 1,
   skippedSuiteRounds: 0,

@@ -9,7 +9,7 @@ export const USAGE = `Usage: npm run bench -- [options]
   --suite TEXT     Only the suites whose IANA name holds TEXT, or whose ID it is (C02F). May be repeated
   --headline       Only the comparison with the targets, without the tables of suites and ciphers
   --provider NAME  Only noble, webcrypto or node, with its peer. May be repeated
-  --scale          Also download 100 MB and 1 GB, and time one-byte writes
+  --scale          Also download 100 MB and 1 GB, and time one-byte writes and handshakes after a long warm-up
   --json           Print JSON in place of tables
   --svg FILE       Draw the chart
   --docs           Measure everything, and rewrite the figures and the chart of docs/performance.md

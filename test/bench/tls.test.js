@@ -34,7 +34,8 @@ describe('a quick run', () => {
     expect(results.contestants).toHaveLength(6);
     for (const id of results.contestants) {
       const { rsa, ec, download } = results.headline;
-      for (const value of [rsa.cold[id].median, ec.warm[id].full.p95, ec.fresh[id].first, download[id]]) {
+      const late = results.longRun.ec[id].median;
+      for (const value of [rsa.cold[id].median, ec.warm[id].full.p95, ec.fresh[id].first, download[id], late]) {
         expect(value).toBeGreaterThan(0);
       }
     }

@@ -43,7 +43,7 @@ export async function checkVerification(arena: Arena, suite: Suite): Promise<voi
   }
 }
 
-/** Gives each contestant the same time to have its code compiled, by handshakes with one site. */
+/** Gives each contestant the same time for handshakes with one site. */
 export async function warmUp(arena: Arena, target: Target, effort: Effort): Promise<void> {
   for (const id of await arena.speakers(target.suite)) {
     await arena.client(id).call('warmUp', target, effort.warmUp.rounds, effort.warmUp.ms, ROSTER[id].resumes);
@@ -71,16 +71,20 @@ export async function repeatHandshakes(
   });
 }
 
-export async function measureHandshakes(arena: Arena, suite: Suite, effort: Effort): Promise<Handshakes> {
-  const usual = await arena.target(suite);
+/** After a warm-up, full handshakes with hosts and intermediates never seen before. */
+export async function measureCold(arena: Arena, suite: Suite, effort: Effort): Promise<ById<Spread>> {
   const meet = (targets: Target[]): Promise<ById<number[]>> =>
     takeTurns(arena.ids, targets.length, (id, round) => arena.client(id).call('full', targets[round] as Target));
-
   const practice = await arena.strangers(suite, effort.warmUp.rounds);
   const strangers = await arena.strangers(suite, effort.rounds);
-  await warmUp(arena, usual, effort);
+  await warmUp(arena, await arena.target(suite), effort);
   await meet(practice);
-  const cold = each(await meet(strangers), spread);
+  return each(await meet(strangers), spread);
+}
+
+export async function measureHandshakes(arena: Arena, suite: Suite, effort: Effort): Promise<Handshakes> {
+  const usual = await arena.target(suite);
+  const cold = await measureCold(arena, suite, effort);
   const warm = await repeatHandshakes(arena, usual, 0, effort.rounds);
 
   const watched = await arena.strangers(suite, effort.phaseRounds);

@@ -5,9 +5,11 @@ import type { Suite } from '../contestants/contestant.ts';
 import type { ById, Id } from '../contestants/roster.ts';
 import { SUITES } from '../fixtures.ts';
 import type { Options } from '../options.ts';
+import type { Spread } from '../statistics.ts';
 import {
   checkVerification,
   type Handshakes,
+  measureCold,
   measureHandshakes,
   type Repeated,
   repeatHandshakes,
@@ -24,6 +26,9 @@ export interface Headline {
   readonly idle: ById<Memory>;
 }
 
+/** Cold handshakes in processes that have been shaking hands for a long time. */
+export type LongRun = Record<'rsa' | 'ec', ById<Spread>>;
+
 /** What `--json` prints. Times are in ms, speeds in MB/s and memory in bytes. */
 export interface Results {
   /** `load` is the system's load average before the run. */
@@ -37,6 +42,7 @@ export interface Results {
   readonly leftOut: readonly string[];
   readonly ciphers: Record<string, Speeds>;
   readonly scaling: ById<Scaling> | undefined;
+  readonly longRun: LongRun | undefined;
 }
 
 type Progress = (step: string) => void;
@@ -54,6 +60,12 @@ async function measureHeadline(arena: Arena, { effort }: Options, progress: Prog
   const download = await measureSpeed(arena, target, 'download', effort.download);
   progress('memory of idle connections');
   return { rsa, ec, download, idle: await measureIdleMemory(arena, target, effort) };
+}
+
+async function measureLongRun(arena: Arena, { effort }: Options, progress: Progress): Promise<LongRun> {
+  progress('handshakes after a long warm-up');
+  const patient = { ...effort, warmUp: { ...effort.warmUp, ms: effort.longRunMs } };
+  return { rsa: await measureCold(arena, RSA_SUITE, patient), ec: await measureCold(arena, EC_SUITE, patient) };
 }
 
 export async function run(arena: Arena, options: Options, progress: Progress): Promise<Results> {
@@ -84,6 +96,7 @@ export async function run(arena: Arena, options: Options, progress: Progress): P
 
   if (options.scale) progress('large downloads and one-byte writes');
   const scaling = options.scale ? await measureScaling(arena, await arena.target(RSA_SUITE), effort) : undefined;
+  const longRun = options.scale ? await measureLongRun(arena, options, progress) : undefined;
 
   return {
     machine: {
@@ -101,5 +114,6 @@ export async function run(arena: Arena, options: Options, progress: Progress): P
     leftOut: options.suites.filter((suite) => !served.includes(suite)).map(({ name }) => name),
     ciphers,
     scaling,
+    longRun,
   };
 }

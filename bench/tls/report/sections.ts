@@ -4,7 +4,7 @@ import type { Scaling } from '../measure/memory.ts';
 import type { Headline, Results } from '../measure/run.ts';
 import type { Spread } from '../statistics.ts';
 import { figure, table } from './markdown.ts';
-import { CHAINS, targetTable } from './targets.ts';
+import { CHAINS, longRunTable, targetTable } from './targets.ts';
 
 export interface Section {
   /** The name of its markers in docs/performance.md. */
@@ -111,7 +111,7 @@ function scalingSection(scaling: ById<Scaling>): Section {
 
 /** The report, as Markdown. */
 export function sections(results: Results): Section[] {
-  const { machine, headline, scaling, suites, leftOut } = results;
+  const { machine, contestants, headline, scaling, longRun, suites, leftOut } = results;
   const { cpu, cores, load, system, node, date } = machine;
   const busy =
     load > cores / 2 ? ` The machine was busy (load ${load.toFixed(1)}), so the times are long and noisy.` : '';
@@ -121,7 +121,10 @@ export function sections(results: Results): Section[] {
       title: 'Machine',
       text: `Measured on ${date} with Node ${node}, on ${cores} cores of ${cpu} (${system}).${busy}`,
     },
-    ...(headline ? headlineSections(headline, results.contestants) : []),
+    ...(headline ? headlineSections(headline, contestants) : []),
+    ...(longRun
+      ? [{ name: 'longRun', title: 'Cold handshakes after a long warm-up', text: longRunTable(longRun, contestants) }]
+      : []),
     ...(scaling ? [scalingSection(scaling)] : []),
     ...(Object.keys(suites).length + leftOut.length > 0 ? suiteSections(results) : []),
   ];

@@ -1,6 +1,6 @@
 import { type Id, MATCHES, ROSTER } from '../contestants/roster.ts';
-import type { Headline } from '../measure/run.ts';
-import { table } from './markdown.ts';
+import type { Headline, LongRun } from '../measure/run.ts';
+import { figure, table } from './markdown.ts';
 
 export const CHAINS = [
   ['rsa', 'RSA-2048'],
@@ -73,4 +73,15 @@ export function targetTable(headline: Headline, ids: readonly Id[]): string {
     return [...handshakes, download, ...resumptions, idle];
   });
   return table(['Provider', 'Measure', 'Against', 'Target', 'Measured', 'Warm caches', 'Result'], rows, 3);
+}
+
+/** The handshakes of the targets again, after a long warm-up. No target is judged by them. */
+export function longRunTable(longRun: LongRun, ids: readonly Id[]): string {
+  const rows = MATCHES.filter(({ ours }) => ids.includes(ours)).flatMap(({ ours, peer }) =>
+    CHAINS.map(([kind, title]) => {
+      const [own, other] = [ours, peer].map((id) => longRun[kind][id]?.median);
+      return [ROSTER[ours].label, title, ROSTER[peer].label, figure(own), figure(other), times(ratio(other, own))];
+    }),
+  );
+  return table(['Provider', 'Chain', 'Against', 'Ours, ms', 'Theirs, ms', 'Ratio'], rows, 3);
 }
