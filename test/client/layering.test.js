@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import { StreamClient, WebSocketClient } from 'bruin-tls';
 import { describe, expect, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { SocketClient } from '../../src/node/socket-client.ts';
+import { socketStreams } from '../support/socket-streams.js';
 import { startTunnel } from '../support/tunnel.js';
 import { client, closing, expectEcho, failure, HOST, pki, serve, serveTcp, tap, text, until } from './rig.js';
 
@@ -25,7 +25,7 @@ const TRANSPORTS = {
     const { url } = await closing(startTunnel(port));
     return new WebSocketClient(() => new WebSocket(url));
   },
-  StreamClient: () => new StreamClient((host, port) => Duplex.toWeb(connect(port, host))),
+  StreamClient: () => new StreamClient(socketStreams),
   SSLClient: () => client(),
 };
 

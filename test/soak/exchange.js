@@ -1,11 +1,9 @@
 // One connection of the soak: it echoes seeded bytes through the relay, and judges what happens.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { connect } from 'node:net';
-import { Duplex } from 'node:stream';
 import { SSLClient, StreamClient, TlsError, WebSocketClient } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { WebSocket } from 'ws';
+import { socketStreams } from '../support/socket-streams.js';
 import { planFor } from './relay.js';
 import { seeded } from './seeded.js';
 
@@ -15,11 +13,6 @@ const STALL_MS = 3_000;
 const PATIENT_MS = 120_000;
 /** What a cut or a stall may cause. Anything else, such as BAD_MAC, means that bytes were mixed up. */
 const EXCUSED = ['TRUNCATED', 'IO', 'TIMEOUT', 'ABORTED'];
-
-function streamsTo(host, port) {
-  const socket = connect({ host, port, noDelay: true });
-  return { ...Duplex.toWeb(socket), opened: once(socket, 'connect'), close: () => socket.destroy() };
-}
 
 async function send(tls, bytes, random) {
   for (let at = 0; at < bytes.length; ) {
@@ -48,7 +41,7 @@ export async function exchange(number, { seed, port, url, options }) {
   const transport = random.pick([
     () => new SocketClient(),
     () => new WebSocketClient(() => new WebSocket(url)),
-    () => new StreamClient(streamsTo),
+    () => new StreamClient(socketStreams),
   ])();
   const stalls = fault?.kind === 'stall';
   const tls = new SSLClient(transport, {

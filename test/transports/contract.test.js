@@ -1,19 +1,14 @@
 // What every transport promises, each against a real TCP server.
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { connect } from 'node:net';
-import { Duplex } from 'node:stream';
 import { StreamClient, WebSocketClient } from 'bruin-tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { SocketClient } from '../../src/node/socket-client.ts';
 import { client, closing, collect, digest, drain, expectEcho, failure, HOST, serve, serveTcp } from '../client/rig.js';
+import { socketStreams } from '../support/socket-streams.js';
 import { startTunnel } from '../support/tunnel.js';
 
-const streamsTo = (host, port) => {
-  const socket = connect(port, host);
-  return { ...Duplex.toWeb(socket), opened: once(socket, 'connect'), close: () => socket.destroy() };
-};
 const tunnelTo = async (port) => (await closing(startTunnel(port))).url;
 
 const KINDS = {
@@ -26,8 +21,8 @@ const KINDS = {
     handed: async (port) => new WebSocketClient(new WebSocket(await tunnelTo(port))),
   },
   StreamClient: {
-    dialling: () => new StreamClient(streamsTo),
-    handed: (port) => new StreamClient(streamsTo(HOST, port)),
+    dialling: () => new StreamClient(socketStreams),
+    handed: (port) => new StreamClient(socketStreams(HOST, port)),
   },
 };
 
