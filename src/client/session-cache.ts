@@ -1,7 +1,7 @@
+import { RecentMap } from '../codec/recent-map.ts';
 import { Session } from '../engine/session.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { badParam, checkEndpoint, checkInteger } from './arguments.ts';
-import { RecentMap } from './recent-map.ts';
 
 interface Entry {
   readonly host: string;

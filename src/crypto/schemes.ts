@@ -38,3 +38,8 @@ export const SCHEMES: readonly SignatureScheme[] = [
 
 /** RFC 9155 retires these, so TLS 1.2 uses them only under `allowSha1`. */
 export const SHA1_SCHEMES: readonly SignatureScheme[] = [ecdsa('ecdsa_sha1', 0x0203, 'sha1'), pkcs1(0x0201, 'sha1')];
+
+export const ALL_SCHEMES: readonly SignatureScheme[] = [...SCHEMES, ...SHA1_SCHEMES];
+
+/** What TLS 1.0 and 1.1 sign with an RSA key: MD5 and SHA-1 with no DigestInfo. It has no number, so it is in no table. */
+export const RSA_MD5_SHA1 = 'rsa_pkcs1_md5_sha1';

@@ -2,7 +2,7 @@ import { EMPTY, utf8 } from '../codec/bytes.ts';
 import { nobleCrypto } from '../crypto/noble/index.ts';
 import type { CryptoProvider, RandomSource } from '../crypto/provider.ts';
 import { checkedRandom, platformRandom } from '../crypto/random.ts';
-import { SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
+import { ALL_SCHEMES, SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
 import { MAX_FRAGMENT } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Identity, loadIdentity } from '../x509/identity/index.ts';
@@ -79,7 +79,7 @@ export class Config {
     this.suites = chooseSuites(options, crypto, this.maxVersion);
     this.groups = choose('groups', options.groups, GROUPS, 'Use x25519, secp256r1, secp384r1 or secp521r1');
     this.narrowed = options.cipherSuites !== undefined || options.groups !== undefined;
-    this.schemes = this.allowSha1 ? [...SCHEMES, ...SHA1_SCHEMES] : SCHEMES;
+    this.schemes = this.allowSha1 ? ALL_SCHEMES : SCHEMES;
     this.alpn = checkAlpn(options.alpn ?? []);
     this.maxFragmentLength = maxFragmentLength;
     this.receiveBuffer = bufferSize('bufferSizes.receive', bufferSizes.receive);

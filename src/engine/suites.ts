@@ -32,3 +32,5 @@ export const DEFAULT_SUITES: readonly CipherSuite[] = [...CHACHA_SUITES, ...GCM_
 
 /** The same for a provider with native AES, which is faster and has no such tables. */
 export const NATIVE_AES_SUITES: readonly CipherSuite[] = [...GCM_SUITES, ...CHACHA_SUITES];
+
+export const isDefaultSuite = (name: string): boolean => DEFAULT_SUITES.some((suite) => suite.name === name);

@@ -4,15 +4,13 @@ import { md5 } from '@noble/hashes/legacy.js';
 import { concat, equalBytes } from '../codec/bytes.ts';
 import type { CryptoProvider, Mac, PublicKey } from '../crypto/provider.ts';
 import { pkcs1SignatureBlock, rsaPublic } from '../crypto/rsa.ts';
-import { SHA1_SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
+import { RSA_MD5_SHA1, SHA1_SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
 import { wait } from '../crypto/task.ts';
 import type { Prf, ProtocolVersion } from '../engine/profile.ts';
 import { expand } from '../engine/tls12/version.ts';
 import { TlsError } from '../errors/tls-error.ts';
 
 const ECDSA_SHA1 = SHA1_SCHEMES.find(({ keyType }) => keyType === 'ec') as SignatureScheme;
-/** What an outside signer lists if it can sign the 36 bytes of MD5 and SHA-1 with no DigestInfo. */
-const RSA_MD5_SHA1 = 'rsa_pkcs1_md5_sha1';
 
 const md5AndSha1 = (crypto: CryptoProvider, data: Uint8Array): Uint8Array =>
   concat([md5(data), crypto.hash('sha1', data)]);

@@ -1,8 +1,6 @@
 import { kindOf } from '../client/arguments.ts';
+import { MAX_DELAY_MS } from '../client/deadline.ts';
 import { TlsError } from '../errors/tls-error.ts';
-
-/** A longer delay overflows `setTimeout`, which then fires at once. */
-const MAX_DELAY_MS = 0x7fff_ffff;
 
 export function badParam(message: string): TlsError {
   return new TlsError('BAD_PARAM', message);

@@ -1,4 +1,4 @@
-import { SCHEMES, SHA1_SCHEMES } from '../crypto/schemes.ts';
+import { ALL_SCHEMES } from '../crypto/schemes.ts';
 import { parsePublicKey } from '../x509/public-key.ts';
 import { type Check, check, expectBytes, expectSame } from './check.ts';
 import { flag, hex, named, nullable, oneOf } from './shape.ts';
@@ -14,7 +14,7 @@ export const group: Check = check(
   },
 );
 
-const scheme = named('a signature scheme', [...SCHEMES, ...SHA1_SCHEMES]);
+const scheme = named('a signature scheme', ALL_SCHEMES);
 
 export const signature: Check = check(
   { scheme, publicKey: hex, message: hex, signature: hex, valid: flag },

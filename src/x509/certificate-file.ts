@@ -1,6 +1,6 @@
 import { type Block, type FileInput, firstElement, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { blockKind, describeBlock } from './file-kind.ts';
+import { blockKind, describeBlocks } from './file-kind.ts';
 
 export interface CertificateBlock {
   readonly der: Uint8Array;
@@ -18,8 +18,7 @@ export function readCertificateBlocks(input: FileInput, what: string): Certifica
   const blocks = readBlocks(input);
   const certificates = blocks.filter((block) => blockKind(block) === 'certificate');
   if (certificates.length > 0) return certificates.map(split);
-  const found = [...new Set(blocks.map(describeBlock))].join(' and ');
-  throw new TlsError('BAD_PEM', `Expected a certificate in ${what}, but found ${found}`);
+  throw new TlsError('BAD_PEM', `Expected a certificate in ${what}, but found ${describeBlocks(blocks)}`);
 }
 
 /** The DER of each certificate in the files, in order. Other blocks are passed over, but each file must have one. */

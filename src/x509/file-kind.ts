@@ -42,3 +42,7 @@ export function describeBlock(block: Block): string {
   const kind = blockKind(block);
   return kind ? KINDS[kind][0] : block.label ? `a block of ${block.label}` : 'DER of an unknown kind';
 }
+
+/** The same for a whole file, with each kind named once. */
+export const describeBlocks = (blocks: readonly Block[]): string =>
+  [...new Set(blocks.map(describeBlock))].join(' and ');

@@ -1,4 +1,5 @@
 import { equalBytes, latin1 } from '../codec/bytes.ts';
+import { RecentMap } from '../codec/recent-map.ts';
 import type { PublicKey } from '../crypto/provider.ts';
 import { MAX_CACHED_SIGNATURES } from '../errors/limits.ts';
 import type { Certificate } from './certificate.ts';
@@ -13,8 +14,9 @@ const slotOf = (der: Uint8Array): string => latin1(der.subarray(-16));
  * to it, so a stranger cannot fill it.
  */
 export class LinkCache {
-  /** From the least recently used. */
-  readonly #links = new Map<string, { readonly certificate: Certificate; readonly signer: PublicKey }>();
+  readonly #links = new RecentMap<{ readonly certificate: Certificate; readonly signer: PublicKey }>(
+    MAX_CACHED_SIGNATURES,
+  );
 
   certificate(der: Uint8Array): Certificate | undefined {
     const certificate = this.#links.get(slotOf(der))?.certificate;
@@ -27,9 +29,6 @@ export class LinkCache {
   }
 
   add(certificate: Certificate, signer: PublicKey): void {
-    const slot = slotOf(certificate.der);
-    this.#links.delete(slot);
-    this.#links.set(slot, { certificate, signer });
-    if (this.#links.size > MAX_CACHED_SIGNATURES) this.#links.delete(this.#links.keys().next().value as string);
+    this.#links.set(slotOf(certificate.der), { certificate, signer });
   }
 }

@@ -4,8 +4,6 @@ import { DIRECTORY, DNS, EMAIL, type GeneralName, IP, readGeneralName, URI } fro
 
 /** RFC 5280 §4.2.1.10. */
 export interface NameConstraints {
-  /** The extension's value. */
-  readonly der: Uint8Array;
   readonly permitted: readonly GeneralName[];
   readonly excluded: readonly GeneralName[];
 }
@@ -25,7 +23,7 @@ export function parseNameConstraints(der: Uint8Array): NameConstraints {
   return DerReader.parse(der, (outer) =>
     outer.sequence((reader) => {
       const subtrees = (tag: number): GeneralName[] => reader.optional(tag, (list) => list.rest(readSubtree)) ?? [];
-      return { der, permitted: subtrees(TAG.EXPLICIT), excluded: subtrees(TAG.EXPLICIT + 1) };
+      return { permitted: subtrees(TAG.EXPLICIT), excluded: subtrees(TAG.EXPLICIT + 1) };
     }),
   );
 }

@@ -1,18 +1,20 @@
 import { equalBytes } from '../codec/bytes.ts';
 import { DerReader, TAG } from '../codec/der.ts';
+import { isUncompressed } from '../crypto/noble/curves.ts';
 import type { NistCurve, PublicKey } from '../crypto/provider.ts';
 import { rsaBits } from '../crypto/rsa.ts';
 import { MAX_RSA_BITS, MAX_RSA_EXPONENT_BITS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { ED25519, type PssAlgorithm, RSA_PSS, readPssParameters, skipNull } from './signature-algorithm.ts';
 
+export const RSA_KEY = '1.2.840.113549.1.1.1';
+export const EC_KEY = '1.2.840.10045.2.1';
+
 export const CURVE_BY_OID: Readonly<Record<string, NistCurve>> = {
   '1.2.840.10045.3.1.7': 'secp256r1',
   '1.3.132.0.34': 'secp384r1',
   '1.3.132.0.35': 'secp521r1',
 };
-
-const POINT_LENGTH = { secp256r1: 65, secp384r1: 97, secp521r1: 133, ed25519: 32 } as const;
 
 /** A key that may sign certificates. */
 export interface IssuerKey {
@@ -42,7 +44,7 @@ export function rsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
 
 /** A key whose point has the right form. The provider checks that it is on the curve, when it is used. */
 export function curveKey(curve: NistCurve | 'ed25519', point: Uint8Array): PublicKey {
-  if (point.length !== POINT_LENGTH[curve] || (curve !== 'ed25519' && point[0] !== 4)) {
+  if (curve === 'ed25519' ? point.length !== 32 : !isUncompressed(curve, point)) {
     throw unsupportedKey(`a compressed or malformed ${curve} point`);
   }
   return curve === 'ed25519' ? { type: curve, point } : { type: 'ec', curve, point };
@@ -57,7 +59,7 @@ export function parseRsaPublicKey(der: Uint8Array): PublicKey {
 function readKeyAlgorithm(reader: DerReader): (bits: Uint8Array) => IssuerKey {
   const oid = reader.oid();
   if (oid === ED25519) return (bits) => ({ key: curveKey('ed25519', bits) });
-  if (oid === '1.2.840.113549.1.1.1') {
+  if (oid === RSA_KEY) {
     skipNull(reader);
     return (bits) => ({ key: parseRsaPublicKey(bits) });
   }
@@ -65,7 +67,7 @@ function readKeyAlgorithm(reader: DerReader): (bits: Uint8Array) => IssuerKey {
     const pssOnly = reader.done || readPssParameters(reader);
     return (bits) => ({ key: parseRsaPublicKey(bits), pssOnly });
   }
-  if (oid !== '1.2.840.10045.2.1') throw unsupportedKey(`the algorithm ${oid}`);
+  if (oid !== EC_KEY) throw unsupportedKey(`the algorithm ${oid}`);
   const name = reader.peek() === TAG.OID ? reader.oid() : 'with explicit parameters';
   const curve = CURVE_BY_OID[name];
   if (!curve) throw unsupportedKey(`the curve ${name}`);

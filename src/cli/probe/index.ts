@@ -1,4 +1,4 @@
-import { DEFAULT_SUITES } from '../../engine/suites.ts';
+import { isDefaultSuite } from '../../engine/suites.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
 import { verifyChain } from '../../x509/index.ts';
@@ -76,8 +76,7 @@ function findingsJson({ server, versions, resumption, fragmentLengths, chain, ve
 }
 
 function findingsLines({ server, versions, resumption, fragmentLengths, chain, verdict }: Findings): string[] {
-  const marked = (suite: string): string =>
-    DEFAULT_SUITES.some(({ name }) => name === suite) ? suite : `${suite} (legacy)`;
+  const marked = (suite: string): string => (isDefaultSuite(suite) ? suite : `${suite} (legacy)`);
   return [
     server,
     ...Object.entries(versions).flatMap(([version, suites]) =>

@@ -1,5 +1,6 @@
 import { probeMaxFragmentLength, SSLClient } from '../../client/index.ts';
 import type { VersionName } from '../../engine/profile.ts';
+import { FRAGMENT_LENGTHS } from '../../engine/tls12/extensions.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { fullProfile } from '../../legacy/index.ts';
 import { insecure } from '../../x509/index.ts';
@@ -7,7 +8,6 @@ import { EVERYTHING, greet } from '../greeting.ts';
 import type { Route } from '../route.ts';
 
 const VERSIONS: readonly VersionName[] = ['TLSv1.2', 'TLSv1.1', 'TLSv1'];
-const FRAGMENT_LENGTHS = [512, 1024, 2048, 4096];
 
 export interface Survey {
   /** For each version, the suites that it takes, in the order in which it picks them. None means not that version. */

@@ -1,15 +1,14 @@
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { ClientEngine } from '../../engine/engine.ts';
 import type { EngineOptions } from '../../engine/options.ts';
-import { DEFAULT_SUITES } from '../../engine/suites.ts';
+import { isDefaultSuite } from '../../engine/suites.ts';
 import { nodeCrypto } from '../crypto/index.ts';
 import type { ConnectOptions } from './connect-options.ts';
 import { readIdentity } from './identity.ts';
 import { readProtocol } from './protocol.ts';
 
 function needsFullProfile({ minVersion, cipherSuites = [] }: Partial<EngineOptions>): boolean {
-  const isDefault = (name: string): boolean => DEFAULT_SUITES.some((suite) => suite.name === name);
-  return minVersion !== 'TLSv1.2' || !cipherSuites.every(isDefault);
+  return minVersion !== 'TLSv1.2' || !cipherSuites.every(isDefaultSuite);
 }
 
 /** An engine for Node's options, and `own` of ours. It is a promise where an option needs an opt-in module. */

@@ -1,4 +1,4 @@
-import { RecentMap } from '../../client/recent-map.ts';
+import { RecentMap } from '../../codec/recent-map.ts';
 import type { TrustAnchors } from '../../x509/anchor-set.ts';
 import { trustAnchors } from '../../x509/trust-anchors.ts';
 import { systemRoots } from '../system-roots.ts';

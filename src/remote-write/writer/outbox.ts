@@ -1,3 +1,4 @@
+import { defer } from '../../client/deferred.ts';
 import type { PromClient } from '../prom-client.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Value } from '../samples.ts';
@@ -86,10 +87,8 @@ export class Outbox {
   async drain(timeoutMs?: number): Promise<boolean> {
     this.release();
     if (this.#settled >= this.#due) return true;
-    const waiter = { until: this.#due, resolve: (): void => {} };
-    const settled = new Promise<void>((resolve) => {
-      waiter.resolve = resolve;
-    });
+    const { promise: settled, resolve } = defer();
+    const waiter = { until: this.#due, resolve };
     this.#waiters.add(waiter);
     const inTime = await finishesWithin(timeoutMs, settled);
     this.#waiters.delete(waiter);

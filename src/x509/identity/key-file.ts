@@ -1,6 +1,6 @@
 import { type Block, type FileInput, readBlocks } from '../../codec/pem.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { blockKind, describeBlock } from '../file-kind.ts';
+import { blockKind, describeBlocks } from '../file-kind.ts';
 import { type PrivateKey, parsePrivateKey } from './private-key.ts';
 
 export const isEncryptedKey = (block: Block): boolean => blockKind(block) === 'encrypted key';
@@ -26,6 +26,3 @@ export function noKeyError(blocks: readonly Block[]): TlsError {
       : `Expected a private key, and found ${describeBlocks(blocks)}`,
   );
 }
-
-export const describeBlocks = (blocks: readonly Block[]): string =>
-  [...new Set(blocks.map(describeBlock))].join(' and ');

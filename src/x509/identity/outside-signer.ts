@@ -2,15 +2,12 @@ import { copyBytes, isBytes } from '../../codec/bytes.ts';
 import { TAG } from '../../codec/der.ts';
 import { encodeDer, encodeUnsigned } from '../../codec/der-writer.ts';
 import type { CryptoProvider, PublicKey } from '../../crypto/provider.ts';
-import { SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
+import { ALL_SCHEMES, RSA_MD5_SHA1, type SignatureScheme } from '../../crypto/schemes.ts';
 import { runTask, type Task, wait } from '../../crypto/task.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import { likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
 import type { ClientSigner, Identity } from './index.ts';
 import { keyFits, keyKind } from './key-fit.ts';
-
-/** What TLS 1.0 and 1.1 sign with an RSA key. It has no number, and so is in no table. */
-const RSA_BEFORE_TLS12 = 'rsa_pkcs1_md5_sha1';
 
 export function outsideSignerIdentity(signer: ClientSigner): Identity {
   const certificates = readClientCertificates(signer.cert);
@@ -28,14 +25,12 @@ export function outsideSignerIdentity(signer: ClientSigner): Identity {
   };
 }
 
-const allSchemes = (): SignatureScheme[] => [...SCHEMES, ...SHA1_SCHEMES];
-
 /** A signer may list schemes for other kinds of key too, as long as one fits this key. */
 function checkSchemes(given: unknown, key: PublicKey): string[] {
-  const fitting = allSchemes().flatMap((scheme) => (keyFits(key, scheme) ? scheme.name : []));
-  if (key.type === 'rsa') fitting.push(RSA_BEFORE_TLS12);
+  const fitting = ALL_SCHEMES.flatMap((scheme) => (keyFits(key, scheme) ? scheme.name : []));
+  if (key.type === 'rsa') fitting.push(RSA_MD5_SHA1);
   const names: string[] = Array.isArray(given) ? [...given] : [];
-  const unknown = names.filter((name) => name !== RSA_BEFORE_TLS12 && !allSchemes().some((s) => s.name === name));
+  const unknown = names.filter((name) => name !== RSA_MD5_SHA1 && !ALL_SCHEMES.some((s) => s.name === name));
   if (unknown.length === 0 && names.some((name) => fitting.includes(name))) return names;
   throw new TlsError(
     'BAD_PARAM',
@@ -71,7 +66,7 @@ function* verified(
     key.type === 'rsa' && given.length !== key.n.length
       ? `has ${given.length} bytes instead of ${key.n.length}`
       : 'does not verify. Sign the whole message with the key of that certificate, hashing it once';
-  for (const scheme of new Set([wanted, ...allSchemes().filter((other) => keyFits(key, other))])) {
+  for (const scheme of new Set([wanted, ...ALL_SCHEMES.filter((other) => keyFits(key, other))])) {
     for (const signature of forms) {
       if (!(yield* wait(crypto.verify(key, scheme.algorithm, message, signature)))) continue;
       if (scheme.name === wanted.name) return signature;

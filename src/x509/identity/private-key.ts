@@ -4,7 +4,8 @@ import { DerReader, TAG } from '../../codec/der.ts';
 import { NIST_CURVES } from '../../crypto/noble/curves.ts';
 import type { NistCurve, PublicKey } from '../../crypto/provider.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { CURVE_BY_OID } from '../public-key.ts';
+import { CURVE_BY_OID, EC_KEY, RSA_KEY } from '../public-key.ts';
+import { ED25519 } from '../signature-algorithm.ts';
 import { type RsaPrivateKey, readRsaKey } from './rsa-key.ts';
 
 export type PrivateKey = RsaPrivateKey | (Exclude<PublicKey, { type: 'rsa' }> & { readonly secret: Uint8Array });
@@ -51,8 +52,8 @@ function readKey(der: Uint8Array, curveOid?: string, wrapped?: boolean): Private
 function readPkcs8(fields: DerReader): PrivateKey {
   const [oid, curveOid] = fields.sequence((algorithm) => [algorithm.oid(), readCurveOid(algorithm)] as const);
   const inner = fields.content(TAG.OCTET_STRING);
-  if (oid === '1.2.840.113549.1.1.1' || oid === '1.2.840.10045.2.1') return readKey(inner, curveOid, true);
-  if (oid !== '1.3.101.112') throw unsupported(oid);
+  if (oid === RSA_KEY || oid === EC_KEY) return readKey(inner, curveOid, true);
+  if (oid !== ED25519) throw unsupported(oid);
   const secret = DerReader.parse(inner, (reader) => reader.content(TAG.OCTET_STRING));
   return { type: 'ed25519', point: ed25519.getPublicKey(secret), secret };
 }
