@@ -46,7 +46,7 @@ export class ClientEngine {
     if (session != null && !(session instanceof Session)) {
       throw new TlsError('BAD_PARAM', 'A session must be a Session: read stored bytes with Session.fromBytes');
     }
-    this.fail(new TlsError('ABORTED', 'The engine was reset'));
+    this.#connection?.fail(new TlsError('ABORTED', 'The engine was reset'));
     this.#connection = new Connection(this.#config, name, session ?? undefined, this);
     this.#connection.start();
   }
@@ -231,6 +231,11 @@ export class ClientEngine {
   /** @internal Whether nothing more can be written. */
   get outputEnded(): boolean {
     return this.#connection?.writer.closed ?? true;
+  }
+
+  /** @internal The DER of the first of `info.peerCertificates`, without the cost of describing them. Do not change it. */
+  get leaf(): Uint8Array | undefined {
+    return this.#connection?.link.established?.chain[0];
   }
 
   /** @internal What the ServerHello chose. Nothing vouches for it until the handshake is done. */

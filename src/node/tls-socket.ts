@@ -243,7 +243,7 @@ export class TlsSocket extends LayeredSocket {
   #onHandshake(info: ConnectionInfo, host: string): void {
     this.alpnProtocol = info.alpn ?? false;
     this.servername = this.#options.servername || false;
-    const refusal: NodeJS.ErrnoException | undefined = this.#check.conclude(host, info.peerCertificates[0]?.der);
+    const refusal: NodeJS.ErrnoException | undefined = this.#check.conclude(host, this.#engine?.leaf);
     const inherited = info.resumed ? this.#offered?.authorizationError : undefined;
     this.authorizationError = refusal ? String(refusal.code || refusal.message || refusal) : (inherited ?? null);
     this.authorized = this.authorizationError === null;

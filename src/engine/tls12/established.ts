@@ -1,4 +1,4 @@
-import { concat, copyBytes, isBytes } from '../../codec/bytes.ts';
+import { concat, isBytes } from '../../codec/bytes.ts';
 import { Writer } from '../../codec/writer.ts';
 import type { GroupName } from '../../crypto/provider.ts';
 import { TlsError } from '../../errors/tls-error.ts';
@@ -48,7 +48,7 @@ function describe(hello: ServerHello, group: GroupName | undefined, chain: reado
     maxFragmentLength: hello.maxFragmentLength,
     // Most programs never look. Those that do get copies, so that the session's chain stays as it was verified.
     get peerCertificates() {
-      certificates ??= describeChain(chain.map(copyBytes));
+      certificates ??= describeChain(chain);
       return certificates;
     },
   };

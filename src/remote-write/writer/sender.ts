@@ -32,10 +32,11 @@ export class Sender {
   /** The outcome is `'retryable'` only after `giveUp()`. `maybeStored` covers every attempt. */
   async send(batch: Batch, metadata?: readonly Metadata[]): Promise<SendResult> {
     const { signal } = this.#abort;
-    const body = encodeRequest(batch, metadata);
+    let body: Uint8Array | undefined;
     let doubt: { maybeStored?: true } = {};
     this.#attempts = 0;
     while (!signal.aborted) {
+      body ??= encodeRequest(batch, metadata);
       this.#ledger.requests++;
       const result = await this.#prom.post(body, signal);
       if (result.maybeStored) doubt = { maybeStored: true };
