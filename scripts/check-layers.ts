@@ -13,11 +13,16 @@ const LAYERS = [
   'engine',
   'roots',
   'keys',
+  'revocation',
   'legacy',
+  'tls13',
   'sslio',
   'client',
   'transports',
+  'http',
+  'core.ts',
   'index.ts',
+  'fetch',
   'vectors',
   'node',
   'remote-write',
@@ -25,8 +30,8 @@ const LAYERS = [
 ];
 const ON_NODE = ['node', 'cli'];
 /** A bundle pays for these only if it imports them by their own entry points. */
-const OPT_IN = ['roots', 'keys', 'legacy'];
-const MAY_IMPORT_OPT_IN = [...OPT_IN, 'vectors', 'cli'];
+const OPT_IN = ['roots', 'keys', 'revocation', 'legacy', 'tls13'];
+const MAY_IMPORT_OPT_IN = [...OPT_IN, 'fetch', 'vectors', 'cli'];
 
 function importProblem(layer: string, target: string, lazy: boolean): string | undefined {
   if (target === layer) return undefined;

@@ -82,6 +82,8 @@ export const CODES = {
   X509_WEAK_PUBLIC_KEY: [60, 'bad_certificate'],
   X509_NOT_TRUSTED: [62, 'unknown_ca'],
   X509_NAME_CONSTRAINT: [0, 'bad_certificate'],
+  X509_REVOKED: [0, 'certificate_revoked'],
+  X509_REVOCATION_UNKNOWN: [0, 'certificate_unknown'],
 } as const satisfies Record<string, readonly [brCode: number, alert?: AlertName]>;
 
 export type TlsErrorCode = keyof typeof CODES;

@@ -1,10 +1,17 @@
 import { accessSync, constants } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 
 /** The full path of a program on PATH, or undefined. */
 export function findProgram(name) {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
   return folders.map((folder) => join(folder, name)).find(isExecutable);
+}
+
+/** A program that .ci/install-peers took from conda-forge, such as `fromConda('node24', 'node')`, or undefined. */
+export function fromConda(folder, name = folder) {
+  const path = fileURLToPath(new URL(`../../.ci/cache/${folder}/bin/${name}`, import.meta.url));
+  return isExecutable(path) ? path : undefined;
 }
 
 function isExecutable(path) {
