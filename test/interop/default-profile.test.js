@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { clientFor, exchange, fullAndResumed } from '../../tools/interop/exchange.js';
 import { pkiFor, SCHEMES, SUITES } from '../support/peers/index.js';
 import { GROUPS } from '../support/peers/options.js';
 import { findMessage, serverExtension, serverScheme } from '../support/peers/wire.js';
-import { clientFor, exchange, fullAndResumed } from './exchange.js';
 import { describePeers } from './peers.js';
 import { Wiretap } from './wiretap.js';
 

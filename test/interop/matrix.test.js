@@ -1,7 +1,7 @@
 import { fullProfile } from 'bruin-tls/legacy';
 import { expect, test } from 'vitest';
+import { formatMatrix, problemsOf } from '../../tools/interop/matrix.js';
 import { SUITES } from '../support/peers/index.js';
-import { formatMatrix, problemsOf } from './matrix.js';
 
 const passing = (peer) =>
   SUITES.flatMap(({ name, oldVersions }) =>

@@ -2,10 +2,10 @@ import { probeMaxFragmentLength } from 'bruin-tls';
 import { fullProfile } from 'bruin-tls/legacy';
 import { SocketClient } from 'bruin-tls/node';
 import { expect, test } from 'vitest';
+import { clientFor, echo, exchange } from '../../tools/interop/exchange.js';
 import { PEERS, pkiFor, SUITES } from '../support/peers/index.js';
 import { CONTENT, serverExtension } from '../support/peers/wire.js';
 import { makePki } from '../support/pki.js';
-import { clientFor, echo, exchange } from './exchange.js';
 import { describePeers } from './peers.js';
 import { Wiretap } from './wiretap.js';
 

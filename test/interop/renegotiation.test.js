@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { clientFor, echo } from '../../tools/interop/exchange.js';
 import { pkiFor } from '../support/peers/index.js';
 import { CONTENT } from '../support/peers/wire.js';
-import { clientFor, echo } from './exchange.js';
 import { describePeers } from './peers.js';
 import { Wiretap } from './wiretap.js';
 

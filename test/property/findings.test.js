@@ -1,6 +1,6 @@
 // What the fuzzer and the properties have found, each in its plainest form.
 import { expect, test } from 'vitest';
-import { codeOf } from '../fuzz/oracle.js';
+import { codeOf } from '../../tools/fuzz/oracle.js';
 import { connect } from '../support/scripted/connect.js';
 import { EVERY_PROVIDER } from '../support/scripted/expectations.js';
 import { pkiOf, reissue } from '../support/scripted/identities.js';

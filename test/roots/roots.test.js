@@ -1,0 +1,136 @@
+import { execFileSync } from 'node:child_process';
+import { X509Certificate } from 'node:crypto';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { trustAnchors } from 'bruin-tls';
+import { systemRoots } from 'bruin-tls/node';
+import { mozillaRoots, mozillaRootsDate } from 'bruin-tls/roots';
+import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
+import { ROOTS } from '../../src/roots/mozilla.generated.ts';
+import { publicRoots } from '../../src/roots/public-roots.ts';
+import { parseCertificate } from '../../src/x509/certificate.ts';
+import { countingCrypto, failure, makeCa, makeLeaf, verdict, verify } from '../x509/chains.js';
+
+const { parsed } = vi.hoisted(() => ({ parsed: [] }));
+vi.mock('../../src/x509/certificate.ts', async (load) => {
+  const original = await load();
+  const parseCertificate = (der) => {
+    parsed.push(Buffer.from(der).toString('base64'));
+    return original.parseCertificate(der);
+  };
+  return { ...original, parseCertificate };
+});
+
+const decode = (base64) => Buffer.from(base64, 'base64');
+const folder = mkdtempSync(join(tmpdir(), 'bruin-roots-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+describe('mozillaRoots', () => {
+  // This comes first, while nothing has used the roots.
+  test('parses no root on import, and one for a chain, once', async () => {
+    expect(parsed).toEqual([]);
+    const [, base64] = ROOTS.find(([key]) => key.includes('isrg root x2'));
+    const name = Buffer.from(parseCertificate(decode(base64)).subjectDer);
+    parsed.length = 0;
+    const impostor = makeCa(name);
+    const crypto = countingCrypto();
+    for (const trust of [mozillaRoots, trustAnchors([mozillaRoots, []])]) {
+      expect(await verdict([makeLeaf(impostor)], trust, { crypto })).toBe('X509_NOT_TRUSTED');
+    }
+    expect(parsed.filter((each) => ROOTS.some(([, root]) => root === each))).toEqual([base64]);
+    expect(crypto.keys[0]).toMatchObject({ curve: 'secp384r1' });
+    expect(crypto.keys[1]).toBe(crypto.keys[0]);
+  });
+
+  test('finds each of its roots by name, and each is a CA to node:crypto', () => {
+    expect(ROOTS.length).toBeGreaterThan(100);
+    expect(mozillaRootsDate).toMatch(/^\d{4}-\d\d-\d\d$/);
+    for (const [, base64] of ROOTS) {
+      const anchors = mozillaRoots.find(parseCertificate(decode(base64)).subject);
+      expect(anchors.map(({ certificate }) => Buffer.from(certificate.der).toString('base64'))).toContain(base64);
+      expect(anchors.map(({ extensions }) => extensions.unknownCritical).filter(Boolean)).toEqual([]);
+      expect(new X509Certificate(decode(base64)).ca).toBe(true);
+    }
+  });
+
+  test('confines the root that Mozilla confines', async () => {
+    const confined = ROOTS.filter(([, base64]) => {
+      const [anchor] = mozillaRoots.find(parseCertificate(decode(base64)).subject);
+      return anchor.extensions.nameConstraints;
+    });
+    expect(confined.map(([key]) => key)).toEqual([expect.stringContaining('tubitak')]);
+    const namesake = makeCa(parseCertificate(decode(confined[0][1])).subjectDer);
+    const trust = publicRoots([[confined[0][0], Buffer.from(namesake.der).toString('base64')]]);
+    const judge = (name) => verdict([makeLeaf(namesake, { names: [name] })], trust, { serverName: null });
+    expect([await judge('example.tr'), await judge('example.test')]).toEqual(['ok', 'X509_NAME_CONSTRAINT']);
+  });
+});
+
+test('the generator writes a module that gives its date and licence, and finds a root with an awkward name', async () => {
+  const root = makeCa('Autorité */ "d\'essai" \\');
+  for (const name of ['ssl', 'conda-meta']) mkdirSync(join(folder, name));
+  writeFileSync(join(folder, 'ssl', 'cacert.pem'), root.pem);
+  writeFileSync(join(folder, 'conda-meta', 'ca-certificates-2030.1.5-0.json'), '{}');
+  const output = join(folder, 'roots.ts');
+  const cwd = new URL('../..', import.meta.url);
+  execFileSync(process.execPath, ['--import', 'tsx', 'scripts/generate-roots.ts', folder, output], { cwd });
+  expect(readFileSync(output, 'utf8')).toMatch(/as of 2030-01-05.*MPL-2\.0/s);
+  expect(await verdict([makeLeaf(root)], publicRoots((await import(output)).ROOTS))).toBe('ok');
+});
+
+describe('systemRoots', () => {
+  afterEach(() => vi.unstubAllEnvs());
+  const [one, two] = [makeCa('One'), makeCa('Two')];
+  const [, publicRoot] = ROOTS.find(([key]) => key.includes('isrg root x1'));
+  const knowsPublicRoot = (roots) => roots.find(parseCertificate(decode(publicRoot)).subject).length > 0;
+
+  function setFile(variable, contents) {
+    const path = contents === undefined ? '' : join(folder, variable);
+    if (path) writeFileSync(path, contents);
+    vi.stubEnv(variable, path);
+  }
+
+  test("adds NODE_EXTRA_CA_CERTS to the system's roots", async () => {
+    setFile('SSL_CERT_FILE');
+    setFile('NODE_EXTRA_CA_CERTS', two.pem);
+    expect(knowsPublicRoot(systemRoots())).toBe(true);
+    expect((await verify([makeLeaf(two)], systemRoots())).path[1].der).toEqual(two.der);
+    expect(await verdict([makeLeaf(one)], systemRoots())).toBe('X509_NOT_TRUSTED');
+  });
+
+  test('takes SSL_CERT_FILE in their place', async () => {
+    setFile('SSL_CERT_FILE', one.pem);
+    setFile('NODE_EXTRA_CA_CERTS', two.pem);
+    expect(knowsPublicRoot(systemRoots())).toBe(false);
+    for (const root of [one, two]) expect(await verdict([makeLeaf(root)], systemRoots())).toBe('ok');
+  });
+
+  test("falls back on Node's own where the system has no bundle", async () => {
+    setFile('SSL_CERT_FILE');
+    setFile('NODE_EXTRA_CA_CERTS');
+    const existsSync = vi.fn(() => false);
+    vi.doMock('node:fs', async (load) => ({ ...(await load()), existsSync }));
+    const fresh = await import('../../src/node/system-roots.ts?no-bundle');
+    vi.doUnmock('node:fs');
+    expect(knowsPublicRoot(fresh.systemRoots())).toBe(true);
+    expect(existsSync).toHaveBeenCalled();
+  });
+
+  test('gives the same object until a file changes', async () => {
+    setFile('SSL_CERT_FILE', one.pem);
+    setFile('NODE_EXTRA_CA_CERTS');
+    const first = systemRoots();
+    expect(systemRoots()).toBe(first);
+    setFile('SSL_CERT_FILE', `A longer file\n${two.pem}`);
+    expect(await verdict([makeLeaf(one)], systemRoots())).toBe('X509_NOT_TRUSTED');
+    expect(await verdict([makeLeaf(two)], systemRoots())).toBe('ok');
+  });
+
+  test.each(['SSL_CERT_FILE', 'NODE_EXTRA_CA_CERTS'])('names %s where its file is wrong or missing', (variable) => {
+    setFile(variable, one.keyPem);
+    expect(systemRoots).toThrow(failure('BAD_PEM', new RegExp(`${variable}.*found a private key`)));
+    vi.stubEnv(variable, join(folder, 'missing.pem'));
+    expect(systemRoots).toThrow(failure('BAD_PARAM', new RegExp(`missing.pem \\(${variable}\\).*ENOENT`)));
+  });
+});

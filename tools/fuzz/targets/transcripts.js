@@ -1,0 +1,86 @@
+// The engine's input, as someone on the path could change it: the recorded handshakes of the vectors, mutated.
+import assert from 'node:assert/strict';
+import { ClientEngine, Session, trustAnchors } from 'bruin-tls';
+import { fullProfile } from 'bruin-tls/legacy';
+import { nodeCrypto } from 'bruin-tls/node';
+import { Link } from '../../../test/support/scripted/link.js';
+import { agreementOf, Playback } from '../../../test/support/scripted/recording.js';
+import { Dice } from '../dice.js';
+import { mutateRecords, repeatedly } from '../mutate.js';
+import { assertPrefix, outcomeOfEngine } from '../oracle.js';
+import { hex, unhex, vectorsOf } from '../samples.js';
+
+const TRANSCRIPTS = vectorsOf('transcript').filter(({ connections }) => connections.every(({ agreed }) => agreed));
+
+async function replay(
+  { serverName, anchors, now, profile, clientAuth, ...options },
+  { random, steps },
+  session,
+  crypto,
+) {
+  let unused = unhex(random);
+  const spare = new Dice('spare');
+  const engine = new ClientEngine({
+    ...options,
+    crypto,
+    trust: trustAnchors(anchors.map(unhex)),
+    now: () => now,
+    profile: profile && fullProfile,
+    clientAuth: clientAuth && { cert: clientAuth.cert.map(unhex), key: unhex(clientAuth.key) },
+    random(length) {
+      const drawn = Buffer.concat([unused, spare.bytes(length)], length);
+      unused = unused.subarray(length);
+      return drawn;
+    },
+  });
+  engine.reset(serverName, session);
+  const link = new Link(engine, new Playback());
+  const agreements = new Set();
+  for (const step of steps) {
+    if (step.do === 'close') engine.close();
+    if (step.do === 'receive') link.server.sendRaw(unhex(step.bytes));
+    await (step.do === 'write' ? link.write(unhex(step.bytes)) : link.run());
+    agreements.add(agreementOf(engine));
+  }
+  return Object.assign(link, { agreements });
+}
+
+const originals = new Map();
+
+/** How each connection of a transcript goes when nothing is changed, with its session as bytes. */
+async function originalsOf({ client, connections }) {
+  const key = JSON.stringify([client, connections[0].random]);
+  if (!originals.has(key)) {
+    const links = [];
+    for (const connection of connections) {
+      const link = await replay(client, connection, links.at(-1)?.engine.session, nodeCrypto);
+      assert.equal(link.engine.lastError, undefined);
+      links.push(Object.assign(link, { stored: link.engine.session?.toBytes() }));
+    }
+    originals.set(key, links);
+  }
+  return originals.get(key);
+}
+
+export const transcripts = {
+  make(dice) {
+    const { client, connections } = dice.pick(TRANSCRIPTS);
+    const index = dice.below(connections.length);
+    const { steps } = connections[index];
+    const received = [...steps.keys()].filter((at) => steps[at].do === 'receive');
+    const step = dice.oneIn(2) ? received[0] : dice.pick(received);
+    const bytes = hex(repeatedly(dice, mutateRecords, unhex(steps[step].bytes)));
+    return { client, connections, index, step, bytes, native: !dice.oneIn(4) };
+  },
+
+  async check({ client, connections, index, step, bytes, native }) {
+    const links = await originalsOf({ client, connections });
+    const { random, steps } = connections[index];
+    const stored = links[index - 1]?.stored;
+    const changed = { random, steps: steps.with(step, { do: 'receive', bytes }) };
+    const link = await replay(client, changed, stored && Session.fromBytes(stored), native ? nodeCrypto : undefined);
+    for (const agreement of link.agreements) assert.ok(links[index].agreements.has(agreement), 'the agreement changed');
+    assertPrefix(link.received, links[index].received);
+    return outcomeOfEngine(link.engine);
+  },
+};

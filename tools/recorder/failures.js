@@ -1,0 +1,122 @@
+// Transcripts that must fail. The verdicts are those of faults.js; the engine only supplies the bytes of its alert,
+// and these are checked against a record built here.
+import assert from 'node:assert/strict';
+import { suiteNamed } from '../../test/support/peers/index.js';
+import { CONTENT, findMessage } from '../../test/support/peers/wire.js';
+import { ALERTS } from '../../test/support/scripted/wire.js';
+import * as faults from './faults.js';
+import { Forgery } from './forgery.js';
+import { clientOf, connectionOf, recordConnection, smallPki, startWitness } from './live.js';
+import { join, protect } from './reference.js';
+import { Take } from './take.js';
+
+const FATAL = 2;
+const suite = suiteNamed('TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256');
+const messages = [join('ping')];
+
+/** All that the take sent must be what the real server accepted, and then this one alert. */
+function assertAlert({ sent }, alert, forgery) {
+  const [before, last] = [sent.slice(0, -1), sent.at(-1)];
+  assert.deepEqual(before, forgery.take.sent.slice(0, before.length));
+  const plaintext = join([FATAL, ALERTS[alert]]);
+  if (before.some(({ type }) => type === CONTENT.changeCipherSpec)) {
+    const record = { sequence: 1, type: CONTENT.alert, plaintext };
+    assert.deepEqual(last.bytes, protect(forgery.parameters, forgery.keys.client, record));
+  } else {
+    assert.deepEqual([last.type, last.body], [CONTENT.alert, plaintext]);
+  }
+}
+
+async function forged(group, [name, code, alert, rule, input, delivers = ''], { forgery, origin, earlier, ...base }) {
+  const id = `${group}/${name}`;
+  const client = { ...base.client, ...input.client };
+  const take = new Take(client, await base.session?.(), forgery.take.random);
+  await take.act('start');
+  for (const turn of input.client ? [forgery.flight()] : input) await take.act('receive', turn);
+  try {
+    assert.equal(take.engine.lastError?.code, code);
+    assertAlert(take, alert, forgery);
+    assert.equal(String(take.delivered), delivers);
+  } catch (cause) {
+    throw new Error(`${id}: the engine ended with "${take.engine.lastError?.message}"`, { cause });
+  }
+  const connection = { random: take.random, steps: take.steps, error: { code, alert, direction: 'sent' } };
+  const connections = [earlier, connection].filter(Boolean);
+  return { id, kind: 'transcript', origin: `${origin}, then changed; RFC ${rule}`, client, connections };
+}
+
+/** A fatal alert spoils a session, so each forgery needs its own, from a replay of the connection that made it. */
+async function sessionFrom({ random, steps }, client) {
+  const take = new Take(client, undefined, random);
+  for (const step of steps) await take.act(step.do, step.bytes);
+  return take.engine.session;
+}
+
+async function forgeries(pki) {
+  const server = await startWitness('node', pki, { alpn: ['mqtt'], suites: [suite.name] });
+  const client = clientOf(pki, suite, {
+    cipherSuites: [suite.name, 'TLS_ECDHE_RSA_WITH_CHACHA20_POLY1305_SHA256'],
+    groups: ['x25519', 'secp256r1'],
+    alpn: ['mqtt'],
+    maxFragmentLength: 4096,
+  });
+  const full = await recordConnection(server, client, { messages });
+  const resumed = await recordConnection(server, client, { messages, session: full.engine.session });
+  await server.close();
+  assert.equal(findMessage(resumed.received, 'Certificate'), undefined);
+
+  const baseOn = (take, witnessed) => ({
+    client,
+    origin: server.origin,
+    forgery: new Forgery(take, { suite, pki, ...witnessed }),
+  });
+  const first = baseOn(full, server.witnessed[0]);
+  const earlier = connectionOf(full, server.witnessed[0]);
+  const second = { ...baseOn(resumed, server.witnessed[1]), earlier, session: () => sessionFrom(full, client) };
+  const vectors = [];
+  for (const [group, list, base] of [
+    ['hello', faults.helloFaults, first],
+    ['certificate', faults.certificateFaults, first],
+    ['key-exchange', faults.keyExchangeFaults, first],
+    ['order', faults.orderFaults, first],
+    ['record', faults.recordFaults, first],
+    ['resumption', faults.resumptionFaults, second],
+  ]) {
+    for (const fault of list(base.forgery, client)) vectors.push(await forged(group, fault, base));
+  }
+  return vectors;
+}
+
+/** The mark that a server with TLS 1.2 puts in its random when it answers with less. */
+async function downgrade(pki) {
+  const old = suiteNamed('TLS_RSA_WITH_AES_128_CBC_SHA');
+  const server = await startWitness('node', pki, { maxVersion: 'TLSv1.1' });
+  const client = clientOf(pki, old, { minVersion: 'TLSv1.1' });
+  const take = await recordConnection(server, client, { messages });
+  await server.close();
+  const forgery = new Forgery(take, { suite: old, pki, ...server.witnessed[0] });
+  const random = join(forgery.hello.random.subarray(0, 24), 'DOWNGRD\0');
+  const fault = ['downgrade', 'DOWNGRADE', 'illegal_parameter', '8446 §4.1.3', [forgery.withHello({ random })]];
+  return forged('hello', fault, { client, origin: server.origin, forgery });
+}
+
+/** A real server's refusal, unchanged. */
+async function refusal(pki, id, alert, serverOptions) {
+  const server = await startWitness('node', pki, serverOptions);
+  const client = clientOf(pki, suite);
+  const { random, steps, received } = await recordConnection(server, client, { messages, mayFail: true });
+  await server.close();
+  assert.deepEqual([received.at(-1).type, ...received.at(-1).body], [CONTENT.alert, FATAL, ALERTS[alert]]);
+  const connections = [{ random, steps, error: { code: 'RECV_FATAL_ALERT', alert, direction: 'received' } }];
+  return { id: `refused/${id}`, kind: 'transcript', origin: server.origin, client, connections };
+}
+
+export async function failures() {
+  const pki = smallPki('rsa');
+  return [
+    ...(await forgeries(pki)),
+    await downgrade(pki),
+    await refusal(pki, 'no-suite-in-common', 'handshake_failure', { suites: ['TLS_RSA_WITH_AES_128_CBC_SHA'] }),
+    await refusal(pki, 'no-client-certificate', 'handshake_failure', { clientAuth: { ca: pki.ca } }),
+  ];
+}

@@ -1,0 +1,79 @@
+// One connection of the soak: it echoes seeded bytes through the relay, and judges what happens.
+import assert from 'node:assert/strict';
+import { SSLClient, StreamClient, TlsError, WebSocketClient } from 'bruin-tls';
+import { SocketClient } from 'bruin-tls/node';
+import { WebSocket } from 'ws';
+import { socketStreams } from '../../test/support/socket-streams.js';
+import { planFor } from './relay.js';
+import { seeded } from './seeded.js';
+
+const HOST = '127.0.0.1';
+/** A stalled connection is given up after this long. The others must outlast the wait for a busy processor. */
+const STALL_MS = 3_000;
+const PATIENT_MS = 120_000;
+/** What a cut or a stall may cause. Anything else, such as BAD_MAC, means that bytes were mixed up. */
+const EXCUSED = ['TRUNCATED', 'IO', 'TIMEOUT', 'ABORTED'];
+
+async function send(tls, bytes, random) {
+  for (let at = 0; at < bytes.length; ) {
+    const piece = Buffer.from(bytes.subarray(at, at + 1 + random.below(random.pick([10, 3_000, 100_000]))));
+    await tls.write(piece);
+    at += piece.fill(0).length;
+    if (random.chance(20)) await tls.flush();
+  }
+  await tls.flush();
+}
+
+async function receive(tls, bytes, random, signal) {
+  for (let at = 0; at < bytes.length; ) {
+    const most = 1 + random.below(Math.min(bytes.length - at, 30_000));
+    const chunk = await (random.chance(30) ? tls.readExactly(most, { signal }) : tls.read(most, { signal }));
+    assert.ok(chunk, `a clean end after ${at} of ${bytes.length} bytes`);
+    assert.ok(bytes.subarray(at, at + chunk.length).equals(chunk), `wrong bytes at ${at}`);
+    at += chunk.length;
+  }
+}
+
+/** Gives `'full'`, `'resumed'` or the code of an excused failure, and throws for anything else. */
+export async function exchange(number, { seed, port, url, options }) {
+  const { length, fault } = planFor(seed, number);
+  const random = seeded(seed, number, 'client');
+  const transport = random.pick([
+    () => new SocketClient(),
+    () => new WebSocketClient(() => new WebSocket(url)),
+    () => new StreamClient(socketStreams),
+  ])();
+  const stalls = fault?.kind === 'stall';
+  const tls = new SSLClient(transport, {
+    ...options,
+    sessionCache: random.chance(50) ? options.sessionCache : 0,
+    cipherSuites: [`TLS_ECDHE_RSA_WITH_${random.pick(['AES_128_GCM', 'CHACHA20_POLY1305'])}_SHA256`],
+    timeoutMs: stalls ? STALL_MS : PATIENT_MS,
+  });
+  const bytes = random.bytes(length);
+  const impatience = new AbortController();
+  let timer;
+  try {
+    await transport.connect(HOST, port);
+    await transport.write(new Uint8Array(Uint32Array.of(number).buffer).reverse());
+    await tls.connect(HOST, port);
+    if (stalls) timer = setTimeout(() => impatience.abort(), STALL_MS);
+    const results = await Promise.allSettled([
+      send(tls, bytes, seeded(seed, number, 'send')),
+      receive(tls, bytes, random, impatience.signal),
+    ]);
+    for (const { reason } of results.reverse()) if (reason) throw reason;
+    if (!fault && random.chance(50)) {
+      await tls.end();
+      assert.equal(await tls.read(), null);
+    }
+    return tls.info.resumed ? 'resumed' : 'full';
+  } catch (error) {
+    if (fault && error instanceof TlsError && EXCUSED.includes(error.code)) return error.code;
+    throw error;
+  } finally {
+    clearTimeout(timer);
+    await tls.stop();
+    assert.equal(transport.connected(), false);
+  }
+}
