@@ -4,7 +4,7 @@ import type { PublicKey, SignatureAlgorithm } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Extensions, parseExtensions } from './extensions.ts';
 import { type Name, parseName, quoted } from './name.ts';
-import { handshakeKey, type IssuerKey, parseIssuerKey } from './public-key.ts';
+import { type IssuerKey, parseIssuerKey } from './public-key.ts';
 import { readSignatureAlgorithm } from './signature-algorithm.ts';
 import { readValidity, type Validity } from './time.ts';
 
@@ -78,7 +78,7 @@ export class Certificate {
 
   /** The key, for a handshake. It is the same object each time. */
   get publicKey(): PublicKey {
-    return handshakeKey(this.issuerKey);
+    return this.issuerKey.key;
   }
 
   get validity(): Validity {

@@ -1,19 +1,11 @@
-import type { SignatureAlgorithm } from '../crypto/provider.ts';
 import type { MaybePromise } from '../crypto/task.ts';
 import type { TlsError } from '../errors/tls-error.ts';
 import type { Issuer } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import { quoted } from './name.ts';
 import { refusal } from './path-rules.ts';
-import { checkKeySize, type IssuerKey } from './public-key.ts';
+import { checkKeySize, mayUse } from './public-key.ts';
 import type { ChainPolicy } from './trust.ts';
-
-/** RFC 4055 §3.3: a key may be bound to RSA-PSS, and to its parameters. */
-function mayUse({ pssOnly }: IssuerKey, algorithm: SignatureAlgorithm): boolean {
-  if (!pssOnly) return true;
-  if (algorithm.type !== 'rsa-pss') return false;
-  return pssOnly === true || (algorithm.hash === pssOnly.hash && algorithm.saltLength >= pssOnly.saltLength);
-}
 
 /** Throws where the policy refuses the signature's algorithm or key. Otherwise gives the check of its arithmetic. */
 export function prepareLink(child: Certificate, issuer: Issuer, policy: ChainPolicy): () => MaybePromise<boolean> {
@@ -23,7 +15,7 @@ export function prepareLink(child: Certificate, issuer: Issuer, policy: ChainPol
     throw refusal('X509_UNSUPPORTED', child, 'is signed with SHA-1. Reissue it with SHA-256, or set `allowSha1`');
   }
   checkKeySize(issuerKey.key, policy.minRsaBits, () => `The CA ${quoted(issuer.subject)}`);
-  if (!mayUse(issuerKey, algorithm)) {
+  if (!mayUse(issuerKey.pssOnly, algorithm)) {
     throw refusal('X509_BAD_SIGNATURE', child, "is signed in a way that its issuer's RSA-PSS key forbids");
   }
   return () => policy.crypto.verify(issuerKey.key, algorithm, message, signature);

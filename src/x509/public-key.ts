@@ -1,8 +1,9 @@
 import { equalBytes } from '../codec/bytes.ts';
 import { DerReader, TAG } from '../codec/der.ts';
 import { isUncompressed } from '../crypto/noble/curves.ts';
-import type { NistCurve, PublicKey } from '../crypto/provider.ts';
+import { HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from '../crypto/provider.ts';
 import { rsaBits } from '../crypto/rsa.ts';
+import type { SignatureScheme } from '../crypto/schemes.ts';
 import { MAX_RSA_BITS, MAX_RSA_EXPONENT_BITS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { ED25519, type PssAlgorithm, RSA_PSS, readPssParameters, skipNull } from './signature-algorithm.ts';
@@ -16,7 +17,7 @@ export const CURVE_BY_OID: Readonly<Record<string, NistCurve>> = {
   '1.3.132.0.35': 'secp521r1',
 };
 
-/** A key that may sign certificates. */
+/** A certificate's key, with the limits that its algorithm puts on it. */
 export interface IssuerKey {
   readonly key: PublicKey;
   /** Set for a key that signs with RSA-PSS only: `true`, or the hash and least salt that it is bound to. */
@@ -81,15 +82,36 @@ export function parseIssuerKey(spki: Uint8Array): IssuerKey {
   );
 }
 
-/** The key as a handshake may use it. We offer no rsa_pss_pss scheme, which a key for RSA-PSS only would need. */
-export function handshakeKey({ key, pssOnly }: IssuerKey): PublicKey {
-  if (pssOnly) throw unsupportedKey('a key for RSA-PSS only, which only a CA may have');
-  return key;
+export function parsePublicKey(spki: Uint8Array): PublicKey {
+  return parseIssuerKey(spki).key;
 }
 
-/** Reads a SubjectPublicKeyInfo whose key a handshake can use. */
-export function parsePublicKey(spki: Uint8Array): PublicKey {
-  return handshakeKey(parseIssuerKey(spki));
+/** RFC 4055 §3.3: a key may be bound to RSA-PSS, and to its parameters. */
+export function mayUse(pssOnly: IssuerKey['pssOnly'], algorithm: SignatureAlgorithm): boolean {
+  if (!pssOnly) return true;
+  if (algorithm.type !== 'rsa-pss') return false;
+  return pssOnly === true || (algorithm.hash === pssOnly.hash && algorithm.saltLength >= pssOnly.saltLength);
+}
+
+/**
+ * Whether a key can make signatures of this scheme. A key for RSA-PSS only has schemes of its own (RFC 8446 §4.2.3),
+ * and RSA-1024 has no room for PSS with SHA-512.
+ */
+export function keyFits(
+  key: PublicKey,
+  { keyType, algorithm, pssKey }: SignatureScheme & { readonly pssKey?: boolean },
+  pssOnly?: IssuerKey['pssOnly'],
+): boolean {
+  if (key.type !== keyType || !pssKey !== !pssOnly || !mayUse(pssOnly, algorithm)) return false;
+  if (key.type !== 'rsa' || algorithm.type === 'ed25519') return true;
+  // RFC 8017 §9.1.1 and §9.2: a salt and 2 bytes, or a DigestInfo's head of up to 19 bytes and 11 of padding.
+  const overhead = algorithm.type === 'rsa-pss' ? algorithm.saltLength + 2 : 30;
+  return Math.ceil((rsaBits(key) - 1) / 8) >= HASH_LENGTH[algorithm.hash] + overhead;
+}
+
+/** A key's kind, for messages. */
+export function keyKind(key: PublicKey): string {
+  return key.type === 'rsa' ? `RSA-${rsaBits(key)}` : key.type === 'ec' ? key.curve : 'Ed25519';
 }
 
 export function samePublicKey(a: PublicKey, b: PublicKey): boolean {

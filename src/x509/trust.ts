@@ -1,6 +1,7 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { MaybePromise, Task } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import type { Anchor } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import type { Name } from './name.ts';
 import type { Validity } from './time.ts';
@@ -25,6 +26,9 @@ export interface ChainPolicy {
   readonly allowSha1: boolean;
   readonly minRsaBits: number;
   readonly crypto: CryptoProvider;
+  readonly revocation?: Revocation | undefined;
+  /** The DER of the OCSP response that came with the chain. Only `revocation` reads it. */
+  readonly staple?: Uint8Array | undefined;
 }
 
 /** A trust mode's acceptance of a chain. */
@@ -47,6 +51,18 @@ export abstract class TrustMode {
   abstract judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): Verdict | Task<Verdict>;
 }
 
+/** What `revocation()` of 'bruin-tls/revocation' gives: a value for the `revocation` option. */
+export abstract class Revocation {
+  /** @internal Whether the hello is to ask for a stapled OCSP response. */
+  abstract readonly wantsStaple: boolean;
+
+  /**
+   * @internal Starts on one chain. The result throws unless the status of each certificate of a path allows it. It is
+   * called only on paths that are good in every other way, with no anchor where the leaf is trusted itself.
+   */
+  abstract begin(policy: ChainPolicy): (path: readonly Certificate[], anchor: Anchor | undefined) => Task<void>;
+}
+
 export function isInsecure(trust: Trust): boolean {
   return trust instanceof TrustMode && trust.mode === 'insecure';
 }
@@ -60,4 +76,27 @@ export function checkTrust(value: unknown): Trust {
     'BAD_PARAM',
     `\`trust\` must be trustAnchors(pem), mozillaRoots, systemRoots(), knownKey(key), fingerprint(hex), insecure() or { verify }, but found ${value === null ? 'null' : typeof value}`,
   );
+}
+
+/** Throws where options have a CRL that nothing would read, so that nobody takes it for checked. */
+export function refuseStrayCrls(options: object | undefined, keys: readonly string[] = ['crl', 'crls']): void {
+  const stray = keys.find((key) => (options as Record<string, unknown> | undefined)?.[key] !== undefined);
+  if (!stray) return;
+  throw new TlsError(
+    'BAD_PARAM',
+    `Nothing reads \`${stray}\` here. Beside \`trust\`, pass \`revocation: revocation({ crls })\`, from 'bruin-tls/revocation'`,
+  );
+}
+
+/** The `revocation` among a connection's options, checked against its `trust`. */
+export function checkRevocationOption(options: object, trust: Trust): Revocation | undefined {
+  refuseStrayCrls(options);
+  const { revocation } = options as { revocation?: unknown };
+  if (revocation === undefined) return undefined;
+  if (!(revocation instanceof Revocation)) {
+    throw new TlsError('BAD_PARAM', "`revocation` must be what revocation() of 'bruin-tls/revocation' gives");
+  }
+  if (trust instanceof TrustMode && trust.mode === 'anchors') return revocation;
+  const mode = trust instanceof TrustMode ? `${trust.mode}()` : 'a verifier';
+  throw new TlsError('BAD_PARAM', `\`revocation\` needs trust anchors: under ${mode} there is no issuer to ask`);
 }

@@ -5,11 +5,11 @@ import { MAX_CHAIN_CERTIFICATES } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Certificate, parseCertificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_ENCIPHERMENT } from './extensions.ts';
-import { checkKeySize } from './public-key.ts';
+import { checkKeySize, type IssuerKey } from './public-key.ts';
 import { checkClock, type Validity } from './time.ts';
 import { type ChainPolicy, isInsecure, TrustMode, type Verdict, type Verifier } from './trust.ts';
 
-export type { ChainPolicy } from './trust.ts';
+export { type ChainPolicy, checkRevocationOption, type Revocation } from './trust.ts';
 
 declare const verified: unique symbol;
 
@@ -18,6 +18,8 @@ export interface VerifiedChain {
   readonly [verified]: true;
   /** The leaf's key. */
   readonly publicKey: PublicKey;
+  /** Set where that key is for RSA-PSS only. `keyFits` says which schemes it may then use. */
+  readonly pssOnly?: IssuerKey['pssOnly'];
   /** What the leaf's key may do in a handshake. */
   readonly usages: { readonly sign: boolean; readonly encipher: boolean; readonly agree: boolean };
   /** The clock values for which the verdict holds under this policy, or `undefined` where it must be asked again. */
@@ -64,7 +66,7 @@ function parseLeaf(der: Uint8Array): Certificate {
 }
 
 /** What every mode shares: the limits on the chain and on the leaf's key. */
-export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict & { key: PublicKey }> {
+export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict & IssuerKey> {
   const [first, ...pool] = chain;
   if (!first) throw new TlsError('X509_EMPTY_CHAIN', 'The chain is empty: the server sent no certificate');
   if (chain.length > MAX_CHAIN_CERTIFICATES) {
@@ -78,13 +80,17 @@ export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): 
   checkKeySize(key, minRsaBits, () => "The server's certificate");
   const verdict =
     trust instanceof TrustMode ? trust.judge(leaf, pool, policy) : askVerifier(trust, leaf, chain, policy);
-  return { ...('path' in verdict ? verdict : yield* verdict), key };
+  return { ...('path' in verdict ? verdict : yield* verdict), ...leaf.issuerKey };
 }
 
 /** Judges a server's chain, leaf first. It waits only where a provider, lookup or verifier gives a promise. */
 export function* checkChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<VerifiedChain> {
-  const { key, keyUsage = 0xff, validity } = yield* judgeChain(chain, policy);
+  const { key, pssOnly, keyUsage = 0xff, validity } = yield* judgeChain(chain, policy);
   const may = (usage: number): boolean => (keyUsage & usage) !== 0;
-  const usages = { sign: may(DIGITAL_SIGNATURE), encipher: may(KEY_ENCIPHERMENT), agree: may(KEY_AGREEMENT) };
-  return { publicKey: key, usages, validity } as VerifiedChain;
+  const usages = {
+    sign: may(DIGITAL_SIGNATURE),
+    encipher: !pssOnly && may(KEY_ENCIPHERMENT),
+    agree: may(KEY_AGREEMENT),
+  };
+  return { publicKey: key, pssOnly, usages, validity } as VerifiedChain;
 }

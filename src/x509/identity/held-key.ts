@@ -5,10 +5,10 @@ import type { RandomSource, SignatureAlgorithm } from '../../crypto/provider.ts'
 import { digestInfo, pkcs1SignatureBlock, pssSignatureBlock } from '../../crypto/rsa.ts';
 import { wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { keyFits, keyKind } from '../public-key.ts';
 import { certifies, likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
-import type { ClientKey, Identity } from './index.ts';
+import type { ClientKey, Identity } from './identity.ts';
 import { readPrivateKeys } from './key-file.ts';
-import { keyFits, keyKind } from './key-fit.ts';
 import type { PrivateKey } from './private-key.ts';
 import { rsaPrivate } from './rsa-key.ts';
 
@@ -20,12 +20,14 @@ export function heldKeyIdentity({ cert, key: keyFile }: ClientKey): Identity {
   for (const leaf of [expected, ...certificates]) {
     const key = keys.find((candidate) => certifies(leaf, candidate));
     if (!key) continue;
+    const { pssOnly } = leaf.issuerKey;
     return {
       chain: orderChain(leaf, certificates),
       publicKey: leaf.publicKey,
-      supports: (scheme) => keyFits(key, scheme),
+      pssOnly,
+      supports: (scheme) => keyFits(key, scheme, pssOnly),
       sign: (message, { algorithm }, { random }) => wait(sign(key, algorithm, message, random)),
-      ...(key.type === 'rsa' && { signRsaBlock: (block, random) => rsaPrivate(key, block, random) }),
+      ...(key.type === 'rsa' && !pssOnly && { signRsaBlock: (block, random) => rsaPrivate(key, block, random) }),
     };
   }
   throw new TlsError(

@@ -1,34 +1,44 @@
 import { copyBytes, isBytes } from '../../codec/bytes.ts';
 import { TAG } from '../../codec/der.ts';
 import { encodeDer, encodeUnsigned } from '../../codec/der-writer.ts';
-import type { CryptoProvider, PublicKey } from '../../crypto/provider.ts';
+import type { CryptoProvider } from '../../crypto/provider.ts';
 import { ALL_SCHEMES, RSA_MD5_SHA1, type SignatureScheme } from '../../crypto/schemes.ts';
 import { runTask, type Task, wait } from '../../crypto/task.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { type IssuerKey, keyFits, keyKind } from '../public-key.ts';
 import { likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
-import type { ClientSigner, Identity } from './index.ts';
-import { keyFits, keyKind } from './key-fit.ts';
+import type { ClientKey, ClientSigner, Identity } from './identity.ts';
 
-export function outsideSignerIdentity(signer: ClientSigner): Identity {
+/** Checks a `clientAuth` option whose key is held elsewhere. Unlike `loadIdentity`, it brings no curve into a bundle. */
+export function loadSigner(clientAuth: unknown): Identity {
+  const signer = (clientAuth ?? {}) as ClientSigner & Partial<ClientKey>;
+  if (!signer.cert || signer.key || typeof signer.sign !== 'function') {
+    throw new TlsError(
+      'BAD_PARAM',
+      "In 'bruin-tls/core', clientAuth must be { cert, schemes, sign }. For { cert, key }, import from 'bruin-tls'",
+    );
+  }
   const certificates = readClientCertificates(signer.cert);
   const leaf = likelyLeaf(certificates);
-  const key = leaf.publicKey;
-  const schemes = checkSchemes(signer.schemes, key);
+  const { issuerKey } = leaf;
+  const { key, pssOnly } = issuerKey;
+  const schemes = checkSchemes(signer.schemes, issuerKey);
   return {
     chain: orderChain(leaf, certificates),
     publicKey: key,
-    supports: (scheme) => schemes.includes(scheme.name) && keyFits(key, scheme),
+    pssOnly,
+    supports: (scheme) => schemes.includes(scheme.name) && keyFits(key, scheme, pssOnly),
     *sign(message, scheme, { crypto }) {
-      return yield* verified(yield* ask(signer, message, scheme.name), message, scheme, key, crypto);
+      return yield* verified(yield* ask(signer, message, scheme.name), message, scheme, issuerKey, crypto);
     },
     signer: { schemes, sign: (message, name) => runTask(ask(signer, message, name)) },
   };
 }
 
 /** A signer may list schemes for other kinds of key too, as long as one fits this key. */
-function checkSchemes(given: unknown, key: PublicKey): string[] {
-  const fitting = ALL_SCHEMES.flatMap((scheme) => (keyFits(key, scheme) ? scheme.name : []));
-  if (key.type === 'rsa') fitting.push(RSA_MD5_SHA1);
+function checkSchemes(given: unknown, { key, pssOnly }: IssuerKey): string[] {
+  const fitting = ALL_SCHEMES.flatMap((scheme) => (keyFits(key, scheme, pssOnly) ? scheme.name : []));
+  if (key.type === 'rsa' && !pssOnly) fitting.push(RSA_MD5_SHA1);
   const names: string[] = Array.isArray(given) ? [...given] : [];
   const unknown = names.filter((name) => name !== RSA_MD5_SHA1 && !ALL_SCHEMES.some((s) => s.name === name));
   if (unknown.length === 0 && names.some((name) => fitting.includes(name))) return names;
@@ -57,7 +67,7 @@ function* verified(
   given: Uint8Array,
   message: Uint8Array,
   wanted: SignatureScheme,
-  key: PublicKey,
+  { key, pssOnly }: IssuerKey,
   crypto: CryptoProvider,
 ): Task<Uint8Array> {
   // A DER signature can have the length of r and s side by side, so the length alone does not tell them apart.
@@ -66,7 +76,7 @@ function* verified(
     key.type === 'rsa' && given.length !== key.n.length
       ? `has ${given.length} bytes instead of ${key.n.length}`
       : 'does not verify. Sign the whole message with the key of that certificate, hashing it once';
-  for (const scheme of new Set([wanted, ...ALL_SCHEMES.filter((other) => keyFits(key, other))])) {
+  for (const scheme of new Set([wanted, ...ALL_SCHEMES.filter((other) => keyFits(key, other, pssOnly))])) {
     for (const signature of forms) {
       if (!(yield* wait(crypto.verify(key, scheme.algorithm, message, signature)))) continue;
       if (scheme.name === wanted.name) return signature;

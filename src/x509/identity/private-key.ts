@@ -5,7 +5,7 @@ import { NIST_CURVES } from '../../crypto/noble/curves.ts';
 import type { NistCurve, PublicKey } from '../../crypto/provider.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { CURVE_BY_OID, EC_KEY, RSA_KEY } from '../public-key.ts';
-import { ED25519 } from '../signature-algorithm.ts';
+import { ED25519, RSA_PSS } from '../signature-algorithm.ts';
 import { type RsaPrivateKey, readRsaKey } from './rsa-key.ts';
 
 export type PrivateKey = RsaPrivateKey | (Exclude<PublicKey, { type: 'rsa' }> & { readonly secret: Uint8Array });
@@ -13,7 +13,7 @@ export type PrivateKey = RsaPrivateKey | (Exclude<PublicKey, { type: 'rsa' }> & 
 const unsupported = (oid: string): TlsError =>
   new TlsError(
     'BAD_KEY',
-    `The private key is of an unsupported kind (OID ${oid}). Use plain RSA, P-256, P-384, P-521 or Ed25519`,
+    `The private key is of an unsupported kind (OID ${oid}). Use RSA, P-256, P-384, P-521 or Ed25519`,
   );
 
 /**
@@ -52,7 +52,7 @@ function readKey(der: Uint8Array, curveOid?: string, wrapped?: boolean): Private
 function readPkcs8(fields: DerReader): PrivateKey {
   const [oid, curveOid] = fields.sequence((algorithm) => [algorithm.oid(), readCurveOid(algorithm)] as const);
   const inner = fields.content(TAG.OCTET_STRING);
-  if (oid === RSA_KEY || oid === EC_KEY) return readKey(inner, curveOid, true);
+  if (oid === RSA_KEY || oid === RSA_PSS || oid === EC_KEY) return readKey(inner, curveOid, true);
   if (oid !== ED25519) throw unsupported(oid);
   const secret = DerReader.parse(inner, (reader) => reader.content(TAG.OCTET_STRING));
   return { type: 'ed25519', point: ed25519.getPublicKey(secret), secret };
