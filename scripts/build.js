@@ -1,0 +1,95 @@
+// Builds dist/: each entry point of package.json at its own path, the chunks that they share, and the declarations.
+// It is plain JavaScript, so that a build does not wait for a TypeScript loader.
+import { execFile } from 'node:child_process';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { build, RolldownMagicString } from 'rolldown';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+
+const targets = [...Object.values(manifest.exports).flatMap((entry) => entry.default ?? []), manifest.bin.bruin];
+const input = Object.fromEntries(
+  targets
+    .map((target) => target.replace(/^(\.\/)?dist\/|\.js$/g, ''))
+    .map((name) => [name, `./src/${name}.ts`])
+    .filter(([, source]) => existsSync(source)),
+);
+
+/**
+ * noble is built in. Loading its modules one by one, with the protocols in them that TLS never uses, takes longer than
+ * loading all the rest. Its packages then also share one copy of the hashes, whatever versions they pin.
+ */
+const BUILT_IN = ['@noble/ciphers', '@noble/curves', '@noble/hashes', '@noble/post-quantum'];
+const isBuiltIn = (id) => BUILT_IN.some((name) => id.startsWith(`${name}/`));
+
+const oneCopy = {
+  name: 'one-copy',
+  resolveId: { filter: { id: /^@noble\// }, handler: (id) => fileURLToPath(import.meta.resolve(id)) },
+};
+
+/**
+ * A user's bundler drops an unused module of a package without side effects, but within a chunk it keeps each constant
+ * whose value it cannot see through, with all that the value names. So every such constant is marked as pure.
+ */
+const pureConstants = {
+  name: 'pure-constants',
+  transform: {
+    filter: { id: /\.ts$/ },
+    handler(source) {
+      const code = new RolldownMagicString(source);
+      for (const statement of this.parse(source, { lang: 'ts' }).body) {
+        for (const { init } of (statement.declaration ?? statement).declarations ?? []) {
+          if (!init || /Literal$|Function|Class/.test(init.type)) continue;
+          code.appendLeft(init.start, '/* @__PURE__ */ (() => (').appendRight(init.end, '))()');
+        }
+      }
+      return { code: code.toString(), map: code.generateMap({ hires: 'boundary' }).toString() };
+    },
+  },
+};
+
+/** A chunk takes its module and what that imports, but for what a chunk above it has. The bundler divides the rest. */
+const CHUNKS = {
+  core: 'core.ts',
+  defaults: 'index.ts',
+  // These two run in order around an import of node-forge, which one chunk would move to its top.
+  'forge-scope': 'keys/forge-scope.ts',
+  forge: 'keys/forge.ts',
+};
+
+function notices() {
+  return BUILT_IN.map((name) => {
+    const read = (file) => readFileSync(`node_modules/${name}/${file}`, 'utf8');
+    return `${name} ${JSON.parse(read('package.json')).version}\n\n${read('LICENSE').trim()}\n`;
+  }).join(`\n${'-'.repeat(80)}\n\n`);
+}
+
+rmSync('dist', { recursive: true, force: true });
+await Promise.all([
+  promisify(execFile)(process.execPath, ['node_modules/typescript/bin/tsc', '--emitDeclarationOnly', '--noCheck']),
+  build({
+    input,
+    platform: 'neutral',
+    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !isBuiltIn(id),
+    plugins: [oneCopy, pureConstants],
+    transform: { target: 'es2022' },
+    output: {
+      dir: 'dist',
+      chunkFileNames: 'chunks/[name].js',
+      sourcemap: true,
+      minifyInternalExports: false,
+      comments: { legal: true, annotation: true, jsdoc: false },
+      codeSplitting: {
+        groups: Object.entries(CHUNKS).map(([name, source], index) => ({
+          name,
+          test: (id) => id.replaceAll('\\', '/').endsWith(`/src/${source}`),
+          priority: -index,
+        })),
+      },
+    },
+  }),
+]);
+writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices());
