@@ -2,10 +2,10 @@
  * What the providers that call a platform have in common. Platforms differ in what they let through, so their input
  * is first held to the rules of `nobleCrypto`.
  */
-import { ed25519 } from '@noble/curves/ed25519.js';
 import { toBase64Url } from '../codec/base64.ts';
-import { DerReader } from '../codec/der.ts';
-import { CURVE_LENGTH, isUncompressed } from './noble/curves.ts';
+import { DerReader, TAG } from '../codec/der.ts';
+import { encodeDer } from '../codec/der-writer.ts';
+import { CURVE_LENGTH, isSoundEd25519Key, isUncompressed, secretFromSeed } from './curves.ts';
 import { type GroupName, HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from './provider.ts';
 import { isSoundRsaKey } from './rsa.ts';
 
@@ -36,6 +36,27 @@ export function publicJwk(key: PublicKey): Jwk {
   return key.type === 'ec' ? pointJwk(key.curve, key.point) : { kty: 'OKP', crv: 'Ed25519', x: toBase64Url(key.point) };
 }
 
+/** The content of the OIDs that name each group's keys (RFC 8410 §3, RFC 5480 §2.1.1). */
+const EC_KEY = [42, 134, 72, 206, 61, 2, 1];
+const KEY_OIDS: Readonly<Record<GroupName, readonly number[][]>> = {
+  x25519: [[43, 101, 110]],
+  secp256r1: [EC_KEY, [42, 134, 72, 206, 61, 3, 1, 7]],
+  secp384r1: [EC_KEY, [43, 129, 4, 0, 34]],
+  secp521r1: [EC_KEY, [43, 129, 4, 0, 35]],
+};
+
+/** The private key of a seed in PKCS#8, the one form that needs no public key beside it (RFC 8410 §7, RFC 5915 §3). */
+export function pkcs8FromSeed(group: GroupName, seed: Uint8Array): Uint8Array {
+  const version = (number: number): Uint8Array => encodeDer(TAG.INTEGER, Uint8Array.of(number));
+  const secret = encodeDer(TAG.OCTET_STRING, secretFromSeed(group, seed));
+  return encodeDer(
+    TAG.SEQUENCE,
+    version(0),
+    encodeDer(TAG.SEQUENCE, ...KEY_OIDS[group].map((oid) => encodeDer(TAG.OID, Uint8Array.from(oid)))),
+    encodeDer(TAG.OCTET_STRING, group === 'x25519' ? secret : encodeDer(TAG.SEQUENCE, version(1), secret)),
+  );
+}
+
 /** Deno calls every ECDSA signature wrong whose hash is under half as long as the curve, so noble checks those. */
 export function isForNoble(key: PublicKey, algorithm: SignatureAlgorithm): boolean {
   return key.type === 'ec' && algorithm.type === 'ecdsa' && 2 * HASH_LENGTH[algorithm.hash] < CURVE_LENGTH[key.curve];
@@ -64,8 +85,7 @@ export function nativeSignature(
         return fixedWidth(signature, CURVE_LENGTH[key.curve]);
       case 'ed25519':
         // OpenSSL takes a key of small order, under which anyone can sign.
-        if (algorithm.type !== 'ed25519' || signature.length !== 64) return null;
-        return ed25519.Point.fromBytes(key.point).isSmallOrder() ? null : signature;
+        return algorithm.type === 'ed25519' && signature.length === 64 && isSoundEd25519Key(key.point) ? signature : null;
     }
   } catch {
     return null;

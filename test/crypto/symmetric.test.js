@@ -25,7 +25,10 @@ async function sealed(aead, nonce, aad, plaintext, tagLength = 16) {
   return out;
 }
 
-describe.each(PROVIDERS)('%s', (_, provider) => {
+describe.each(PROVIDERS)('%s', async (_, provider) => {
+  const lacking = (await provider.missing?.()) ?? [];
+  const aeads = AEADS.filter(([name]) => !lacking.includes(name));
+
   test.each(HASHES)('%s and its HMAC match OpenSSL', (name) => {
     for (const length of [0, 1, 64, 129, 1000]) {
       const [key, data] = [randomAt(1, length), randomAt(3, length)];
@@ -43,7 +46,7 @@ describe.each(PROVIDERS)('%s', (_, provider) => {
     expect(toHex(mac)).toBe('5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843');
   });
 
-  test('ChaCha20-Poly1305 gives the tag of RFC 8439 §2.8.2', async () => {
+  test.each(aeads.slice(2))('%s gives the tag of RFC 8439 §2.8.2', async () => {
     const key = Uint8Array.from({ length: 32 }, (_, i) => 0x80 + i);
     const text = Buffer.from(
       "Ladies and Gentlemen of the class of '99: If I could offer you only one tip for the future, sunscreen would be it.",
@@ -53,7 +56,7 @@ describe.each(PROVIDERS)('%s', (_, provider) => {
     expect(toHex(out.subarray(-16))).toBe('1ae10b594f09e26a7e902ecbd0600691');
   });
 
-  describe.each(AEADS)('%s with a key of %i bytes', (name, keyLength, opensslName) => {
+  describe.each(aeads)('%s with a key of %i bytes', (name, keyLength, opensslName) => {
     const [key, nonce, aad] = [randomAt(1, keyLength), randomAt(1, 12), randomAt(1, 13)];
 
     test('matches OpenSSL at every alignment, with all calls under way at once', async () => {

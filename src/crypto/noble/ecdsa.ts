@@ -1,7 +1,8 @@
 import type { WeierstrassPoint } from '@noble/curves/abstract/weierstrass.js';
 import { bytesToNumberBE } from '@noble/curves/utils.js';
 import type { PublicKey } from '../provider.ts';
-import { isUncompressed, NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
+import { isUncompressed } from '../curves.ts';
+import { NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
 
 type EcKey = Extract<PublicKey, { type: 'ec' }>;
 

@@ -1,20 +1,8 @@
 import { x25519 } from '@noble/curves/ed25519.js';
-import { copyBytes } from '../../codec/bytes.ts';
+import { hasShareForm, secretFromSeed } from '../curves.ts';
 import { type GroupName, KEY_SHARE_SEED_LENGTH, type KeyShare } from '../provider.ts';
 import { platformRandom } from '../random.ts';
-import { CURVE_LENGTH, isUncompressed, NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
-
-/** The private key that a seed stands for, in every provider: X25519's 32 bytes, or a big-endian scalar. */
-export function secretFromSeed(group: GroupName, seed: Uint8Array): Uint8Array {
-  if (group === 'x25519') return copyBytes(seed.subarray(0, 32));
-  // Half as many bytes again as the scalar has, so that reducing them leaves no measurable bias (FIPS 186-5 §A.2.1).
-  return NIST_CURVES[group].utils.randomSecretKey(seed.subarray(0, CURVE_LENGTH[group] * 1.5));
-}
-
-/** Whether a peer's key has the one form that TLS allows for its group (RFC 8422 §5.4). */
-export function hasShareForm(group: GroupName, peerKey: Uint8Array): boolean {
-  return group === 'x25519' ? peerKey.length === 32 : isUncompressed(group, peerKey);
-}
+import { NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
 
 const sharesMade: Partial<Record<GroupName, number>> = {};
 

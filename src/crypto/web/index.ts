@@ -1,9 +1,15 @@
-import { nobleCrypto } from '../noble/index.ts';
+import { isForNoble } from '../native.ts';
+import { nobleAead } from '../noble/aead.ts';
+import { nobleHash, nobleHmac } from '../noble/hashes.ts';
+import { nobleAgree, nobleKeyShare } from '../noble/key-share.ts';
+import { nobleVerify } from '../noble/verify.ts';
 import type { CryptoProvider } from '../provider.ts';
 import { webAesGcm } from './aead.ts';
 import { webKeyShare } from './key-share.ts';
 import { findSubtle } from './subtle.ts';
 import { webVerify } from './verify.ts';
+
+export { webCryptoOnly } from './only.ts';
 
 /**
  * The platform's WebCrypto, for AES-GCM, key agreement and signatures. It gives promises, so it needs `SSLClient` or
@@ -14,18 +20,22 @@ export const webCrypto: CryptoProvider = {
   get nativeAes() {
     return findSubtle() !== undefined;
   },
-  hash: nobleCrypto.hash,
-  hmac: nobleCrypto.hmac,
+  hash: nobleHash,
+  hmac: nobleHmac,
   aead(name, key) {
     const subtle = findSubtle();
-    return subtle && name === 'aes-gcm' ? webAesGcm(subtle, key) : nobleCrypto.aead(name, key);
+    const byNoble = () => nobleAead(name, key);
+    return subtle && name === 'aes-gcm' ? webAesGcm(subtle, key).catch(byNoble) : byNoble();
   },
   keyShare(group, seed) {
     const subtle = findSubtle();
-    return subtle ? webKeyShare(subtle, group, seed) : nobleCrypto.keyShare(group, seed);
+    const byNoble = () => nobleKeyShare(group, seed);
+    return subtle ? webKeyShare(subtle, group, seed, nobleAgree).catch(byNoble) : byNoble();
   },
-  verify(...what) {
+  verify(key, algorithm, message, signature) {
     const subtle = findSubtle();
-    return subtle ? webVerify(subtle, ...what) : nobleCrypto.verify(...what);
+    const byNoble = () => nobleVerify(key, algorithm, message, signature);
+    if (!subtle || isForNoble(key, algorithm)) return byNoble();
+    return webVerify(subtle, key, algorithm, message, signature).catch(byNoble);
   },
 };

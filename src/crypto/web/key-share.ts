@@ -1,60 +1,58 @@
-import { fromBase64, toBase64Url } from '../../codec/base64.ts';
-import { CURVE_NAMES, checkedSecret, pointJwk } from '../native.ts';
-import { CURVE_LENGTH } from '../noble/curves.ts';
-import { hasShareForm, nobleAgree, nobleKeyShare, secretFromSeed } from '../noble/key-share.ts';
+import { fromBase64 } from '../../codec/base64.ts';
+import { concat } from '../../codec/bytes.ts';
+import { CURVE_LENGTH, hasShareForm } from '../curves.ts';
+import { CURVE_NAMES, checkedSecret, pkcs8FromSeed } from '../native.ts';
 import type { GroupName, KeyShare } from '../provider.ts';
+import { unshared } from './subtle.ts';
 
-interface Pair {
-  readonly privateKey: CryptoKey;
-  readonly publicKey: Uint8Array;
-}
+type Pair = readonly [privateKey: CryptoKey, publicKey: Uint8Array];
+
+/** Agrees in the platform's place, given our private key. */
+type SecondOpinion = (group: GroupName, secret: Uint8Array, peerKey: Uint8Array) => Uint8Array | null;
 
 function algorithmOf(group: GroupName): Algorithm | EcKeyImportParams {
   return group === 'x25519' ? { name: 'X25519' } : { name: 'ECDH', namedCurve: CURVE_NAMES[group] };
 }
 
 async function generatePair(subtle: SubtleCrypto, group: GroupName): Promise<Pair> {
-  const { privateKey, publicKey } = (await subtle.generateKey(algorithmOf(group), true, [
-    'deriveBits',
-  ])) as CryptoKeyPair;
-  return { privateKey, publicKey: new Uint8Array(await subtle.exportKey('raw', publicKey)) };
+  const pair = (await subtle.generateKey(algorithmOf(group), true, ['deriveBits'])) as CryptoKeyPair;
+  return [pair.privateKey, new Uint8Array(await subtle.exportKey('raw', pair.publicKey))];
 }
 
-/** WebCrypto imports a private key only together with its public key, which noble therefore computes. */
+/** The one way to a private key's public key is its JWK. */
 async function importPair(subtle: SubtleCrypto, group: GroupName, seed: Uint8Array): Promise<Pair> {
-  const { publicKey } = nobleKeyShare(group, seed);
-  const jwk = { ...pointJwk(group, publicKey), d: toBase64Url(secretFromSeed(group, seed)) };
-  return { privateKey: await subtle.importKey('jwk', jwk, algorithmOf(group), true, ['deriveBits']), publicKey };
+  const der = unshared(pkcs8FromSeed(group, seed));
+  const privateKey = await subtle.importKey('pkcs8', der, algorithmOf(group), true, ['deriveBits']);
+  const jwk = await subtle.exportKey('jwk', privateKey);
+  const [x, y] = [jwk.x, jwk.y].map((text) => fromBase64(text ?? '')) as [Uint8Array, Uint8Array];
+  const publicKey = group === 'x25519' ? x : concat([Uint8Array.of(4), x, y]);
+  if (!hasShareForm(group, publicKey)) throw new Error(`WebCrypto gave no public key for a seed on ${group}`);
+  return [privateKey, publicKey];
 }
 
-async function agree(
+/** Rejects where the platform lacks the group. */
+export async function webKeyShare(
   subtle: SubtleCrypto,
   group: GroupName,
-  own: CryptoKey,
-  peerKey: Uint8Array,
-): Promise<Uint8Array | null> {
-  if (!hasShareForm(group, peerKey)) return null;
-  const algorithm = algorithmOf(group);
-  try {
-    const peer = await subtle.importKey('jwk', pointJwk(group, peerKey), algorithm, true, []);
-    const bits = 8 * (group === 'x25519' ? 32 : CURVE_LENGTH[group]);
-    return checkedSecret(
-      group,
-      new Uint8Array(await subtle.deriveBits({ name: algorithm.name, public: peer }, own, bits)),
-    );
-  } catch {
-    // Either the peer's key is bad, or the platform makes keys on a curve that it cannot agree on. noble tells which.
-    const jwk = await subtle.exportKey('jwk', own).catch(() => undefined);
-    const secret = jwk?.d && fromBase64(jwk.d);
-    return secret ? nobleAgree(group, secret, peerKey) : null;
+  seed?: Uint8Array,
+  secondOpinion?: SecondOpinion,
+): Promise<KeyShare> {
+  const [privateKey, publicKey] = await (seed ? importPair(subtle, group, seed) : generatePair(subtle, group));
+  async function agree(peerKey: Uint8Array): Promise<Uint8Array | null> {
+    if (!hasShareForm(group, peerKey)) return null;
+    const algorithm = algorithmOf(group);
+    try {
+      const peer = await subtle.importKey('raw', unshared(peerKey), algorithm, true, []);
+      const bits = 8 * (group === 'x25519' ? 32 : CURVE_LENGTH[group]);
+      const secret = await subtle.deriveBits({ name: algorithm.name, public: peer }, privateKey, bits);
+      return checkedSecret(group, new Uint8Array(secret));
+    } catch {
+      // Either the peer's key is bad, or the platform makes keys on a curve that it cannot agree on.
+      if (!secondOpinion) return null;
+      const jwk = await subtle.exportKey('jwk', privateKey).catch(() => undefined);
+      const secret = jwk?.d && fromBase64(jwk.d);
+      return secret ? secondOpinion(group, secret, peerKey) : null;
+    }
   }
-}
-
-export async function webKeyShare(subtle: SubtleCrypto, group: GroupName, seed?: Uint8Array): Promise<KeyShare> {
-  try {
-    const { privateKey, publicKey } = await (seed ? importPair(subtle, group, seed) : generatePair(subtle, group));
-    return { publicKey, agree: (peerKey) => agree(subtle, group, privateKey, peerKey) };
-  } catch {
-    return nobleKeyShare(group, seed);
-  }
+  return { publicKey, agree };
 }

@@ -1,5 +1,4 @@
-import { CURVE_NAMES, isForNoble, nativeSignature, publicJwk } from '../native.ts';
-import { nobleVerify } from '../noble/verify.ts';
+import { CURVE_NAMES, nativeSignature, publicJwk } from '../native.ts';
 import type { PublicKey, SignatureAlgorithm } from '../provider.ts';
 import { unshared } from './subtle.ts';
 
@@ -8,6 +7,7 @@ const NAMES = { 'rsa-pkcs1': 'RSASSA-PKCS1-v1_5', 'rsa-pss': 'RSA-PSS', ecdsa: '
 /** WebCrypto binds a key to one algorithm, and an RSA key to one hash as well, so a key may have several imports. */
 const imports = /* @__PURE__ */ new WeakMap<PublicKey, Record<string, CryptoKey>>();
 
+/** Rejects where the platform gives no verdict: it lacks the algorithm, or will not take the key. */
 export async function webVerify(
   subtle: SubtleCrypto,
   key: PublicKey,
@@ -15,7 +15,6 @@ export async function webVerify(
   message: Uint8Array,
   signature: Uint8Array,
 ): Promise<boolean> {
-  if (isForNoble(key, algorithm)) return nobleVerify(key, algorithm, message, signature);
   const native = nativeSignature(key, algorithm, signature);
   if (!native) return false;
   // One object serves both calls: each reads the members that it knows.
@@ -28,11 +27,6 @@ export async function webVerify(
   const known = imports.get(key) ?? {};
   imports.set(key, known);
   const use = `${parameters.name} ${parameters.hash}`;
-  try {
-    known[use] ??= await subtle.importKey('jwk', publicJwk(key), parameters, false, ['verify']);
-    return await subtle.verify(parameters, known[use], unshared(native), unshared(message));
-  } catch {
-    // The platform gave no verdict: it lacks the algorithm, or will not take the key. A wrong signature is `false` above.
-    return nobleVerify(key, algorithm, message, signature);
-  }
+  known[use] ??= await subtle.importKey('jwk', publicJwk(key), parameters, false, ['verify']);
+  return subtle.verify(parameters, known[use], unshared(native), unshared(message));
 }

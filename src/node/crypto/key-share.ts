@@ -8,9 +8,9 @@ import {
   type KeyObject,
 } from 'node:crypto';
 import { copyBytes } from '../../codec/bytes.ts';
-import { checkedSecret, pointJwk } from '../../crypto/native.ts';
-import { CURVE_LENGTH } from '../../crypto/noble/curves.ts';
-import { hasShareForm, nobleAgree, nobleKeyShare, secretFromSeed } from '../../crypto/noble/key-share.ts';
+import { checkedSecret, pkcs8FromSeed, pointJwk } from '../../crypto/native.ts';
+import { CURVE_LENGTH, hasShareForm, secretFromSeed } from '../../crypto/curves.ts';
+import { nobleAgree, nobleKeyShare } from '../../crypto/noble/key-share.ts';
 import type { GroupName, KeyShare, NistCurve } from '../../crypto/provider.ts';
 
 interface NativeKey {
@@ -25,12 +25,9 @@ interface X25519Pair {
   readonly publicKey: JsonWebKey;
 }
 
-/** What stands before the 32 bytes of an X25519 key in PKCS#8 (RFC 8410 §7). */
-const X25519_PKCS8_HEAD = '302e020100300506032b656e04220420';
-
-function x25519Pair(secret: Uint8Array | undefined): X25519Pair {
-  if (secret) {
-    const key = Buffer.concat([Buffer.from(X25519_PKCS8_HEAD, 'hex'), secret]);
+function x25519Pair(seed: Uint8Array | undefined): X25519Pair {
+  if (seed) {
+    const key = Buffer.from(pkcs8FromSeed('x25519', seed));
     const privateKey = createPrivateKey({ key, format: 'der', type: 'pkcs8' });
     return { privateKey, publicKey: createPublicKey(privateKey).export({ format: 'jwk' }) };
   }
@@ -39,8 +36,8 @@ function x25519Pair(secret: Uint8Array | undefined): X25519Pair {
   return generate('x25519', { publicKeyEncoding: { type: 'spki', format: 'jwk' } });
 }
 
-function x25519Key(secret: Uint8Array | undefined): NativeKey {
-  const { privateKey, publicKey } = x25519Pair(secret);
+function x25519Key(seed: Uint8Array | undefined): NativeKey {
+  const { privateKey, publicKey } = x25519Pair(seed);
   return {
     publicKey: Buffer.from(publicKey.x as string, 'base64url'),
     derive: (peerKey) =>
@@ -49,9 +46,9 @@ function x25519Key(secret: Uint8Array | undefined): NativeKey {
   };
 }
 
-function nistKey(curve: NistCurve, secret: Uint8Array | undefined): NativeKey {
+function nistKey(curve: NistCurve, seed: Uint8Array | undefined): NativeKey {
   const ecdh = createECDH(curve === 'secp256r1' ? 'prime256v1' : curve);
-  if (secret) ecdh.setPrivateKey(secret);
+  if (seed) ecdh.setPrivateKey(secretFromSeed(curve, seed));
   else ecdh.generateKeys();
   return {
     publicKey: ecdh.getPublicKey(),
@@ -61,10 +58,9 @@ function nistKey(curve: NistCurve, secret: Uint8Array | undefined): NativeKey {
 }
 
 export function nodeKeyShare(group: GroupName, seed?: Uint8Array): KeyShare {
-  const secret = seed && secretFromSeed(group, seed);
   let key: NativeKey;
   try {
-    key = group === 'x25519' ? x25519Key(secret) : nistKey(group, secret);
+    key = group === 'x25519' ? x25519Key(seed) : nistKey(group, seed);
   } catch {
     return nobleKeyShare(group, seed);
   }
