@@ -85,7 +85,9 @@ export function nativeSignature(
         return fixedWidth(signature, CURVE_LENGTH[key.curve]);
       case 'ed25519':
         // OpenSSL takes a key of small order, under which anyone can sign.
-        return algorithm.type === 'ed25519' && signature.length === 64 && isSoundEd25519Key(key.point) ? signature : null;
+        return algorithm.type === 'ed25519' && signature.length === 64 && isSoundEd25519Key(key.point)
+          ? signature
+          : null;
     }
   } catch {
     return null;

@@ -4,7 +4,10 @@ import { webCrypto, webCryptoOnly } from '../../src/crypto/web/index.ts';
 import { nodeCrypto } from '../../src/node/crypto/index.ts';
 
 /** Rows for `describe.each`. */
-export const PROVIDERS = [nobleCrypto, nodeCrypto, webCrypto, webCryptoOnly].map((provider) => [provider.name, provider]);
+export const PROVIDERS = [nobleCrypto, nodeCrypto, webCrypto, webCryptoOnly].map((provider) => [
+  provider.name,
+  provider,
+]);
 
 export const fromHex = (text) => new Uint8Array(Buffer.from(text, 'hex'));
 export const toHex = (bytes) => Buffer.from(bytes).toString('hex');

@@ -39,7 +39,8 @@ test('names what the platform lacks, and tries that only once', async () => {
 test('counts a signature that the platform cannot check as wrong', async () => {
   const pair = makeKeys('ed25519');
   const message = randomBytes(8);
-  const check = () => webCryptoOnly.verify(publicKeyOf(pair), { type: 'ed25519' }, message, sign(null, message, pair.privateKey));
+  const check = () =>
+    webCryptoOnly.verify(publicKeyOf(pair), { type: 'ed25519' }, message, sign(null, message, pair.privateKey));
   expect(await check()).toBe(true);
   platform((_, name) => name === 'Ed25519');
   expect(await check()).toBe(false);

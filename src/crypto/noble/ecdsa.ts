@@ -1,7 +1,7 @@
 import type { WeierstrassPoint } from '@noble/curves/abstract/weierstrass.js';
 import { bytesToNumberBE } from '@noble/curves/utils.js';
-import type { PublicKey } from '../provider.ts';
 import { isUncompressed } from '../curves.ts';
+import type { PublicKey } from '../provider.ts';
 import { NIST_CURVES, USES_BEFORE_TABLE } from './curves.ts';
 
 type EcKey = Extract<PublicKey, { type: 'ec' }>;

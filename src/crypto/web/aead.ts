@@ -14,7 +14,8 @@ export async function webAesGcm(subtle: SubtleCrypto, key: Uint8Array): Promise<
       subtle
         .encrypt(parameters(nonce, aad), imported, unshared(plaintext))
         .then((sealed) => out.set(new Uint8Array(sealed))),
-    open: (nonce, aad, sealed) => subtle.decrypt(parameters(nonce, aad), imported, unshared(sealed)).then(view, wrongTag),
+    open: (nonce, aad, sealed) =>
+      subtle.decrypt(parameters(nonce, aad), imported, unshared(sealed)).then(view, wrongTag),
   };
 }
 

@@ -9,10 +9,14 @@ import { webVerify } from './verify.ts';
 type Missing = readonly (AeadName | GroupName | 'ed25519')[];
 
 function lacks(what: string): never {
-  throw new TlsError('BAD_PARAM', `webCryptoOnly has no ${what}. \`webCrypto\` does in JavaScript what the platform lacks`);
+  throw new TlsError(
+    'BAD_PARAM',
+    `webCryptoOnly has no ${what}. \`webCrypto\` does in JavaScript what the platform lacks`,
+  );
 }
 
-const subtleOrThrow = (): SubtleCrypto => findSubtle() ?? lacks('crypto.subtle, which a page has only in a secure context');
+const subtleOrThrow = (): SubtleCrypto =>
+  findSubtle() ?? lacks('crypto.subtle, which a page has only in a secure context');
 
 /** Every WebCrypto has AES-GCM, P-256 and P-384. Some make keys on a curve and cannot agree with them, so both are tried. */
 async function probe(subtle: SubtleCrypto): Promise<Missing> {
@@ -35,7 +39,7 @@ const probed = new WeakMap<SubtleCrypto, Missing | Promise<Missing>>();
  * cipher. Only the hashes are JavaScript. A hello offers what the platform has, and never ChaCha20. A signature that the
  * platform cannot check counts as wrong. It gives promises, so it needs `SSLClient` or `AsyncSslIo`.
  */
-export const webCryptoOnly: CryptoProvider = {
+export const webCryptoOnly: CryptoProvider & { missing(): Missing | Promise<Missing> } = {
   name: 'webcrypto-only',
   nativeAes: true,
   hash: nobleHash,
