@@ -7,6 +7,7 @@ interface Command {
 export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ['connect', { summary: 'Pipe standard input and output through TLS', load: () => import('./connect/index.ts') }],
   ['probe', { summary: 'List what a server accepts, and check its chain', load: () => import('./probe/index.ts') }],
+  ['tunnel', { summary: 'Carry WebSocket connections to TCP servers', load: () => import('./tunnel/index.ts') }],
   ['anchors', { summary: 'Write trust anchors as TypeScript, PEM or C', load: () => import('./anchors/index.ts') }],
   ['vectors', { summary: 'Run the conformance vectors', load: () => import('./vectors.ts') }],
   ['demo', { summary: 'Show the client at work, on loopback or on a URL', load: () => import('./demo/index.ts') }],

@@ -4,11 +4,16 @@ import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
 import { MAX_INPUT_FILE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { FileError } from './failure.ts';
+import { FileError, usageError } from './failure.ts';
 
-function systemFailure(what: string, thrown: unknown): FileError {
+/** The system's words for a failure, without Node's code and call. */
+export function systemReason(thrown: unknown): string {
   const { errno = 0, message } = thrown as NodeJS.ErrnoException;
-  return new FileError('IO', `${what}: ${getSystemErrorMap().get(errno)?.[1] ?? message}`, { cause: thrown });
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
+}
+
+export function systemFailure(what: string, thrown: unknown): FileError {
+  return new FileError('IO', `${what}: ${systemReason(thrown)}`, { cause: thrown });
 }
 
 /** Reads a file, or standard input for `-`. */
@@ -25,6 +30,33 @@ export async function readInput(path: string): Promise<Uint8Array> {
     throw systemFailure(`Cannot read ${path}`, thrown);
   }
   return Buffer.concat(chunks);
+}
+
+/**
+ * The secret that `--FLAG-file` or `--FLAG-env` leads to. No flag takes a secret itself, since other users of a machine
+ * can read a process's arguments.
+ */
+export async function readSecret(
+  flag: string,
+  path: string | undefined,
+  variable: string | undefined,
+): Promise<string | Uint8Array | undefined> {
+  if (path && variable) throw usageError(`Give either --${flag}-file or --${flag}-env`);
+  if (path) return firstLine(Buffer.from(await readInput(path)));
+  // The name is left out of the message, in case it is the secret itself.
+  if (variable && process.env[variable] === undefined)
+    throw usageError(`--${flag}-env names a variable that is not set`);
+  return variable && process.env[variable];
+}
+
+/** Without its line end, or the byte-order mark and UTF-16 that Windows tools write. Other bytes stay as they are. */
+function firstLine(file: Buffer): Uint8Array {
+  const bytes = file[0] === 0xff && file[1] === 0xfe ? Buffer.from(file.toString('utf16le')) : file;
+  const [line = ''] = bytes
+    .toString('latin1')
+    .replace(/^\xef\xbb\xbf/, '')
+    .split(/\r?\n/, 1);
+  return Buffer.from(line, 'latin1');
 }
 
 /** Runs `parse`, and lays a failure at the door of the named files. */

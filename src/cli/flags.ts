@@ -75,6 +75,11 @@ export function numberFlag(name: string, text: string, min: number, max: number)
   throw usageError(`--${name} takes a number from ${min} to ${max}, and was given '${text}'`);
 }
 
+export function integerFlag(name: string, text: string, min: number, max: number): number {
+  if (/^\d+$/.test(text)) return numberFlag(name, text, min, max);
+  throw usageError(`--${name} takes a whole number from ${min} to ${max}, and was given '${text}'`);
+}
+
 /** The value of a flag that takes one of a few words. */
 export function choiceFlag<Choice extends string>(name: string, text: string, choices: readonly Choice[]): Choice {
   const choice = choices.find((one) => one.toLowerCase() === text.toLowerCase());

@@ -1,10 +1,9 @@
 import { TlsError } from '../errors/tls-error.ts';
 import { type ClientKey, loadIdentity } from '../x509/identity/index.ts';
 import { usageError } from './failure.ts';
-import { inFile, parseFile, readInput } from './files.ts';
+import { inFile, parseFile, readInput, readSecret } from './files.ts';
 import type { FlagValues } from './flags.ts';
 
-// There is no flag for the passphrase itself: other users of a machine can read a process's arguments.
 export const IDENTITY_FLAGS = {
   cert: { value: 'FILE', help: 'The client certificate and its issuers' },
   key: { value: 'FILE', help: 'Its private key, where that is not in the same file' },
@@ -25,7 +24,7 @@ export async function loadClientAuth(flags: IdentityFlags): Promise<ClientKey | 
   }
   if (!secretPath) return undefined;
 
-  const passphrase = await loadPassphrase(flags);
+  const passphrase = await readSecret('passphrase', flags['passphrase-file'], flags['passphrase-env']);
   const { decryptPrivateKey, loadPkcs12 } = await import('../keys/index.ts');
   if (!certPath) return parseFile(secretPath, (bytes) => withAdvice(() => loadPkcs12(bytes, passphrase)));
   const cert = await readInput(certPath);
@@ -44,23 +43,4 @@ function withAdvice<T>(open: () => T): T {
     const advice = thrown.code === 'KEY_ENCRYPTED' ? '. Use --passphrase-file or --passphrase-env' : '';
     throw new TlsError(thrown.code, thrown.message.replace('see loadPkcs12', 'use --pfx') + advice);
   }
-}
-
-async function loadPassphrase(flags: IdentityFlags): Promise<string | Uint8Array | undefined> {
-  const { 'passphrase-file': path, 'passphrase-env': name } = flags;
-  if (path && name) throw usageError('Give either --passphrase-file or --passphrase-env');
-  if (path) return firstLine(Buffer.from(await readInput(path)));
-  // The name is left out of the message, in case it is the passphrase itself.
-  if (name && process.env[name] === undefined) throw usageError('--passphrase-env names a variable that is not set');
-  return name && process.env[name];
-}
-
-/** Without its line end, or the byte-order mark and UTF-16 that Windows tools write. Other bytes stay as they are. */
-function firstLine(file: Buffer): Uint8Array {
-  const bytes = file[0] === 0xff && file[1] === 0xfe ? Buffer.from(file.toString('utf16le')) : file;
-  const [line = ''] = bytes
-    .toString('latin1')
-    .replace(/^\xef\xbb\xbf/, '')
-    .split(/\r?\n/, 1);
-  return Buffer.from(line, 'latin1');
 }

@@ -1,11 +1,11 @@
 import { randomBytes, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
-import { startTunnel } from '../../src/cli/demo/tunnel.ts';
 import { samplePath, text } from '../keys/samples.js';
 import { startNodeServer } from '../support/node-server.js';
 import { startNodeTls } from '../support/peers/index.js';
 import { makePki } from '../support/pki.js';
+import { startTunnel } from '../support/tunnel.js';
 import { addressOf, bruin, plainServer, STEERING, scratch, startBruin } from './bruin.js';
 
 const file = scratch();
@@ -28,7 +28,7 @@ describe('the pipe', () => {
 
   test('goes through a tunnel, and reports as lines of JSON', async () => {
     const address = await serve({ onConnection: echoOnce });
-    const tunnel = await addressOf(startTunnel({ host: '127.0.0.1', port: Number(address.split(':')[1]) }));
+    const tunnel = await addressOf(startTunnel(Number(address.split(':')[1])));
     // Only the tunnel leads to the TLS server: the address named here answers in plain text.
     const decoy = await plainServer((socket) => socket.end('not this way'));
     const { status, stdout, stderr } = await hello(decoy, [...CA, '--via', `ws://${tunnel}`, '--json', '--trace']);

@@ -1,11 +1,8 @@
-import { once } from 'node:events';
 import { createServer } from 'node:https';
 import { expect, test } from 'vitest';
-import { WebSocket } from 'ws';
-import { startTunnel } from '../../src/cli/demo/tunnel.ts';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
-import { addressOf, bruin, plainServer, STEERING, scratch } from './bruin.js';
+import { addressOf, bruin, STEERING, scratch } from './bruin.js';
 
 const file = scratch();
 const pki = makePki();
@@ -68,24 +65,4 @@ test.each([
 test('a server that never sends the page', async () => {
   const result = await bruin(['demo', `https://${await answering(() => {})}/`, '--ca', ca, '--timeout', '1']);
   expect(result).toMatchObject({ status: 4, stderr: expect.stringContaining('TIMEOUT') });
-});
-
-test('the tunnel reaches its own target whatever is asked, and keeps foreign pages out', async () => {
-  const [own, other] = await Promise.all(['own', 'other'].map((name) => plainServer((socket) => socket.end(name))));
-  const tunnel = await addressOf(startTunnel({ host: '127.0.0.1', port: Number(own.split(':')[1]) }));
-  const open = (origin) => new WebSocket(`ws://${tunnel}/${other}?target=${other}`, { origin });
-  for (const origin of [undefined, 'http://localhost:8080']) {
-    expect(String((await once(open(origin), 'message'))[0])).toBe('own');
-  }
-  await expect(once(open('http://localhost.example'), 'open')).rejects.toThrow(/401/);
-});
-
-test('the tunnel closes at once when its target goes, though the page is still sending', async () => {
-  const target = await plainServer((socket) => socket.once('data', () => socket.resetAndDestroy()));
-  const tunnel = await addressOf(startTunnel({ host: '127.0.0.1', port: Number(target.split(':')[1]) }));
-  const webSocket = new WebSocket(`ws://${tunnel}/`);
-  await once(webSocket, 'open');
-  for (let count = 0; count < 200; count++) webSocket.send(new Uint8Array(65_536));
-  // `ws` gives up on a close that is not answered after 30 s.
-  expect((await once(webSocket, 'close', { signal: AbortSignal.timeout(10_000) }))[0]).toBe(1011);
 });

@@ -17,7 +17,7 @@ test('--version is that of the package', async () => {
 test('--help lists the commands, and the manual has each of their flags', async () => {
   const manual = readFileSync(join(ROOT, 'docs/cli.md'), 'utf8');
   const commands = (await bruin(['--help'])).stdout.match(/(?<=^ {2})\w+/gm);
-  expect(commands).toEqual(['connect', 'probe', 'anchors', 'vectors', 'demo']);
+  expect(commands).toEqual(['connect', 'probe', 'tunnel', 'anchors', 'vectors', 'demo']);
   for (const command of commands) {
     const { status, stdout } = await bruin([command, '--help']);
     expect([status, stdout]).toEqual([0, expect.stringContaining(`Usage: bruin ${command}`)]);

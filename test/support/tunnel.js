@@ -1,27 +1,18 @@
-import { createServer } from 'node:http';
-import { connect } from 'node:net';
-import { WebSocketServer } from 'ws';
-import { listen } from './node-server.js';
+// Vitest runs the source. A plain Node process, such as the soak's, needs tsx for it.
+const { startTunnel: start } = await (import.meta.env
+  ? import('../../src/cli/tunnel/server.ts')
+  : (await import('tsx/esm/api')).tsImport('../../src/cli/tunnel/server.ts', import.meta.url));
 
-/** A WebSocket tunnel on a free loopback port. Each WebSocket gets a TCP connection to `targetPort` on 127.0.0.1. */
-export async function startTunnel(targetPort) {
-  const server = createServer();
-  new WebSocketServer({ server }).on('connection', (webSocket) => {
-    const target = connect({ host: '127.0.0.1', port: targetPort, noDelay: true });
-    webSocket.on('message', (data) => target.destroyed || target.write(data) || webSocket.pause());
-    target.on('drain', () => webSocket.resume());
-    target.on('data', (data) => {
-      target.pause();
-      webSocket.send(data, () => target.resume());
-    });
-    target.on('error', (error) => webSocket.close(1011, error.code));
-    target.on('close', () => {
-      webSocket.resume();
-      webSocket.close(1000);
-    });
-    webSocket.on('error', () => target.destroy());
-    webSocket.on('close', () => target.end(() => target.destroy()));
-  });
-  const { port, close } = await listen(server);
-  return { url: `ws://127.0.0.1:${port}/`, close };
+/**
+ * `bruin tunnel` on a free loopback port, as `{ url, port, close }`. `ports` is a port on 127.0.0.1, or an object that
+ * maps what clients ask for to such ports: `{ 'db.example:5432': port }`. A client then asks by the path,
+ * `${url}db.example:5432`, or with `wisp: true` through Wisp at `url`. The options are those of `TunnelOptions`.
+ */
+export function startTunnel(ports, options = {}) {
+  const aliasOf = (name) => ({ host: name.replace(/:\d+$/, ''), port: Number(name.split(':').at(-1)) });
+  const targets =
+    typeof ports === 'number'
+      ? [{ host: '127.0.0.1', port: ports }]
+      : Object.entries(ports).map(([name, port]) => ({ host: '127.0.0.1', port, alias: aliasOf(name) }));
+  return start({ targets, maxConnections: 4096, ...options });
 }

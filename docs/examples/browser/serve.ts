@@ -5,9 +5,9 @@ import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { makeDemoCertificates } from '../../../src/cli/demo/certificates.ts';
-import { LOOPBACK, listenOnLoopback } from '../../../src/cli/demo/loopback.ts';
 import { startPageServer } from '../../../src/cli/demo/page-server.ts';
-import { startTunnel } from '../../../src/cli/demo/tunnel.ts';
+import { LOOPBACK, listen } from '../../../src/cli/listen.ts';
+import { startTunnel } from '../../../src/cli/tunnel/server.ts';
 
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 const read = (path: string): string => readFileSync(here(path), 'utf8');
@@ -35,7 +35,7 @@ const files = new Map<string, [type: string, body: string]>([
   ['/vectors.json', ['application/json', readVectors()]],
 ]);
 
-const site = await listenOnLoopback(
+const site = await listen(
   createServer((request, response) => {
     const file = files.get(request.url ?? '');
     response.writeHead(file ? 200 : 404, {
@@ -48,7 +48,7 @@ const site = await listenOnLoopback(
 const origin = `http://${LOOPBACK}:${site.port}`;
 const certificates = await makeDemoCertificates();
 const server = await startPageServer(certificates);
-const tunnel = await startTunnel({ host: LOOPBACK, port: server.port }, { origin });
+const tunnel = await startTunnel({ targets: [server], origins: [origin] });
 const settings = { tunnel: tunnel.url, serverName: 'localhost', ca: certificates.ca };
 files.set('/settings.json', ['application/json', JSON.stringify(settings)]);
 

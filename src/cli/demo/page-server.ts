@@ -1,5 +1,5 @@
 import { createServer } from 'node:https';
-import { type Listening, listenOnLoopback } from './loopback.ts';
+import { type Listening, listen } from '../listen.ts';
 
 export const PAGE = 'Hello from node:https, by way of bruin-tls.\n';
 
@@ -8,5 +8,5 @@ export function startPageServer({ cert, key }: { cert: string; key: string }): P
   const server = createServer({ cert, key, ecdhCurve: 'X25519:P-256' }, (_request, response) => {
     response.writeHead(200, { 'content-type': 'text/plain; charset=utf-8', 'content-length': PAGE.length }).end(PAGE);
   });
-  return listenOnLoopback(server);
+  return listen(server);
 }

@@ -4,11 +4,11 @@ import { TlsError } from '../../errors/tls-error.ts';
 import { SocketClient } from '../../node/socket-client.ts';
 import { WebSocketClient } from '../../transports/index.ts';
 import { trustAnchors } from '../../x509/index.ts';
+import { LOOPBACK } from '../listen.ts';
+import { startTunnel } from '../tunnel/server.ts';
 import { makeDemoCertificates } from './certificates.ts';
 import { type Fetched, fetchPage } from './fetch-page.ts';
-import { LOOPBACK } from './loopback.ts';
 import { PAGE, startPageServer } from './page-server.ts';
-import { startTunnel } from './tunnel.ts';
 
 const TIMEOUT_MS = 30_000;
 /** Only ever compared with the certificate: the connection still goes to loopback. */
@@ -31,7 +31,7 @@ const refusedByName = (outcome: Step['outcome']): boolean =>
 export async function* tour(announce: (line: string) => void): AsyncGenerator<Step> {
   const certificates = await makeDemoCertificates();
   const server = await startPageServer(certificates);
-  const tunnel = await startTunnel({ host: LOOPBACK, port: server.port });
+  const tunnel = await startTunnel({ targets: [server] });
   const url = new URL(`https://${LOOPBACK}:${server.port}/`);
   announce(`Serving ${url} with certificates made just now, and a tunnel to it at ${tunnel.url}`);
 

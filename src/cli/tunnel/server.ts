@@ -1,0 +1,150 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import type { Duplex } from 'node:stream';
+import { WebSocketServer } from 'ws';
+import { type Address, formatAddress, parseAddress } from '../address.ts';
+import {
+  MAX_TUNNEL_CONNECTIONS,
+  MAX_TUNNEL_HANDSHAKES,
+  MAX_TUNNEL_MESSAGE,
+  MAX_TUNNEL_SETUP_MS,
+  MAX_TUNNEL_TAIL_MS,
+} from '../limits.ts';
+import { type Listening, listen } from '../listen.ts';
+import { type End, KEEP_ALIVE_MS, type Target, Targets } from './targets.ts';
+import { CLOSE_CODE, type TunnelEvent, Visitor } from './visitor.ts';
+import { serveWisp } from './wisp.ts';
+
+export interface TunnelOptions {
+  /** A path of `/HOST:PORT` chooses one. Where there is only one, and no Wisp, every path leads to it. */
+  readonly targets: readonly Target[];
+  /** Speak Wisp on a path that ends in a slash. */
+  readonly wisp?: boolean | undefined;
+  /** A free port on loopback by default. */
+  readonly listen?: Address | undefined;
+  /** The origins of the pages that are let in, or `*`. By default, pages on loopback. */
+  readonly origins?: readonly string[] | undefined;
+  /** What a client must give as `?token=`, or as a bearer token. */
+  readonly token?: string | undefined;
+  /** Serve `wss:` with this chain and key, in PEM. */
+  readonly tls?: { readonly cert: string; readonly key: string } | undefined;
+  readonly maxConnections?: number | undefined;
+  readonly log?: ((event: TunnelEvent) => void) | undefined;
+}
+
+export interface Tunnel extends Listening {
+  readonly url: string;
+}
+
+const LOOPBACK_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
+/** The bytes queued for a target at which a plain connection stops reading its WebSocket. */
+const HIGH_WATER = 262_144;
+
+/** A WebSocket-to-TCP tunnel. It reaches its targets and nothing else, whatever a request says. */
+export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
+  const { wisp, tls, maxConnections = MAX_TUNNEL_CONNECTIONS, log = () => {} } = options;
+  const targets = new Targets(options.targets, maxConnections);
+  const onlyTarget = options.targets.length === 1 && !wisp ? options.targets[0] : undefined;
+  const settings = {
+    noServer: true,
+    autoPong: false,
+    maxPayload: MAX_TUNNEL_MESSAGE,
+    closeTimeout: MAX_TUNNEL_TAIL_MS,
+  };
+  const webSockets = new WebSocketServer(settings);
+
+  // A page cannot see the status of a failed upgrade. So a client that was let in hears the reason in a close frame.
+  function serve(visitor: Visitor, path: string): void {
+    const target = onlyTarget ?? targetOf(path, targets);
+    const multiplexed = wisp && path.endsWith('/');
+    if (webSockets.clients.size > maxConnections || (target && targets.full)) {
+      visitor.refuse(CLOSE_CODE.busy, 'The tunnel is at its limit of connections');
+    } else if (multiplexed) serveWisp(visitor, targets);
+    else if (target) servePlain(visitor, targets, target);
+    else visitor.refuse(CLOSE_CODE.policy, "The URL must end in the HOST:PORT of one of the tunnel's targets");
+  }
+
+  const server = createHttpServer(tls);
+  server.maxConnections = maxConnections + MAX_TUNNEL_HANDSHAKES;
+  server.on('upgrade', (request: IncomingMessage, socket: Duplex, head: Buffer) => {
+    const from = formatAddress({ host: request.socket.remoteAddress ?? '', port: request.socket.remotePort ?? 0 });
+    const [, path = '', query] = /^([^?]*)(.*)$/s.exec(request.url ?? '') ?? [];
+    const reason = whyRefused(request, new URLSearchParams(query), options);
+    if (reason) {
+      log({ event: 'refused', from, reason });
+      socket.on('error', () => {});
+      socket.end('HTTP/1.1 401 Unauthorized\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', () => socket.destroy());
+    } else webSockets.handleUpgrade(request, socket, head, (opened) => serve(new Visitor(opened, from, log), path));
+  });
+
+  const listening = await listen(server, options.listen);
+  // Running out of file descriptors fails one accept, and must not end the others' connections.
+  server.on('error', ({ message }) => log({ event: 'refused', from: 'a client', reason: message }));
+  return {
+    ...listening,
+    url: `${tls ? 'wss' : 'ws'}://${formatAddress(listening)}/`,
+    close() {
+      targets.close();
+      return listening.close();
+    },
+  };
+}
+
+function createHttpServer(tls: TunnelOptions['tls']): Server {
+  const options = {
+    keepAlive: true,
+    keepAliveInitialDelay: KEEP_ALIVE_MS,
+    headersTimeout: MAX_TUNNEL_SETUP_MS,
+    requestTimeout: MAX_TUNNEL_SETUP_MS,
+    handshakeTimeout: MAX_TUNNEL_SETUP_MS,
+    connectionsCheckingInterval: MAX_TUNNEL_SETUP_MS / 10,
+  };
+  const explain: RequestListener = (_request, response) =>
+    response.writeHead(426, { upgrade: 'websocket', connection: 'close' }).end('This is a WebSocket tunnel.\n');
+  return tls ? createSecureServer({ ...options, ...tls }, explain) : createServer(options, explain);
+}
+
+/** Any web page can open a WebSocket to any address, and its browser says which page. Other clients send no origin. */
+function whyRefused(
+  { headers }: IncomingMessage,
+  query: URLSearchParams,
+  { origins, token }: TunnelOptions,
+): string | undefined {
+  const { origin } = headers;
+  const allowed = (page: string): boolean =>
+    origins ? origins.includes('*') || origins.includes(page) : LOOPBACK_ORIGIN.test(page);
+  if (origin !== undefined && !allowed(origin)) return `The origin ${origin.slice(0, 300)} is not allowed`;
+  if (token === undefined) return undefined;
+  const given = query.get('token') ?? /^Bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1];
+  if (given === undefined) return 'No token was given';
+  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  return timingSafeEqual(digest(given), digest(token)) ? undefined : 'The token is wrong';
+}
+
+/** Only the last segment counts, since a reverse proxy may leave its prefix on. */
+function targetOf(path: string, targets: Targets): Target | undefined {
+  try {
+    return targets.find(parseAddress(decodeURIComponent(path.slice(path.lastIndexOf('/') + 1))));
+  } catch {
+    return undefined;
+  }
+}
+
+/** One WebSocket is one connection, and its messages are the bytes. */
+function servePlain(visitor: Visitor, targets: Targets, target: Target): void {
+  const onEnd = (end: End): void => {
+    visitor.logConnection(target, end);
+    if (end.error) visitor.close(CLOSE_CODE.failed, `The target failed: ${end.error}`);
+    else visitor.close(CLOSE_CODE.normal);
+  };
+  const outlet = targets.dial(target, (chunk) => visitor.send(chunk), onEnd);
+  visitor.logConnection(target);
+  visitor.listen(
+    (message) => {
+      const taken = outlet.write(message);
+      if (outlet.queued > HIGH_WATER) visitor.holdUntil(taken);
+    },
+    () => outlet.end(),
+  );
+}

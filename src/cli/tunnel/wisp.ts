@@ -1,0 +1,93 @@
+// The server's side of Wisp version 1, which clients of version 2 fall back to. Its numbers are little-endian.
+import { formatAddress } from '../address.ts';
+import { MAX_TUNNEL_QUEUE } from '../limits.ts';
+import type { End, Outlet, Targets } from './targets.ts';
+import { CLOSE_CODE, type Visitor } from './visitor.ts';
+
+const [CONNECT, DATA, CONTINUE, CLOSE] = [1, 2, 3, 4];
+const HEADER_LENGTH = 5;
+const TCP = 1;
+const REASON = { voluntary: 0x02, network: 0x03, invalid: 0x41, blocked: 0x48, throttled: 0x49 } as const;
+const REASON_BY_ERROR: Readonly<Record<string, number>> = {
+  ENOTFOUND: 0x42,
+  EAI_AGAIN: 0x42,
+  EHOSTUNREACH: 0x42,
+  ENETUNREACH: 0x42,
+  ETIMEDOUT: 0x43,
+  ECONNREFUSED: 0x44,
+};
+
+/**
+ * The packets that a stream may send before it waits. A CONTINUE sets the client's count, and does not add to it. So
+ * the only grant that is exact is one made when the count is spent and the target has taken everything.
+ */
+const WINDOW = 128;
+const GRANT = Buffer.alloc(4);
+GRANT.writeUInt32LE(WINDOW);
+
+interface Stream {
+  readonly outlet: Outlet;
+  packets: number;
+}
+
+/** Carries any number of connections over one WebSocket. */
+export function serveWisp(visitor: Visitor, targets: Targets): void {
+  const streams = new Map<number, Stream>();
+
+  function send(type: number, id: number, payload: Uint8Array): Promise<void> {
+    const header = Buffer.of(type, 0, 0, 0, 0);
+    header.writeUInt32LE(id, 1);
+    return visitor.send(Buffer.concat([header, payload]));
+  }
+
+  function refuse(id: number, reason: number, why: string): void {
+    visitor.logRefusal(why);
+    send(CLOSE, id, Buffer.of(reason));
+  }
+
+  function open(id: number, payload: Buffer): void {
+    // No host name is longer, so what is cut could name no target.
+    const asked = { port: payload.readUInt16LE(1), host: payload.toString('utf8', 3, 300) };
+    const target = targets.find(asked);
+    if (payload[0] !== TCP) refuse(id, REASON.invalid, 'The tunnel carries TCP only');
+    else if (!target) refuse(id, REASON.blocked, `${formatAddress(asked)} is not a target`);
+    else if (targets.full) refuse(id, REASON.throttled, 'The tunnel is at its limit of connections');
+    else {
+      const onEnd = (end: End): void => {
+        visitor.logConnection(target, end);
+        // The client may have closed this stream, and given its ID to another.
+        if (streams.get(id) !== stream) return;
+        streams.delete(id);
+        send(CLOSE, id, Buffer.of(end.error ? (REASON_BY_ERROR[end.error] ?? REASON.network) : REASON.voluntary));
+      };
+      const stream = { outlet: targets.dial(target, (chunk) => send(DATA, id, chunk), onEnd), packets: 0 };
+      streams.set(id, stream);
+      visitor.logConnection(target);
+    }
+  }
+
+  function forward(id: number, stream: Stream, data: Buffer): void {
+    const taken = stream.outlet.write(data);
+    if (++stream.packets % WINDOW === 0)
+      taken.then(() => (streams.get(id) === stream ? send(CONTINUE, id, GRANT) : undefined));
+    // Only a client that ignores the window, or sends huge packets, gets here. It stalls its own other streams.
+    if (stream.outlet.queued > MAX_TUNNEL_QUEUE) visitor.holdUntil(taken);
+  }
+
+  function onPacket(packet: Buffer): void {
+    const id = packet.length < HEADER_LENGTH ? 0 : packet.readUInt32LE(1);
+    const type = id === 0 ? undefined : packet[0];
+    const payload = packet.subarray(HEADER_LENGTH);
+    // A packet for a stream that is gone has crossed our CLOSE.
+    const stream = streams.get(id);
+    if (type === CONNECT && payload.length >= 3 && !stream) open(id, payload);
+    else if (type === DATA) stream && forward(id, stream, payload);
+    else if (type === CLOSE) streams.delete(id) && stream?.outlet.end();
+    else visitor.refuse(CLOSE_CODE.protocol, 'Expected a Wisp packet. For plain bytes, end the URL in /HOST:PORT');
+  }
+
+  visitor.listen(onPacket, () => {
+    for (const { outlet } of streams.values()) outlet.end();
+  });
+  send(CONTINUE, 0, GRANT);
+}
