@@ -1,0 +1,59 @@
+import { checkClient } from '../client/arguments.ts';
+import type { Client } from '../client/client.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { NegotiatedClient } from '../transports/negotiated-client.ts';
+import { Exchange } from './exchange.ts';
+import { basicAuthorization, requestHead } from './request.ts';
+import type { Field, ResponseHead } from './response-head.ts';
+import { addressOf, credentialsOf, parseHttpUrl, tryUrl } from './url.ts';
+
+const PROXY_AUTHENTICATION_REQUIRED = 407;
+
+/**
+ * A `Client` whose `connect()` opens `transport` to an HTTP proxy, and asks for a tunnel to the host (RFC 9110 §9.3.6).
+ * Credentials in the URL go by basic authentication. For an `https:` proxy, `transport` is an `SSLClient`.
+ */
+export function viaProxy(proxy: string | URL, transport: Client): Client {
+  const url = parseHttpUrl('The proxy', proxy, ', such as http://proxy.example:3128');
+  // A / ? or # in a password ends the host early, and part of the credentials would be dialled.
+  if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {
+    throw new TlsError('BAD_PARAM', "The proxy's URL must end at its port. In a password, percent-encode / ? and #");
+  }
+  if (url.protocol === 'https:' && !checkClient(transport).secure) {
+    throw new TlsError('BAD_PARAM', 'An https:// proxy needs an SSLClient as its transport');
+  }
+  const address = addressOf(url);
+  const credentials = credentialsOf("the proxy's URL", url);
+  const authorization: Field[] = credentials
+    ? [['Proxy-Authorization', basicAuthorization(credentials.username, credentials.password)]]
+    : [];
+
+  return new NegotiatedClient(transport, async (pipe, host, port) => {
+    const target = authority(host, port);
+    const exchange = new Exchange(pipe, 'CONNECT');
+    let head: ResponseHead;
+    try {
+      await pipe.connect(address.host, address.port);
+      head = await exchange.send(requestHead('CONNECT', target, [['Host', target], ...authorization]));
+    } catch (thrown) {
+      const { code, message, cause } = asTlsError(thrown, 'CONNECT_FAILED', 'Cannot connect');
+      throw new TlsError(code, `The proxy ${url.host} failed. ${message}`, {
+        phase: 'connect',
+        cause: cause ?? thrown,
+      });
+    }
+    if (head.status < 300) return exchange.takeRest();
+    const advice = credentials ? '. Check the user name and password' : '. Give a user name and password in its URL';
+    const refusal = `The proxy ${url.host} refused a tunnel to ${target} with HTTP ${head.status} ${head.reason}`;
+    const message = refusal.trimEnd() + (head.status === PROXY_AUTHENTICATION_REQUIRED ? advice : '');
+    throw new TlsError('CONNECT_FAILED', message, { phase: 'connect' });
+  });
+}
+
+/** `host:port`, with an IPv6 address in brackets and a name in ASCII. */
+function authority(host: string, port: number): string {
+  const bare = host.replace(/^\[(.*)\]$/, '$1');
+  const url = /[\s\p{Cc}/\\?#@]/u.test(bare) ? undefined : tryUrl(`http://${bare.includes(':') ? `[${bare}]` : bare}`);
+  if (!url) throw new TlsError('BAD_PARAM', 'host must be a name or an address, with no space, line break or port');
+  return `${url.hostname}:${port}`;
+}

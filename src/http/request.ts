@@ -1,0 +1,45 @@
+import { toBase64 } from '../codec/base64.ts';
+import { concat, utf8 } from '../codec/bytes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Field } from './response-head.ts';
+
+// RFC 9110 §5.6.2 and §5.5.
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const FIELD_VALUE = /^[\t -~\x80-\xff]*$/;
+const TARGET = /^[!-~]+$/;
+
+const refuse = (message: string): TlsError => new TlsError('BAD_PARAM', message);
+
+/** Throws unless the header can be sent as it is. A mistaken name may be a whole header line, so it is not shown. */
+export function checkField(name: string, value: string): void {
+  if (!TOKEN.test(name)) throw refuse('A header name is empty, or holds a line break, space or separator');
+  if (!FIELD_VALUE.test(value)) {
+    throw refuse(`The header ${name} holds a line break, or another character that HTTP cannot carry`);
+  }
+}
+
+/** The request line and the headers, checked, with the empty line that ends them. */
+export function requestHead(method: string, target: string, fields: Iterable<Readonly<Field>>): Uint8Array {
+  if (!TOKEN.test(method)) throw refuse('The method is empty, or holds a line break, space or separator');
+  if (!TARGET.test(target)) throw refuse('The target holds a line break, a space or a character outside ASCII');
+  let text = `${method} ${target} HTTP/1.1\r\n`;
+  for (const [name, value] of fields) {
+    checkField(name, value);
+    text += `${name}: ${value}\r\n`;
+  }
+  text += '\r\n';
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+/** `data` as one chunk (RFC 9112 §7.1). An empty one ends the body. */
+export function chunk(data: Uint8Array): Uint8Array {
+  return concat([utf8(`${data.length.toString(16)}\r\n`), data, utf8('\r\n')]);
+}
+
+/** The value of an authorization header in the Basic scheme (RFC 7617). */
+export function basicAuthorization(username: string, password: string): string {
+  if (username.includes(':')) throw refuse('The username holds a colon, which basic authentication cannot carry');
+  return `Basic ${toBase64(utf8(`${username}:${password}`))}`;
+}

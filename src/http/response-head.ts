@@ -1,0 +1,78 @@
+import { TlsError } from '../errors/tls-error.ts';
+
+/** A header. Each character stands for one byte. */
+export type Field = [name: string, value: string];
+
+/** What ends a body: nothing because there is none, a count of bytes above 0, the last chunk, or the connection's end. */
+export type Framing = 'none' | number | 'chunked' | 'close';
+
+/** The status line and headers of a reply. */
+export class ResponseHead {
+  readonly version: '1.0' | '1.1';
+  readonly status: number;
+  readonly reason: string;
+  /** In order, with names in lower case. */
+  readonly fields: Field[] = [];
+
+  constructor(version: '1.0' | '1.1', status: number, reason: string) {
+    this.version = version;
+    this.status = status;
+    this.reason = reason;
+  }
+
+  /** The value for a lower-case name. Those of a repeated header are joined by commas. */
+  get(name: string): string | undefined {
+    let joined: string | undefined;
+    for (const field of this.fields) {
+      if (field[0] === name) joined = joined === undefined ? field[1] : `${joined}, ${field[1]}`;
+    }
+    return joined;
+  }
+
+  /** The members of a header that is a list, in lower case. */
+  list(name: string): string[] {
+    const members = this.get(name)?.toLowerCase().split(',') ?? [];
+    return members.map(trimSpace).filter((member) => member !== '');
+  }
+
+  /** Whether another request may follow this reply (RFC 9112 §9.3). */
+  get keepAlive(): boolean {
+    const options = this.list('connection');
+    const coded = this.get('transfer-encoding') !== undefined;
+    // A 204 has no body. A server that announces one may send it all the same, where the next reply should be.
+    if (this.status === 204 && (coded || Number(this.get('content-length') ?? 0) !== 0)) return false;
+    return !options.includes('close') && (this.version === '1.1' || (options.includes('keep-alive') && !coded));
+  }
+
+  /** RFC 9112 §6.3, for a request of this method. It throws where two readers could disagree on the body's end. */
+  framing(method: string): Framing {
+    if (method === 'HEAD' || this.status === 204 || this.status === 304) return 'none';
+    const coding = this.list('transfer-encoding').join();
+    const length = this.get('content-length');
+    if (coding !== '' && coding !== 'identity') {
+      if (length !== undefined) throw malformed('it has both Transfer-Encoding and Content-Length');
+      if (coding !== 'chunked') throw malformed('its Transfer-Encoding is not chunked');
+      return 'chunked';
+    }
+    if (length === undefined) return 'close';
+    const [first = '', ...others] = length.split(',').map(trimSpace);
+    if (!/^\d{1,15}$/.test(first) || others.some((other) => other !== first)) {
+      throw malformed('its Content-Length is not one number');
+    }
+    return Number(first) || 'none';
+  }
+}
+
+/** `trim()` would also take the byte 0xA0, and a regular expression quadratic time. */
+export function trimSpace(text: string): string {
+  let start = 0;
+  let end = text.length;
+  while (text[start] === ' ' || text[start] === '\t') start++;
+  while (end > start && (text[end - 1] === ' ' || text[end - 1] === '\t')) end--;
+  return text.slice(start, end);
+}
+
+/** `reason` quotes nothing of the reply, which may echo a credential. */
+export function malformed(reason: string): TlsError {
+  return new TlsError('UNEXPECTED', `The reply is malformed: ${reason}`, { phase: 'data' });
+}

@@ -1,0 +1,151 @@
+import { aborted, checkClient, checkEndpoint, notConnected, type SignalOption, signalOf } from '../client/arguments.ts';
+import type { Client } from '../client/client.ts';
+import { attempt, ignore } from '../client/deferred.ts';
+import { EMPTY } from '../codec/bytes.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+
+/** The transport as a negotiation sees it. Once `connect()` has been cancelled, no call reaches the transport. */
+export interface NegotiationPipe {
+  /** Opens the transport, unless it is open. */
+  connect(host: string, port: number): Promise<void>;
+  /** Writes and flushes. */
+  write(data: Uint8Array): Promise<void>;
+  read(): Promise<Uint8Array | null>;
+}
+
+/** Connects `pipe` and prepares it. It gives the bytes that it has read and that belong to the next reader. */
+export type Negotiation = (pipe: NegotiationPipe, host: string, port: number) => Promise<Uint8Array>;
+
+/**
+ * A transport that is not open until a negotiation on it has succeeded, and is closed if that fails. It is never
+ * `secure`: TLS to a proxy is not TLS to the host.
+ */
+export class NegotiatedClient implements Client {
+  readonly #transport: Client;
+  readonly #negotiate: Negotiation;
+  #state: 'new' | 'negotiating' | 'open' | 'closed' = 'new';
+  #cancel: (error: TlsError) => void = ignore;
+  #rest = EMPTY;
+
+  constructor(transport: Client, negotiate: Negotiation) {
+    this.#transport = checkClient(transport);
+    this.#negotiate = negotiate;
+  }
+
+  async connect(host: string, port: number, options?: SignalOption): Promise<void> {
+    checkEndpoint(host, port);
+    const signal = signalOf(options);
+    if (signal?.aborted) throw aborted('connect()', signal, 'connect');
+    if (this.#state === 'negotiating') throw new TlsError('BAD_STATE', 'This transport is connecting already');
+    if (this.connected()) return;
+    this.#state = 'negotiating';
+    const cancelled = new AbortController();
+    const abort = (): void => {
+      if (!cancelled.signal.aborted) this.#fail(aborted('connect()', signal as AbortSignal, 'connect'));
+    };
+    signal?.addEventListener('abort', abort);
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.#cancel = (error) => {
+          reject(error);
+          cancelled.abort();
+        };
+        this.#negotiate(this.#pipe(cancelled.signal), host, port).then(
+          (rest) => {
+            if (cancelled.signal.aborted) return;
+            this.#rest = rest;
+            this.#state = 'open';
+            resolve();
+          },
+          (thrown) => {
+            if (cancelled.signal.aborted) return;
+            this.#fail(asTlsError(thrown, 'CONNECT_FAILED', 'Cannot connect', { phase: 'connect' }));
+          },
+        );
+      });
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  connected(): boolean {
+    return this.#state === 'open' && (this.#rest.length > 0 || this.#transport.connected());
+  }
+
+  write(data: Uint8Array): Promise<void> {
+    if (this.#state === 'open') return this.#transport.write(data);
+    return Promise.reject(this.#state === 'closed' ? stopped() : notConnected());
+  }
+
+  async flush(): Promise<void> {
+    await this.#transport.flush?.();
+  }
+
+  read(): Promise<Uint8Array | null> {
+    if (this.#state === 'closed') return Promise.resolve(null);
+    if (this.#state !== 'open') return Promise.reject(notConnected());
+    const rest = this.#rest;
+    this.#rest = EMPTY;
+    return rest.length > 0 ? Promise.resolve(rest) : this.#transport.read();
+  }
+
+  hasUnread(): boolean {
+    return this.#rest.length > 0 || (this.#transport.hasUnread?.() ?? false);
+  }
+
+  stop(): Promise<void> {
+    this.#close(stopped());
+    return this.#transport.stop();
+  }
+
+  destroy(): void {
+    this.#fail(stopped());
+  }
+
+  unref(): boolean {
+    return this.#transport.unref?.() ?? false;
+  }
+
+  ref(): void {
+    this.#transport.ref?.();
+  }
+
+  get endReason(): string | undefined {
+    return this.#transport.endReason;
+  }
+
+  #pipe(signal: AbortSignal): NegotiationPipe {
+    const transport = this.#transport;
+    const live = (): Client => {
+      if (signal.aborted) throw stopped();
+      return transport;
+    };
+    return {
+      async connect(host, port) {
+        if (!live().connected()) await transport.connect(host, port, { signal });
+      },
+      async write(data) {
+        await live().write(data);
+        await live().flush?.();
+      },
+      read: async () => live().read(),
+    };
+  }
+
+  #close(error: TlsError): void {
+    const negotiating = this.#state === 'negotiating';
+    this.#state = 'closed';
+    this.#rest = EMPTY;
+    if (negotiating) this.#cancel(error);
+  }
+
+  #fail(error: TlsError): void {
+    this.#close(error);
+    attempt(() => this.#transport.destroy?.()).catch(ignore);
+    attempt(() => this.#transport.stop()).catch(ignore);
+  }
+}
+
+function stopped(): TlsError {
+  return new TlsError('CLOSED', 'The transport was stopped', { phase: 'close' });
+}

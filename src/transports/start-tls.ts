@@ -1,0 +1,146 @@
+import { badParam, notBytes } from '../client/arguments.ts';
+import type { Client } from '../client/client.ts';
+import { ByteQueue } from '../codec/byte-queue.ts';
+import { EMPTY, fromUtf8, isBytes, utf8 } from '../codec/bytes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
+import { MAX_STARTTLS_TEXT } from './limits.ts';
+import { NegotiatedClient, type NegotiationPipe } from './negotiated-client.ts';
+
+/** The protocols that `startTls` speaks. */
+export type StartTlsProtocol = 'postgres' | 'smtp' | 'imap' | 'pop3' | 'ftp';
+
+export interface StartTlsOptions {
+  /** The name in SMTP's first EHLO, for a server that checks it. The default is `[127.0.0.1]`. */
+  clientName?: string | undefined;
+}
+
+const LF = 0x0a;
+/** Characters of a refusal that its error repeats. */
+const QUOTED = 200;
+
+/** The plaintext that comes before TLS. */
+class Dialogue {
+  readonly input = new ByteQueue();
+  readonly #pipe: NegotiationPipe;
+  readonly #server: string;
+  #budget = MAX_STARTTLS_TEXT;
+
+  constructor(pipe: NegotiationPipe, server: string) {
+    this.#pipe = pipe;
+    this.#server = server;
+  }
+
+  send(command: string | Uint8Array): Promise<void> {
+    return this.#pipe.write(typeof command === 'string' ? utf8(`${command}\r\n`) : command);
+  }
+
+  /** Waits for more input. `instead` says what the server was to do. */
+  async fill(instead = 'agreeing to TLS'): Promise<void> {
+    let bytes = await this.#pipe.read();
+    for (; bytes?.length === 0; bytes = await this.#pipe.read()) await nextTurn();
+    if (bytes === null) throw this.error(`hung up instead of ${instead}`, 'TRUNCATED');
+    if (!isBytes(bytes)) throw notBytes(bytes);
+    this.#budget -= bytes.length;
+    if (this.#budget < 0) throw this.error(`sent over ${MAX_STARTTLS_TEXT} bytes before TLS`, 'LIMIT_EXCEEDED');
+    this.input.append(bytes);
+  }
+
+  async line(): Promise<string> {
+    for (let searched = 0; ; await this.fill()) {
+      const end = this.input.indexOf(LF, searched);
+      if (end >= 0) return fromUtf8(this.input.take(end + 1)).trimEnd();
+      searched = this.input.length;
+    }
+  }
+
+  /** The last line of a numbered reply (RFC 5321 §4.2.1, RFC 959 §4.2). */
+  async reply(): Promise<string> {
+    let line = await this.line();
+    if (!/^\d{3}-/.test(line)) return line;
+    const last = `${line.slice(0, 3)} `;
+    while (!`${line} `.startsWith(last)) line = await this.line();
+    return line;
+  }
+
+  /** Throws unless `line`, the greeting or the answer to `command`, is the one that lets us go on. */
+  expect(line: string, wanted: RegExp, command?: string): void {
+    if (wanted.test(line)) return;
+    const what = command ? `refused ${command}` : 'did not greet as one that is ready; check the protocol and the port';
+    throw this.error(`${what}. It said, unauthenticated: "${line.slice(0, QUOTED)}"`);
+  }
+
+  error(what: string, code: 'UNEXPECTED' | 'TRUNCATED' | 'LIMIT_EXCEEDED' = 'UNEXPECTED'): TlsError {
+    return new TlsError(code, `The ${this.#server} server ${what}`, { phase: 'connect' });
+  }
+}
+
+/** The text of an ErrorResponse is not repeated, as libpq does not (CVE-2024-10977). */
+async function postgres(server: Dialogue): Promise<void> {
+  // The SSLRequest: its length, then the code 1234.5679.
+  await server.send(Uint8Array.of(0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f));
+  await server.fill("answering PostgreSQL's SSLRequest");
+  const letter = fromUtf8(server.input.take(1));
+  if (letter === 'N') throw server.error("does not offer TLS. Set ssl = on in the server's postgresql.conf");
+  if (letter !== 'S') throw server.error("did not answer PostgreSQL's SSLRequest with S or N. Check the host and port");
+}
+
+/** RFC 3207 §4. The list of extensions may have been tampered with, so the answer to STARTTLS alone decides. */
+async function smtp(server: Dialogue, clientName: string): Promise<void> {
+  server.expect(await server.reply(), /^220\b/);
+  await server.send(`EHLO ${clientName}`);
+  server.expect(await server.reply(), /^250\b/, 'EHLO');
+  await server.send('STARTTLS');
+  server.expect(await server.reply(), /^220\b/, 'STARTTLS');
+}
+
+/** RFC 9051 §6.2.1. A PREAUTH greeting rules STARTTLS out, and so is refused. */
+async function imap(server: Dialogue): Promise<void> {
+  server.expect(await server.line(), /^\* OK\b/i);
+  await server.send('tls STARTTLS');
+  let line = await server.line();
+  while (/^\* (?!BYE\b)/i.test(line)) line = await server.line();
+  server.expect(line, /^tls OK\b/i, 'STARTTLS');
+}
+
+/** RFC 2595 §4. */
+async function pop3(server: Dialogue): Promise<void> {
+  server.expect(await server.line(), /^\+OK/);
+  await server.send('STLS');
+  server.expect(await server.line(), /^\+OK/, 'STLS');
+}
+
+/** RFC 4217 §4. A busy server may first say 120, for "ready soon". */
+async function ftp(server: Dialogue): Promise<void> {
+  let greeting = await server.reply();
+  while (/^120\b/.test(greeting)) greeting = await server.reply();
+  server.expect(greeting, /^220\b/);
+  await server.send('AUTH TLS');
+  server.expect(await server.reply(), /^234\b/, 'AUTH TLS');
+}
+
+const PROTOCOLS = { postgres, smtp, imap, pop3, ftp };
+
+/**
+ * A `Client` whose `connect()` opens `transport`, reads the server's greeting and asks for TLS. Give it to an
+ * `SSLClient`. A refusal, or plaintext behind the go-ahead, fails with `UNEXPECTED` and closes the transport.
+ */
+export function startTls(protocol: StartTlsProtocol, transport: Client, options?: StartTlsOptions): Client {
+  if (!Object.hasOwn(PROTOCOLS, protocol)) {
+    throw badParam('The protocol', `one of ${Object.keys(PROTOCOLS).join(', ')}`, protocol);
+  }
+  const clientName = options?.clientName ?? '[127.0.0.1]';
+  if (typeof clientName !== 'string' || !/^[!-~]+$/.test(clientName)) {
+    throw badParam('clientName', 'a name in ASCII, with no space or line break', clientName);
+  }
+  return new NegotiatedClient(transport, async (pipe, host, port) => {
+    await pipe.connect(host, port);
+    const server = new Dialogue(pipe, protocol === 'postgres' ? 'PostgreSQL' : protocol.toUpperCase());
+    await PROTOCOLS[protocol](server, clientName);
+    // RFC 3207 §4.2: nothing from before the handshake may pass for protected data.
+    if (server.input.length > 0 || transport.hasUnread?.()) {
+      throw server.error('sent plaintext after it had agreed to TLS');
+    }
+    return EMPTY;
+  });
+}
