@@ -2,7 +2,7 @@
 import { describe, expect } from 'vitest';
 import { FULL } from '../support/scripted/connect.js';
 import { accepts, refuses } from '../support/scripted/expectations.js';
-import { data, drop, insertAfter, insertBefore, replace, swap } from '../support/scripted/steps.js';
+import { data, drop, insertAfter, insertBefore, replace, send, swap } from '../support/scripted/steps.js';
 import { bytes, CONTENT, EMPTY, message } from '../support/scripted/wire.js';
 
 const UNEXPECTED = 'UNEXPECTED unexpected_message';
@@ -17,8 +17,6 @@ const FIRST_FLIGHT = ['ServerHello', 'Certificate', 'ServerKeyExchange', 'Certif
 const LAST_FLIGHT = ['NewSessionTicket', 'ChangeCipherSpec', 'Finished'];
 const ORDER = [...FIRST_FLIGHT, ...LAST_FLIGHT];
 const HANDSHAKE_MESSAGES = ORDER.filter((name) => name !== 'ChangeCipherSpec');
-
-const sendMessage = (name, body) => (server) => server.sendMessage(name, body);
 
 describe('a message is left out', () => {
   for (const name of ['ServerHello', 'Certificate', 'ServerKeyExchange', 'NewSessionTicket', 'ChangeCipherSpec']) {
@@ -55,15 +53,15 @@ describe('a message does not belong', () => {
   for (const name of ORDER) {
     refuses(`a message of unknown type before ${name}`, UNEXPECTED, {
       ...everything,
-      flight: insertBefore(name, sendMessage(99, EMPTY)),
+      flight: insertBefore(name, send(99, EMPTY)),
     });
     refuses(`data before ${name}`, UNEXPECTED, { ...everything, flight: insertBefore(name, data('early')) });
   }
   for (const name of ['ClientHello', 'ClientKeyExchange', 'CertificateVerify', 'CertificateStatus']) {
-    refuses(`a ${name}`, UNEXPECTED, { flight: insertAfter('Certificate', sendMessage(name, bytes([0, 0, 0, 0]))) });
+    refuses(`a ${name}`, UNEXPECTED, { flight: insertAfter('Certificate', send(name, bytes([0, 0, 0, 0]))) });
   }
   for (const name of HANDSHAKE_MESSAGES) {
-    refuses(`a ${name} after the handshake`, UNEXPECTED, { afterwards: sendMessage(name) });
+    refuses(`a ${name} after the handshake`, UNEXPECTED, { afterwards: send(name) });
   }
   refuses('an empty data record in the handshake', UNEXPECTED, { flight: insertBefore('Finished', data('')) });
   for (const kind of ['RSA', 'ECDH_ECDSA']) {
@@ -131,7 +129,7 @@ describe('a message has the wrong length', () => {
   refuses('a ServerHelloDone with a body', 'BAD_HELLO_DONE decode_error', {
     bodies: { ServerHelloDone: () => bytes([0]) },
   });
-  refuses('a HelloRequest with a body', MALFORMED, { afterwards: sendMessage('HelloRequest', bytes([0])) });
+  refuses('a HelloRequest with a body', MALFORMED, { afterwards: send('HelloRequest', bytes([0])) });
 });
 
 describe('HelloRequest', () => {

@@ -3,15 +3,16 @@ import { once } from 'node:events';
 import { Duplex } from 'node:stream';
 import { connect, getCiphers } from 'node:tls';
 import { describe, expect, test } from 'vitest';
-import { pkiFor, pkiOf } from '../support/scripted/identities.js';
-import { ScriptedServer } from '../support/scripted/server.js';
-import { SCHEMES } from '../support/scripted/signatures.js';
+import { pkiFor, pkiForScheme, pkiOf } from '../support/scripted/identities.js';
+import { serverFor } from '../support/scripted/server.js';
+import { SOUND_SCHEMES } from '../support/scripted/signatures.js';
 import { SUITES } from '../support/scripted/suites.js';
+import { TLS13_SUITES } from '../support/scripted/tls13/key-schedule.js';
 import { flip, GROUPS } from '../support/scripted/wire.js';
 
 async function open(script, options) {
   const pki = script.pki ?? pkiFor(script.suite);
-  const server = new ScriptedServer({ echo: true, ...script, pki });
+  const server = serverFor({ echo: true, ...script, pki });
   const socket = new Duplex({
     read() {},
     write(chunk, _encoding, done) {
@@ -27,9 +28,11 @@ async function open(script, options) {
     ca: pki.ca,
     ciphers,
     minVersion: 'TLSv1',
-    maxVersion: 'TLSv1.2',
+    maxVersion: 'TLSv1.3',
     ...options,
   });
+  const heard = { session: [], keylog: [], OCSPResponse: [] };
+  for (const [event, values] of Object.entries(heard)) client.on(event, (value) => values.push(value));
   await once(client, 'secureConnect');
   async function echo(text = 'ping') {
     client.write(text);
@@ -38,7 +41,7 @@ async function open(script, options) {
     expect(reply.toString()).toBe(text);
   }
   await echo();
-  return { server, client, echo };
+  return { server, client, echo, heard };
 }
 
 // OpenSSL has dropped static ECDH, and Node's build may leave out 3DES.
@@ -77,8 +80,8 @@ describe('node:tls accepts the scripted server', () => {
     expect(client.getEphemeralKeyInfo().name.toLowerCase()).toBe(group.replace('secp256r1', 'prime256v1'));
   });
 
-  test.each(Object.keys(SCHEMES).filter((name) => !/md5|sha1|sha224/.test(name)))('signing with %s', async (scheme) => {
-    const { client } = await open({ scheme, pki: pkiOf({ rs: 'rsa', ec: 'p256', ed: 'ed25519' }[scheme.slice(0, 2)]) });
+  test.each(SOUND_SCHEMES)('signing with %s', async (scheme) => {
+    const { client } = await open({ scheme, pki: pkiForScheme(scheme) });
     expect(client.authorized).toBe(true);
   });
 
@@ -104,7 +107,62 @@ describe('node:tls accepts the scripted server', () => {
   });
 });
 
+describe('node:tls accepts the scripted server in TLS 1.3', () => {
+  const open13 = (script, options) => open({ version: 'TLSv1.3', ...script }, options);
+
+  test.each(TLS13_SUITES)('with $name, and has the same secrets', async ({ name }) => {
+    const { client, server, heard } = await open13({ suite: name });
+    expect([client.getProtocol(), client.getCipher().standardName]).toEqual(['TLSv1.3', name]);
+    expect(client.exportKeyingMaterial(100, 'label', Buffer.from('context'))).toEqual(
+      server.exportKeyingMaterial(100, 'label', 'context'),
+    );
+    expect(heard.keylog.map((line) => String(line).trim()).sort()).toEqual(server.keyLog.sort());
+  });
+
+  test.each(Object.keys(GROUPS))('over %s, with a retry where it needs one', async (group) => {
+    const { server } = await open13({ group }, { ecdhCurve: 'X25519:P-256:P-384:P-521' });
+    expect(server.hellos).toHaveLength(group === 'x25519' ? 1 : 2);
+  });
+
+  test.each(SOUND_SCHEMES.filter((name) => !name.includes('pkcs1')))(
+    'signing with %s, on both sides',
+    async (scheme) => {
+      const pki = pkiForScheme(scheme);
+      const script = { scheme, pki, requestCertificate: true, clientSchemes: [scheme] };
+      const { server } = await open13(script, { cert: pki.cert, key: pki.key });
+      expect(server.state.clientScheme).toBe(scheme);
+    },
+  );
+
+  test.each([{}, { group: 'secp384r1', cookie: 'crumbs' }])('resuming, with %o', async (retry) => {
+    const script = { sessions: new Map(), tickets: 2, ...retry };
+    const first = await open13(script);
+    const second = await open13(script, { session: first.heard.session[1] });
+    expect([second.client.isSessionReused(), second.server.state.resumed]).toEqual([true, true]);
+  });
+
+  test('choosing a protocol, with its messages packed, cut and padded', async () => {
+    const { client } = await open13({ alpn: 'h2', pack: true, recordSize: 7, padding: 9 }, { ALPNProtocols: ['h2'] });
+    expect(client.alpnProtocol).toBe('h2');
+  });
+
+  test('updating the keys of both sides', async () => {
+    const { server, echo } = await open13({});
+    server.sendKeyUpdate(1);
+    await echo();
+    await echo();
+    expect(server.keyUpdates).toEqual([0]);
+  });
+});
+
+test.each(['TLSv1.2', 'TLSv1.3'])('node:tls gets the staple of the scripted server in %s', async (version) => {
+  const { heard } = await open({ version, staple: 'a response' }, { requestOCSP: true });
+  expect(heard.OCSPResponse.join()).toBe('a response');
+});
+
 test('node:tls refuses the scripted server when it lies', async () => {
   await expect(open({ bodies: { Finished: flip } })).rejects.toThrow(/digest check failed/);
   await expect(open({ bodies: { ServerKeyExchange: flip } })).rejects.toThrow(/bad signature/);
+  await expect(open({ version: 'TLSv1.3', bodies: { Finished: flip } })).rejects.toThrow(/digest check failed/);
+  await expect(open({ version: 'TLSv1.3', bodies: { CertificateVerify: flip } })).rejects.toThrow(/bad signature/);
 });

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Worker } from 'node:worker_threads';
-import { DerReader } from '../../dist/codec/der.js';
+import { DerReader } from '../../src/codec/der.ts';
 import { Dice } from './dice.js';
 import { report } from './report.js';
 import { targetsWith } from './targets/index.js';
@@ -46,7 +46,7 @@ async function fuzz({ names, seconds, seed, out }) {
   print(`seed ${seed}, ${seconds} s, targets ${names.join(' ')}`);
   const tallies = names.map((name) => ({ name, cases: 0, ms: 0, slowest: 0, outcomes: {} }));
   const findings = new Set();
-  const watchdog = new Worker(new URL('watchdog.js', import.meta.url));
+  const watchdog = new Worker(new URL('watchdog.js', import.meta.url), { execArgv: [] });
   for (const end = Date.now() + seconds * 1000; Date.now() < end; ) {
     // Targets share the time evenly. A case depends only on the seed, its target and its number.
     const tally = tallies.reduce((least, each) => (each.ms < least.ms ? each : least));

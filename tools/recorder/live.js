@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { connect } from 'node:net';
-import { ClientEngine } from '../../dist/index.js';
+import { ClientEngine } from '../../src/index.ts';
 import { PEERS, pkiFor, SUITES } from '../../test/support/peers/index.js';
 import { GROUPS, VERSIONS } from '../../test/support/peers/options.js';
 import { EXTENSION, findMessage, parseServerHello, splitRecords } from '../../test/support/peers/wire.js';

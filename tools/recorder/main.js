@@ -1,7 +1,7 @@
 // `npm run vectors:record [file...]`: makes vectors/*.json anew, from live servers, the openssl command and node:crypto.
 import { writeFileSync } from 'node:fs';
-import { nobleCrypto } from '../../dist/index.js';
-import { runVectors } from '../../dist/vectors/index.js';
+import { nobleCrypto } from '../../src/index.ts';
+import { runVectors } from '../../src/vectors/index.ts';
 import { chains } from './chains.js';
 import { failures } from './failures.js';
 import { handshakes } from './handshakes.js';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { ClientEngine, nobleCrypto } from '../../dist/index.js';
-import { perform } from '../../dist/vectors/driver.js';
-import { clientShape, engineOptions } from '../../dist/vectors/transcript.js';
+import { ClientEngine, nobleCrypto } from '../../src/index.ts';
+import { perform } from '../../src/vectors/driver.ts';
+import { clientShape, engineOptions } from '../../src/vectors/transcript.ts';
 import { splitRecords } from '../../test/support/peers/wire.js';
 import { toJson } from './json.js';
 import { join } from './reference.js';

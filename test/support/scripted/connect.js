@@ -2,7 +2,7 @@ import { ClientEngine, trustAnchors } from 'bruin-tls';
 import { fullProfile } from 'bruin-tls/legacy';
 import { pkiFor } from './identities.js';
 import { Link } from './link.js';
-import { ScriptedServer } from './server.js';
+import { serverFor } from './server.js';
 
 /** The client's options for every suite, and for every version too. */
 export const FULL = { profile: fullProfile };
@@ -23,7 +23,7 @@ export function prepare({ client, serverName = 'localhost', session, chunk, ...s
   const pki = script.pki ?? pkiFor(script.suite);
   const engine = new ClientEngine({ trust: trustIn(pki), ...client });
   engine.reset(serverName, session);
-  return new Link(engine, new ScriptedServer({ ...script, pki }), chunk);
+  return new Link(engine, serverFor({ ...script, pki }), chunk);
 }
 
 /** The same, once the handshake has gone as far as it will. */

@@ -26,7 +26,8 @@ export function expectRefusal({ engine, server, received }, code, alert, { says 
   const error = engine.lastError;
   expect(error, 'the client carried on').toBeInstanceOf(TlsError);
   const fatal = server.alerts.filter((seen) => seen.startsWith('fatal'));
-  expect({ code: error.code, fatal }, error.message).toEqual({ code, fatal: [`fatal ${alert}`] });
+  expect({ code: error.code, fatal }, error.message).toEqual({ code: code ?? error.code, fatal: [`fatal ${alert}`] });
+  if (!code) expect(error.code, error.message).not.toBe('INTERNAL');
   expect([...server.records.at(-1).plaintext]).toEqual([2, ALERTS[alert]]);
   expect(error.alert).toEqual({ name: alert, number: ALERTS[alert], direction: 'sent' });
   expect(error.message).toMatch(says);
@@ -52,9 +53,9 @@ export function forProviders(providers, title, scenario, check = () => {}) {
   }
 }
 
-/** `verdict` is the error's code and the alert on the wire, as in 'BAD_MAC bad_record_mac'. */
+/** `verdict` is the alert on the wire, after the error's code where that matters, as in 'BAD_MAC bad_record_mac'. */
 export function refuses(title, verdict, scenario, { providers = BOTH_WAYS, ...details } = {}) {
-  const [code, alert] = verdict.split(' ');
+  const [alert, code] = verdict.split(' ').reverse();
   forProviders(providers, `refuses ${title}`, scenario, (link) => expectRefusal(link, code, alert, details));
 }
 

@@ -27,6 +27,7 @@ export function* handshake(server) {
     server.sendFlight([
       'ServerHello',
       'Certificate',
+      state.staples && 'CertificateStatus',
       state.suite.ephemeral && 'ServerKeyExchange',
       request,
       'ServerHelloDone',
@@ -44,7 +45,7 @@ export function* handshake(server) {
   if (handle.length > 0) script.sessions?.set(handle.toString('hex'), state);
 }
 
-function* expect(name) {
+export function* expect(name) {
   const received = yield;
   if (received.name !== name) throw new Error(`the client sent ${received.name} in place of ${name}`);
   return received;

@@ -2,7 +2,18 @@
 import { randomBytes } from 'node:crypto';
 import { fitsKey, SCHEMES } from './signatures.js';
 import { SUITES, suiteNamed } from './suites.js';
-import { Cursor, EMPTY, EXTENSIONS, GROUPS, nameIn, RENEGOTIATION_SCSV, TLS12, VERSIONS, vector } from './wire.js';
+import {
+  Cursor,
+  EMPTY,
+  EXTENSIONS,
+  GROUPS,
+  nameIn,
+  RENEGOTIATION_SCSV,
+  TLS12,
+  TLS13_GROUPS,
+  VERSIONS,
+  vector,
+} from './wire.js';
 
 export function readClientHello(body) {
   const { list, ...hello } = Cursor.whole(body, (cursor) => ({
@@ -16,15 +27,27 @@ export function readClientHello(body) {
   const extensions = Object.fromEntries(list);
   if (Object.keys(extensions).length !== list.length) throw new Error('the ClientHello repeats an extension');
   const listIn = (data, readItem) => data && Cursor.whole(data, (cursor) => cursor.list(2, readItem));
+  const readShare = (item) => ({ group: nameIn(TLS13_GROUPS, item.uint(2)), key: item.vector(2) });
+  const { supported_versions: versions, pre_shared_key: psk } = extensions;
   return {
     ...hello,
+    length: 4 + body.length,
+    order: list.map(([name]) => name),
+    versions: versions && Cursor.whole(versions, (cursor) => cursor.list(1, (item) => item.uint(2))),
+    shares: listIn(extensions.key_share, readShare),
+    psk: psk && Cursor.whole(psk, readOfferedPsks),
     extensions,
-    groups: listIn(extensions.supported_groups, (item) => nameIn(GROUPS, item.uint(2))),
+    groups: listIn(extensions.supported_groups, (item) => nameIn(TLS13_GROUPS, item.uint(2))),
     schemes: listIn(extensions.signature_algorithms, (item) => nameIn(SCHEMES, item.uint(2))),
     protocols: listIn(extensions.alpn, (item) => item.vector(1).toString()),
     serverNames: listIn(extensions.server_name, (item) => ({ type: item.uint(1), name: item.vector(2).toString() })),
   };
 }
+
+const readOfferedPsks = (cursor) => ({
+  identities: cursor.list(2, (item) => ({ ticket: item.vector(2), obfuscatedAge: item.uint(4) })),
+  binders: cursor.list(2, (item) => item.vector(1)),
+});
 
 /** The state of a new handshake. Whatever the script names is chosen, whether or not the client offered it. */
 export function negotiate(hello, script, previous) {
@@ -49,13 +72,16 @@ export function negotiate(hello, script, previous) {
     extensions: Object.entries(extensions).filter(([, data]) => data),
     extendedMasterSecret: Boolean(extensions.extended_master_secret),
     encryptThenMac: Boolean(extensions.encrypt_then_mac),
+    staples: Boolean(extensions.status_request && script.staple),
     sendsTicket: Boolean(extensions.session_ticket),
-    fragmentLength: { 1: 512, 2: 1024, 3: 2048, 4: 4096 }[extensions.max_fragment_length?.[0]] ?? 16_384,
+    fragmentLength: fragmentLengthOf(extensions.max_fragment_length),
   };
 }
 
+export const fragmentLengthOf = (extension) => ({ 1: 512, 2: 1024, 3: 2048, 4: 4096 })[extension?.[0]] ?? 16_384;
+
 function firstSuite(hello, key, version) {
-  const keyExchange = key.asymmetricKeyType === 'rsa' ? 'ECDHE_RSA' : 'ECDHE_ECDSA';
+  const keyExchange = key.asymmetricKeyType.startsWith('rsa') ? 'ECDHE_RSA' : 'ECDHE_ECDSA';
   const fits = (suite) => suite?.keyExchange === keyExchange && (version === TLS12 || suite.mac === 'sha1');
   const suite = hello.suites.map((id) => SUITES.find((known) => known.id === id)).find(fits);
   if (!suite) throw new Error('the client offers no suite for this key');
@@ -68,6 +94,7 @@ function answers({ extensions: offered, suites }, script, { suite, session, prev
     renegotiation_info: signalled && vector(1, previous?.clientFinished ?? EMPTY, previous?.serverFinished ?? EMPTY),
     server_name: offered.server_name && !session && EMPTY,
     max_fragment_length: offered.max_fragment_length,
+    status_request: offered.status_request && script.staple && !session && EMPTY,
     ec_point_formats: offered.ec_point_formats && suite.keyExchange !== 'RSA' && vector(1, [0]),
     alpn: script.alpn && vector(2, vector(1, script.alpn)),
     encrypt_then_mac: suite.mode === 'cbc' && offered.encrypt_then_mac,

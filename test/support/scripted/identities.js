@@ -1,6 +1,6 @@
 import { createPrivateKey, createPublicKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { makeCertificate, makePki } from '../pki.js';
+import { der, makeCertificate, makePki, oid, sequence } from '../pki.js';
 
 const made = new Map();
 
@@ -12,13 +12,28 @@ export const keyPairOf = (key) => ({
 /** RSA keys are slow to make, so this one comes from a file. */
 const storedRsaKeys = () => keyPairOf(readFileSync(new URL('../../keys/fixtures/rsa.key', import.meta.url)));
 
+/** The same key, marked as one for RSA-PSS only. */
+function storedPssKeys() {
+  const pkcs1 = storedRsaKeys().privateKey.export({ type: 'pkcs1', format: 'der' });
+  const key = sequence(der(0x02, [0]), sequence(oid('1.2.840.113549.1.1.10')), der(0x04, pkcs1));
+  return keyPairOf({ key, format: 'der', type: 'pkcs8' });
+}
+
+const STORED = { rsa: storedRsaKeys, 'rsa-pss': storedPssKeys };
+
 /** One PKI for each type of key, made when it is first wanted. */
 export function pkiOf(type) {
-  if (!made.has(type)) made.set(type, makePki({ keys: type === 'rsa' ? storedRsaKeys() : type, caKeys: 'p256' }));
+  if (!made.has(type)) made.set(type, makePki({ keys: STORED[type]?.() ?? type, caKeys: 'p256' }));
   return made.get(type);
 }
 
 export const pkiFor = (suiteName) => pkiOf(/^TLS_(ECDHE_)?RSA_/.test(suiteName) ? 'rsa' : 'p256');
+
+/** The PKI whose key signs with this scheme. */
+export function pkiForScheme(scheme) {
+  if (scheme.startsWith('rsa')) return pkiOf(scheme.startsWith('rsa_pss_pss') ? 'rsa-pss' : 'rsa');
+  return pkiOf(scheme === 'ed25519' ? scheme : `p${/secp(\d+)/.exec(scheme)?.[1] ?? 256}`);
+}
 
 /** The same CAs, with another leaf for the same key unless `changes` brings one. */
 export function reissue(pki, changes) {

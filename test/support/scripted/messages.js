@@ -3,8 +3,8 @@
 import { randomBytes } from 'node:crypto';
 import { ephemeralKey } from './key-exchange.js';
 import { verifyData } from './key-schedule.js';
-import { SCHEMES, signWith } from './signatures.js';
-import { bytes, EMPTY, EXTENSIONS, GROUPS, numberIn, TLS12, uint, vector } from './wire.js';
+import { SCHEMES, SOUND_SCHEMES, signWith } from './signatures.js';
+import { bytes, EMPTY, extensionBlock, GROUPS, numberIn, TLS12, uint, vector } from './wire.js';
 
 const same = (value) => value;
 
@@ -30,8 +30,7 @@ export const BUILDERS = {
     }),
     encode({ version, random, sessionId, suite, compression, extensions }, state) {
       Object.assign(state, { random, sessionId });
-      const entries = extensions?.map(([name, data]) => bytes(uint(2, numberIn(EXTENSIONS, name)), vector(2, data)));
-      const tail = entries ? vector(2, ...entries) : EMPTY;
+      const tail = extensions ? extensionBlock(extensions) : EMPTY;
       return bytes(uint(2, version), random, vector(1, sessionId), uint(2, suite), [compression], tail);
     },
   },
@@ -39,6 +38,11 @@ export const BUILDERS = {
   Certificate: {
     fields: (_state, { pki }) => ({ chain: pki.chain }),
     encode: ({ chain }) => vector(3, ...chain.map((certificate) => vector(3, certificate))),
+  },
+
+  CertificateStatus: {
+    fields: (_state, { staple }) => ({ type: 1, response: staple ?? 'unasked' }),
+    encode: ({ type, response }) => bytes([type], vector(3, response)),
   },
 
   ServerKeyExchange: {
@@ -66,7 +70,7 @@ export const BUILDERS = {
   CertificateRequest: {
     fields: ({ version }) => ({
       types: [1, 64],
-      schemes: version === TLS12 ? Object.keys(SCHEMES).filter((name) => !/sha1|sha224|md5/.test(name)) : undefined,
+      schemes: version === TLS12 ? SOUND_SCHEMES : undefined,
       authorities: [],
     }),
     encode({ types, schemes, authorities }, state) {

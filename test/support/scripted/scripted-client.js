@@ -1,4 +1,4 @@
-import { ScriptedServer } from './server.js';
+import { serverFor } from './server.js';
 
 /** A `Client` whose far end is a scripted server, a new one for each `connect()`. */
 export class ScriptedClient {
@@ -13,7 +13,7 @@ export class ScriptedClient {
   }
 
   async connect() {
-    this.server = new ScriptedServer(this.script);
+    this.server = serverFor(this.script);
     this.#open = true;
     this.#hungUp = false;
   }

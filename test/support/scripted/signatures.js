@@ -9,6 +9,9 @@ export const SCHEMES = {
   rsa_pss_rsae_sha256: 0x0804,
   rsa_pss_rsae_sha384: 0x0805,
   rsa_pss_rsae_sha512: 0x0806,
+  rsa_pss_pss_sha256: 0x0809,
+  rsa_pss_pss_sha384: 0x080a,
+  rsa_pss_pss_sha512: 0x080b,
   rsa_pkcs1_sha256: 0x0401,
   rsa_pkcs1_sha384: 0x0501,
   rsa_pkcs1_sha512: 0x0601,
@@ -18,7 +21,18 @@ export const SCHEMES = {
   rsa_pkcs1_md5: 0x0101,
 };
 
-export const fitsKey = (scheme, key) => String(scheme).startsWith(key.asymmetricKeyType);
+const FAMILIES = { rsa: /^rsa_(pkcs1|pss_rsae)_/, 'rsa-pss': /^rsa_pss_pss_/, ec: /^ecdsa_/, ed25519: /^ed25519$/ };
+
+export const fitsKey = (scheme, key) => FAMILIES[key.asymmetricKeyType].test(scheme);
+
+/** RFC 9846 §4.3.3: TLS 1.3 signs with no PKCS#1 and no SHA-1, and an ECDSA scheme names its curve. */
+export function fitsKeyInTls13(scheme, key) {
+  const curve = key.asymmetricKeyDetails.namedCurve?.replace('prime256v1', 'secp256r1') ?? '';
+  return fitsKey(scheme, key) && !/pkcs1|sha1/.test(scheme) && scheme.includes(curve);
+}
+
+/** What a server asks a client to sign with. */
+export const SOUND_SCHEMES = Object.keys(SCHEMES).filter((name) => !/sha1|sha224|md5/.test(name));
 
 function parameters(scheme, key) {
   const hash = /(sha\d+|md5)$/.exec(scheme)?.[0] ?? null;

@@ -27,6 +27,8 @@ export function stopAt(name) {
 
 export const alert = (level, name) => (server) => server.sendAlert(level, name);
 export const data = (content) => (server) => server.sendRecord(CONTENT.data, content);
+export const send = (name, body) => (server) => server.sendMessage(name, body);
+export const keyUpdate = (request) => (server) => server.sendKeyUpdate(request);
 export const raw =
   (...parts) =>
   (server) =>

@@ -2,6 +2,7 @@
 
 export const VERSIONS = { TLSv1: 0x0301, 'TLSv1.1': 0x0302, 'TLSv1.2': 0x0303 };
 export const TLS12 = VERSIONS['TLSv1.2'];
+export const TLS13 = 0x0304;
 
 export const CONTENT = { changeCipherSpec: 20, alert: 21, handshake: 22, data: 23 };
 
@@ -9,7 +10,10 @@ export const MESSAGES = {
   HelloRequest: 0,
   ClientHello: 1,
   ServerHello: 2,
+  HelloRetryRequest: 2,
   NewSessionTicket: 4,
+  EndOfEarlyData: 5,
+  EncryptedExtensions: 8,
   Certificate: 11,
   ServerKeyExchange: 12,
   CertificateRequest: 13,
@@ -18,6 +22,8 @@ export const MESSAGES = {
   ClientKeyExchange: 16,
   Finished: 20,
   CertificateStatus: 22,
+  KeyUpdate: 24,
+  MessageHash: 254,
 };
 
 export const EXTENSIONS = {
@@ -30,10 +36,20 @@ export const EXTENSIONS = {
   signature_algorithms: 13,
   heartbeat: 15,
   alpn: 16,
+  signed_certificate_timestamp: 18,
+  padding: 21,
   encrypt_then_mac: 22,
   extended_master_secret: 23,
   session_ticket: 35,
+  pre_shared_key: 41,
+  early_data: 42,
   supported_versions: 43,
+  cookie: 44,
+  psk_key_exchange_modes: 45,
+  certificate_authorities: 47,
+  oid_filters: 48,
+  post_handshake_auth: 49,
+  signature_algorithms_cert: 50,
   key_share: 51,
   renegotiation_info: 0xff01,
 };
@@ -57,12 +73,18 @@ export const ALERTS = {
   internal_error: 80,
   user_canceled: 90,
   no_renegotiation: 100,
+  missing_extension: 109,
   unsupported_extension: 110,
   unrecognized_name: 112,
+  bad_certificate_status_response: 113,
+  certificate_required: 116,
+  general_error: 117,
   no_application_protocol: 120,
 };
 
 export const GROUPS = { secp256r1: 23, secp384r1: 24, secp521r1: 25, x25519: 29 };
+export const HYBRID = 'X25519MLKEM768';
+export const TLS13_GROUPS = { ...GROUPS, [HYBRID]: 0x11ec };
 
 export const RENEGOTIATION_SCSV = 0x00ff;
 export const EMPTY = Buffer.alloc(0);
@@ -85,6 +107,10 @@ export function vector(width, ...parts) {
   const body = bytes(...parts);
   return bytes(uint(width, body.length), body);
 }
+
+/** An extension block, from a list of `[name, data]`. */
+export const extensionBlock = (list) =>
+  vector(2, ...list.map(([name, data]) => bytes(uint(2, numberIn(EXTENSIONS, name)), vector(2, data))));
 
 export const record = (type, version, fragment) => bytes([type], uint(2, version), vector(2, fragment));
 
