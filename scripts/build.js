@@ -10,7 +10,8 @@ import { build, RolldownMagicString } from 'rolldown';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 
-const targets = [...Object.values(manifest.exports).flatMap((entry) => entry.default ?? []), manifest.bin.bruin];
+const conditions = Object.values(manifest.exports).flatMap((entry) => Object.values(entry.types ? entry : {}));
+const targets = [...conditions, manifest.bin.bruin].filter((target) => target.endsWith('.js'));
 const input = Object.fromEntries(
   targets
     .map((target) => target.replace(/^(\.\/)?dist\/|\.js$/g, ''))

@@ -1,7 +1,7 @@
-// Holds the direction of imports between layers, and keeps Node out of the portable ones.
+// Holds the direction of imports between layers and inside the engine, forbids circles, and keeps Node out of what is portable.
 import { readdirSync, readFileSync } from 'node:fs';
 import { builtinModules } from 'node:module';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { join, posix, resolve, sep } from 'node:path';
 import { transformSync } from 'esbuild';
 
 /** From the bottom up. A layer imports only from those before it. `index.ts` is the main entry point. */
@@ -26,54 +26,114 @@ const LAYERS = [
   'vectors',
   'node',
   'remote-write',
+  'remote-write/node',
   'cli',
 ];
-const ON_NODE = ['node', 'cli'];
-/** A bundle pays for these only if it imports them by their own entry points. */
+const ON_NODE = ['node', 'remote-write/node', 'cli'];
+/** A program pays for these only if it imports them by their own entry points. */
 const OPT_IN = ['roots', 'keys', 'revocation', 'legacy', 'tls13'];
 const MAY_IMPORT_OPT_IN = [...OPT_IN, 'fetch', 'vectors', 'cli'];
 
-function importProblem(layer: string, target: string, lazy: boolean): string | undefined {
-  if (target === layer) return undefined;
-  if (LAYERS.indexOf(target) > LAYERS.indexOf(layer)) return `imports ${target}, which is above it`;
-  if (ON_NODE.includes(target) && !ON_NODE.includes(layer)) return `is portable, and imports ${target}`;
-  if (OPT_IN.includes(target) && !MAY_IMPORT_OPT_IN.includes(layer) && !(layer === 'node' && lazy)) {
-    return `imports the opt-in layer ${target}`;
-  }
-  return undefined;
-}
+/** From the bottom up, as the layers are. A file of the engine that no row names is in the first, with the types. */
+const ENGINE_ROWS = ['types', 'record', 'handshake', 'tls12', 'top'];
+const ENGINE_TOP = ['channel', 'config', 'connection', 'defaults', 'diagnosis', 'engine', 'negotiation'];
 
-function* problemsOf(root: string, file: string): Generator<string | undefined> {
-  const layerOf = (path: string): string => path.split(sep)[0] as string;
-  const layer = layerOf(file);
-  if (!LAYERS.includes(layer)) yield 'is in no known layer';
-  const source = readFileSync(join(root, file), 'utf8');
-  const imports = /^(?:import|export)( type)?\b[^;']*?\bfrom '([^']+)'|^import '([^']+)'|\bimport\('([^']+)'\)/gm;
-  for (const [, typeOnly, named, bare, dynamic] of source.matchAll(imports)) {
-    const specifier = (named ?? bare ?? dynamic) as string;
-    if (specifier.startsWith('.')) {
-      const target = layerOf(relative(root, resolve(root, dirname(file), specifier)));
-      yield importProblem(layer, target, Boolean(dynamic ?? typeOnly));
-    } else if (!ON_NODE.includes(layer) && (/^(node:|ws$)/.test(specifier) || builtinModules.includes(specifier))) {
-      yield `is portable, and imports ${specifier}`;
-    } else if (specifier.startsWith('node-forge') && ![...OPT_IN, 'cli'].includes(layer)) {
-      yield 'imports node-forge outside the opt-in layers';
-    }
-  }
-  if (ON_NODE.includes(layer)) return;
-  // The compiler replaces only real uses of a global, so comments and strings do not count.
-  const globals = ['Buffer', 'process', 'setImmediate'].flatMap((name) => [name, `globalThis.${name}`]);
-  const define = Object.fromEntries(globals.map((name) => [name, `NODE_ONLY_${name.split('.').at(-1)}`]));
-  for (const [, name] of transformSync(source, { loader: 'ts', define }).code.matchAll(/NODE_ONLY_(\w+)/g)) {
-    yield `is portable, and uses ${name}`;
-  }
+interface Import {
+  /** A path under the root, or the name of a package. */
+  readonly target: string;
+  readonly local: boolean;
+  /** False for a type and for `import()`. */
+  readonly loads: boolean;
 }
 
 const root = resolve(process.argv[2] ?? 'src');
-const files = readdirSync(root, { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.ts'));
-const problems = files.flatMap((file) =>
-  [...problemsOf(root, file)].filter((problem) => problem !== undefined).map((problem) => `${file} ${problem}`),
+const read = (file: string): string => readFileSync(join(root, file), 'utf8');
+
+function importsOf(file: string): Import[] {
+  const statements = /^(?:import|export)( type)?\b[^;']*?\bfrom '([^']+)'|^import '([^']+)'|\bimport\('([^']+)'\)/gm;
+  return [...read(file).matchAll(statements)].map(([, typeOnly, named, bare, dynamic]) => {
+    const specifier = (named ?? bare ?? dynamic) as string;
+    const local = specifier.startsWith('.');
+    const target = local ? posix.join(posix.dirname(file), specifier) : specifier;
+    return { target, local, loads: !(dynamic ?? typeOnly) };
+  });
+}
+
+const graph = new Map(
+  readdirSync(root, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => file.replaceAll(sep, '/'))
+    .sort()
+    .map((file) => [file, importsOf(file)]),
+);
+
+/** Each file that `start` leads to, with the shortest way there. */
+function reach(start: string, follows: (edge: Import) => boolean): Map<string, string[]> {
+  const ways = new Map<string, string[]>();
+  const queue: [string, string[]][] = [[start, [start]]];
+  for (const [file, way] of queue) {
+    for (const edge of graph.get(file) ?? []) {
+      if (!edge.local || !follows(edge) || ways.has(edge.target)) continue;
+      ways.set(edge.target, [...way, edge.target]);
+      queue.push([edge.target, [...way, edge.target]]);
+    }
+  }
+  return ways;
+}
+
+/** Elsewhere in `node`, `bruin-tls/tls` brings TLS 1.3 by default. */
+const loadedWithNodeEntry = new Set(['node/index.ts', ...reach('node/index.ts', (edge) => edge.loads).keys()]);
+
+const layerOf = (file: string): string => LAYERS.findLast((layer) => `${file}/`.startsWith(`${layer}/`)) ?? '';
+
+function rowOf(file: string): number {
+  const name = (file.split('/')[1] as string).replace(/\.ts$/, '');
+  return Math.max(0, ENGINE_ROWS.indexOf(ENGINE_TOP.includes(name) ? 'top' : name));
+}
+
+function importProblem(file: string, { target, local, loads }: Import): string | undefined {
+  const layer = layerOf(file);
+  const portable = !ON_NODE.includes(layer);
+  if (!local) {
+    if (portable && (/^(node:|ws$)/.test(target) || builtinModules.includes(target))) {
+      return `is portable, and imports ${target}`;
+    }
+    const barred = target.startsWith('node-forge') && ![...OPT_IN, 'cli'].includes(layer);
+    return barred ? 'imports node-forge outside the opt-in layers' : undefined;
+  }
+  const other = layerOf(target);
+  if (other === layer) {
+    const above = layer === 'engine' && rowOf(target) > rowOf(file);
+    return above ? `imports ${target}, which is in a row of the engine above its own` : undefined;
+  }
+  if (LAYERS.indexOf(other) > LAYERS.indexOf(layer)) return `imports ${other}, which is above it`;
+  if (portable && ON_NODE.includes(other)) return `is portable, and imports ${other}`;
+  const mayOptIn = MAY_IMPORT_OPT_IN.includes(layer) || (layer === 'node' && !(loads && loadedWithNodeEntry.has(file)));
+  return OPT_IN.includes(other) && !mayOptIn ? `imports the opt-in layer ${other}` : undefined;
+}
+
+function nodeGlobalsIn(file: string): string[] {
+  // The compiler replaces only real uses of a global, so comments and strings do not count.
+  const globals = ['Buffer', 'process', 'setImmediate'].flatMap((name) => [name, `globalThis.${name}`]);
+  const define = Object.fromEntries(globals.map((name) => [name, `NODE_ONLY_${name.split('.').at(-1)}`]));
+  return transformSync(read(file), { loader: 'ts', define }).code.match(/(?<=NODE_ONLY_)\w+/g) ?? [];
+}
+
+const inReportedCircle = new Set<string>();
+
+function* problemsOf(file: string, imports: Import[]): Generator<string | undefined> {
+  const layer = layerOf(file);
+  if (!layer) yield 'is in no known layer';
+  for (const edge of imports) yield importProblem(file, edge);
+  if (!ON_NODE.includes(layer)) for (const name of nodeGlobalsIn(file)) yield `is portable, and uses ${name}`;
+  const circle = inReportedCircle.has(file) ? undefined : reach(file, () => true).get(file);
+  for (const member of circle ?? []) inReportedCircle.add(member);
+  if (circle) yield `is in a circle: ${circle.join(' > ')}`;
+}
+
+const problems = [...graph].flatMap(([file, imports]) =>
+  [...problemsOf(file, imports)].filter((problem) => problem !== undefined).map((problem) => `${file} ${problem}`),
 );
 for (const problem of problems) console.error(problem);
-console.log(`layers: ${files.length} files, ${problems.length} problems`);
+console.log(`layers: ${graph.size} files, ${problems.length} problems`);
 process.exitCode = problems.length > 0 ? 1 : 0;

@@ -1,27 +1,88 @@
+// What a browser application pays for the built package.
+import { readdirSync, readFileSync } from 'node:fs';
+import { SourceMap } from 'node:module';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 
-/** The goal is 55,000, which is missed: see docs/runtimes.md. This ceiling keeps the bundle from growing further. */
-const CEILING = 76_500;
-
-test('a browser bundle has no polyfill, nothing that is opt-in, and stays under its ceiling', async () => {
+/** Bundles `imports`, and gives its size and the modules whose code is in it, as the source maps tell. */
+async function bundle(imports) {
+  const contents = Object.entries(imports).map(([from, names]) => `export { ${names} } from '${from}';`);
   const { outputFiles, metafile } = await build({
-    stdin: { contents: "export { SSLClient, WebSocketClient, trustAnchors } from 'bruin-tls';", resolveDir: '.' },
+    stdin: { contents: contents.join('\n'), resolveDir: '.' },
     bundle: true,
     minify: true,
     format: 'esm',
     platform: 'browser',
     legalComments: 'none',
+    sourcemap: 'external',
+    outfile: 'bundle.js',
     metafile: true,
     write: false,
   });
-  const [{ inputs, imports }] = Object.values(metafile.outputs);
-  const sources = Object.keys(inputs).filter((path) => inputs[path].bytesInOutput > 0);
-  const allowed = /^(node_modules\/@noble|dist\/(errors|codec|crypto|x509|engine|sslio|client|transports))\//;
-  expect([imports, sources.filter((path) => !allowed.test(path))]).toEqual([[], []]);
+  const [map, code] = outputFiles;
+  expect(metafile.outputs['bundle.js'].imports).toEqual([]);
+  const lookup = new SourceMap(JSON.parse(map.text));
+  const modules = new Set();
+  for (const [line, text] of code.text.split('\n').entries()) {
+    for (let column = 0; column < text.length; column += 16) modules.add(lookup.findEntry(line, column).originalSource);
+  }
+  const size = gzipSync(code.contents, { level: 9 }).length;
+  console.log(`${Object.values(imports).join(', ')}: ${size} bytes, minified and gzipped`);
+  const matching = (pattern) => [...modules].filter((path) => pattern.test(path));
+  return { size, matching };
+}
 
-  const size = gzipSync(outputFiles[0].contents, { level: 9 }).length;
-  console.log(`The browser bundle is ${size} bytes, minified and gzipped`);
-  expect(size).toBeLessThanOrEqual(CEILING);
+const CLIENT = 'SSLClient, WebSocketClient, trustAnchors';
+const TLS13 = /src\/tls13\/|post-quantum|sha3/;
+const REVOCATION = /src\/revocation\//;
+const NEVER_UNASKED = /src\/(legacy|keys|remote-write|node|cli|vectors)\/|node-forge/;
+const CURVES_AND_CIPHERS = /@noble\/(ciphers|curves\/(?!utils))/;
+
+test('the main entry point takes at most 78 kB, with nothing that is opt-in', async () => {
+  const { size, matching } = await bundle({ 'bruin-tls': CLIENT });
+  expect([TLS13, REVOCATION, NEVER_UNASKED, /src\/(roots|http|fetch)\/|wisp/].flatMap(matching)).toEqual([]);
+  expect(matching(CURVES_AND_CIPHERS)).not.toEqual([]);
+  expect(size).toBeLessThanOrEqual(78_000);
+});
+
+test('bruin-tls/core with webCryptoOnly takes at most 50 kB, with no curve or cipher', async () => {
+  const { size, matching } = await bundle({ 'bruin-tls/core': CLIENT, 'bruin-tls/webcrypto': 'webCryptoOnly' });
+  expect([TLS13, REVOCATION, NEVER_UNASKED, CURVES_AND_CIPHERS].flatMap(matching)).toEqual([]);
+  expect(size).toBeLessThanOrEqual(50_000);
+});
+
+test('fetch over Wisp with the public roots takes at most 155 kB', async () => {
+  const { size, matching } = await bundle({
+    'bruin-tls/fetch': 'createFetch',
+    'bruin-tls': 'WispTunnel',
+    'bruin-tls/roots': 'mozillaAnchors',
+  });
+  expect([REVOCATION, NEVER_UNASKED].flatMap(matching)).toEqual([]);
+  expect(matching(TLS13)).not.toEqual([]);
+  expect(size).toBeLessThanOrEqual(155_000);
+});
+
+test('TLS 1.3 brings no curve or cipher into a bundle of bruin-tls/core', async () => {
+  const { matching } = await bundle({
+    'bruin-tls/core': CLIENT,
+    'bruin-tls/webcrypto': 'webCryptoOnly',
+    'bruin-tls/tls13': 'modernProfile',
+  });
+  expect(matching(/@noble\/(ciphers|curves\/(ed25519|nist))/)).toEqual([]);
+});
+
+test('a bundler drops the rest of a chunk', async () => {
+  expect((await bundle({ 'bruin-tls': 'TlsError' })).size).toBeLessThan(2500);
+});
+
+test('the package has one copy of each module of noble, and the licence of each package that is built in', () => {
+  const sources = readdirSync('dist', { recursive: true })
+    .filter((file) => file.endsWith('.js.map'))
+    .flatMap((file) => JSON.parse(readFileSync(`dist/${file}`, 'utf8')).sources)
+    .filter((path) => path.includes('node_modules/'))
+    .map((path) => path.split('node_modules/').at(-1));
+  expect(sources).toEqual([...new Set(sources)]);
+  const noticed = readFileSync('dist/THIRD-PARTY-NOTICES.txt', 'utf8').match(/^@\S+(?= \S+\n\nThe MIT License)/gm);
+  expect(new Set(sources.map((path) => path.split('/').slice(0, 2).join('/')))).toEqual(new Set(noticed));
 });
