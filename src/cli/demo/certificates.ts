@@ -1,4 +1,4 @@
-import { generateKeyPair, randomBytes } from 'node:crypto';
+import { generateKeyPair, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import forge from 'node-forge';
 
@@ -6,9 +6,9 @@ import forge from 'node-forge';
 export interface DemoCertificates {
   /** The root, for the client to trust. */
   readonly ca: string;
-  /** The leaf and the intermediate, for the server to send. */
-  readonly cert: string;
-  readonly key: string;
+  /** An RSA leaf and an ECDSA one, so that the server has every suite. The intermediate follows each. */
+  readonly cert: string[];
+  readonly key: string[];
 }
 
 interface Issued {
@@ -24,7 +24,7 @@ const AUTHORITY = [
 ];
 
 const SERVER = [
-  { name: 'keyUsage', critical: true, digitalSignature: true, keyEncipherment: true },
+  { name: 'keyUsage', critical: true, digitalSignature: true },
   { name: 'extKeyUsage', serverAuth: true },
   // The types are GeneralName's dNSName and iPAddress.
   {
@@ -36,14 +36,32 @@ const SERVER = [
   },
 ];
 
-/** A new root, intermediate and leaf for localhost and 127.0.0.1, good for a week. The CAs' keys are thrown away. */
+/** A new root, intermediate and leaves for localhost and 127.0.0.1, good for a week. The CAs' keys are thrown away. */
 export async function makeDemoCertificates(): Promise<DemoCertificates> {
   const [rootKey, intermediateKey, leafKey] = await Promise.all([makeKey(), makeKey(), makeKey()]);
   const root = issue('bruin demo root', rootKey, AUTHORITY);
   const intermediate = issue('bruin demo intermediate', intermediateKey, AUTHORITY, root);
   const leaf = issue('localhost', leafKey, SERVER, intermediate);
+  const ec = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const ecLeaf = withKey(issue('localhost', leafKey, SERVER, intermediate), ec.publicKey, intermediate);
   const pem = ({ certificate }: Issued): string => forge.pki.certificateToPem(certificate);
-  return { ca: pem(root), cert: pem(leaf) + pem(intermediate), key: forge.pki.privateKeyToPem(leafKey) };
+  return {
+    ca: pem(root),
+    cert: [leaf, ecLeaf].map((one) => pem(one) + pem(intermediate)),
+    key: [forge.pki.privateKeyToPem(leafKey), ec.privateKey.export({ type: 'pkcs8', format: 'pem' }).toString()],
+  };
+}
+
+/** node-forge certifies RSA keys only. So this puts another key into a certificate, and signs it again. */
+function withKey(issued: Issued, key: KeyObject, issuer: Issued): Issued {
+  const { certificate } = issued;
+  const fields = certificate.tbsCertificate.value as forge.asn1.Asn1[];
+  const spki = key.export({ type: 'spki', format: 'der' }).toString('binary');
+  // RFC 5280 §4.1: subjectPublicKeyInfo is the seventh field.
+  fields[6] = forge.asn1.fromDer(spki);
+  const signed = forge.asn1.toDer(certificate.tbsCertificate).getBytes();
+  certificate.signature = issuer.key.sign(forge.md.sha256.create().update(signed));
+  return issued;
 }
 
 async function makeKey(): Promise<forge.pki.rsa.PrivateKey> {
