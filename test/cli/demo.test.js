@@ -14,7 +14,7 @@ test('the tour shows its four steps, with no program on the PATH', async () => {
   const { status, stdout, stderr } = await bruin(['demo'], { env: { PATH: '' } });
   expect([status, stderr]).toEqual([0, '']);
   expect(stdout.match(/^\d\. .*: ok$/gm)).toHaveLength(4);
-  expect(stdout).toMatch(/Suite +TLS_ECDHE_RSA_WITH_\w+.*CN=localhost.*CN=bruin demo root.*\d ms/s);
+  expect(stdout).toMatch(/Suite +TLS_ECDHE_\w+_WITH_\w+.*CN=localhost.*CN=bruin demo root.*\d ms/s);
   expect(stdout).toMatch(/socket.*Hello.*WebSocket.*Hello.*resumed handshake.*X509_BAD_SERVER_NAME.*wrong\.example/s);
 });
 

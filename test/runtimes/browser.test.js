@@ -53,7 +53,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
     'shows the handshake, the chain and the reply, with the %s provider',
     async (provider) => {
       const { page, status, column } = await press('Connect', { provider });
-      expect(status).toMatch(/^Verified localhost: TLSv1.2, TLS_ECDHE_RSA_WITH_\w+, x25519$/);
+      expect(status).toMatch(/^Verified localhost: TLSv1.2, TLS_ECDHE_\w+_WITH_\w+, x25519$/);
       expect((await column(1, 3)).join(' ')).toBe(
         'ClientHello ServerHello Certificate ServerKeyExchange ServerHelloDone ClientKeyExchange ChangeCipherSpec ' +
           'Finished NewSessionTicket ChangeCipherSpec Finished',
@@ -78,9 +78,9 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
 
   test('runs the benchmark', { timeout: 300_000 }, async () => {
     const { status, column } = await press('Run the benchmark', { provider: 'web' });
-    expect(status).toMatch(/^Measured 3 suites/);
+    expect(status).toMatch(/^Measured 6 suites/);
     for (const index of [2, 3, 4, 5])
-      expect(await column(1, index)).toEqual(Array(3).fill(expect.stringMatching(/ ms$/)));
+      expect(await column(1, index)).toEqual(Array(6).fill(expect.stringMatching(/ ms$/)));
   });
 
   test('has a tunnel that reaches only its own target, and only for this page', async () => {
