@@ -7,7 +7,8 @@ import { basicAuthorization, requestHead } from './request.ts';
 import type { Field, ResponseHead } from './response-head.ts';
 import { addressOf, credentialsOf, parseHttpUrl, tryUrl } from './url.ts';
 
-const PROXY_AUTHENTICATION_REQUIRED = 407;
+/** RFC 9110 has 407 for a proxy; tinyproxy answers a wrong password with 401. */
+const NOT_AUTHENTICATED = [401, 407];
 
 /**
  * A `Client` whose `connect()` opens `transport` to an HTTP proxy, and asks for a tunnel to the host (RFC 9110 §9.3.6).
@@ -45,7 +46,7 @@ export function viaProxy(proxy: string | URL, transport: Client): Client {
     if (head.status < 300) return exchange.takeRest();
     const advice = credentials ? '. Check the user name and password' : '. Give a user name and password in its URL';
     const refusal = `The proxy ${url.host} refused a tunnel to ${target} with HTTP ${head.status} ${head.reason}`;
-    const message = refusal.trimEnd() + (head.status === PROXY_AUTHENTICATION_REQUIRED ? advice : '');
+    const message = refusal.trimEnd() + (NOT_AUTHENTICATED.includes(head.status) ? advice : '');
     throw new TlsError('CONNECT_FAILED', message, { phase: 'connect' });
   });
 }
