@@ -22,9 +22,9 @@ export function parseAddress(text: string, defaultPort = 443): Address {
 }
 
 /** The address of a command that takes exactly one. */
-export function onlyAddress(operands: readonly string[]): Address {
+export function onlyAddress(operands: readonly string[], defaultPort: number): Address {
   if (operands.length !== 1) throw usageError(`Expected one HOST:PORT, and found ${operands.length} operands`);
-  return parseAddress(operands[0] as string);
+  return parseAddress(operands[0] as string, defaultPort);
 }
 
 export const formatAddress = ({ host, port }: Address): string => `${isIPv6(host) ? `[${host}]` : host}:${port}`;

@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import type { CryptoProvider } from '../crypto/provider.ts';
 import { usageError } from './failure.ts';
 import { print } from './terminal.ts';
 
@@ -85,4 +86,15 @@ export function choiceFlag<Choice extends string>(name: string, text: string, ch
   const choice = choices.find((one) => one.toLowerCase() === text.toLowerCase());
   if (choice) return choice;
   throw usageError(`--${name} takes one of ${choices.join(', ')}, and was given '${text}'`);
+}
+
+const PROVIDERS = {
+  noble: async () => (await import('../crypto/noble/index.ts')).nobleCrypto,
+  node: async () => (await import('../node/crypto/index.ts')).nodeCrypto,
+  webcrypto: async () => (await import('../crypto/web/index.ts')).webCrypto,
+};
+
+/** The value of `--provider`. */
+export function providerFlag(name: string): Promise<CryptoProvider> {
+  return PROVIDERS[choiceFlag('provider', name, Object.keys(PROVIDERS) as (keyof typeof PROVIDERS)[])]();
 }

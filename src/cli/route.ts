@@ -1,15 +1,28 @@
 import type { Client } from '../client/client.ts';
-import { SocketClient } from '../node/socket-client.ts';
-import { WebSocketClient } from '../transports/index.ts';
+import type { StartTlsProtocol } from '../transports/start-tls.ts';
 import type { Address } from './address.ts';
 import { usageError } from './failure.ts';
-import { type FlagValues, numberFlag } from './flags.ts';
+import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
+
+/** The ports on which each protocol starts in plaintext, the default one first. */
+const STARTTLS_PORTS: Readonly<Record<StartTlsProtocol, readonly [number, ...number[]]>> = {
+  postgres: [5432],
+  smtp: [25, 587],
+  imap: [143],
+  pop3: [110],
+  ftp: [21],
+};
+const PROTOCOLS = Object.keys(STARTTLS_PORTS) as StartTlsProtocol[];
 
 export const ROUTE_FLAGS = {
   servername: { value: 'NAME', help: 'The name to send and to verify, where it is not HOST' },
+  starttls: { value: 'PROTOCOL', help: `Ask for TLS first, in ${PROTOCOLS.join(', ')}` },
+  proxy: { value: 'URL', help: 'Go through this HTTP proxy (http:// or https://)' },
   via: { value: 'URL', help: 'Go through this WebSocket tunnel (ws:// or wss://)' },
   timeout: { value: 'SECONDS', help: 'How long to wait for the server (30)' },
 } as const;
+
+type RouteFlags = FlagValues<typeof ROUTE_FLAGS>;
 
 /** How to reach a server. */
 export interface Route extends Address {
@@ -19,17 +32,47 @@ export interface Route extends Address {
   transport(): Client;
 }
 
-export async function loadRoute(address: Address, flags: FlagValues<typeof ROUTE_FLAGS>): Promise<Route> {
-  return {
-    ...address,
-    serverName: flags.servername ?? address.host,
-    timeoutMs: Math.round(1000 * numberFlag('timeout', flags.timeout ?? '30', 0.001, 86_400)),
-    transport: flags.via ? await throughTunnel(flags.via) : () => new SocketClient(),
-  };
+const protocolOf = ({ starttls }: RouteFlags): StartTlsProtocol | undefined =>
+  starttls === undefined ? undefined : choiceFlag('starttls', starttls, PROTOCOLS);
+
+/** The port of an address that has none. */
+export function defaultPort(flags: RouteFlags): number {
+  const protocol = protocolOf(flags);
+  return protocol ? STARTTLS_PORTS[protocol][0] : 443;
+}
+
+/** The layers are, from the network up: a socket or a tunnel, the proxy, and STARTTLS. */
+export async function loadRoute(address: Address, flags: RouteFlags): Promise<Route> {
+  const timeoutMs = Math.round(1000 * numberFlag('timeout', flags.timeout ?? '30', 0.001, 86_400));
+  const protocol = protocolOf(flags);
+  const pipe = flags.via ? await throughTunnel(flags.via) : await direct();
+  const proxied = flags.proxy ? await throughProxy(flags.proxy, pipe, timeoutMs) : pipe;
+  const transport = protocol ? await afterStartTls(protocol, proxied) : proxied;
+  return { ...address, serverName: flags.servername ?? address.host, timeoutMs, transport };
+}
+
+async function direct(): Promise<() => Client> {
+  const { SocketClient } = await import('../node/socket-client.ts');
+  return () => new SocketClient();
 }
 
 async function throughTunnel(url: string): Promise<() => Client> {
   if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) throw usageError('--via takes a ws:// or wss:// URL');
   const { WebSocket } = await import('ws');
+  const { WebSocketClient } = await import('../transports/websocket-client.ts');
   return () => new WebSocketClient(() => new WebSocket(url, { perMessageDeflate: false }));
+}
+
+async function throughProxy(url: string, pipe: () => Client, timeoutMs: number): Promise<() => Client> {
+  const { viaProxy } = await import('../http/proxy.ts');
+  if (!/^\s*https:/i.test(url)) return () => viaProxy(url, pipe());
+  // The flags that choose whom to trust are about the server, so `--insecure` never exposes the proxy's password.
+  const { SSLClient } = await import('../index.ts');
+  const trust = await (await import('./trust-flags.ts')).loadTrustOptions({});
+  return () => viaProxy(url, new SSLClient(pipe(), { ...trust, timeoutMs }));
+}
+
+async function afterStartTls(protocol: StartTlsProtocol, pipe: () => Client): Promise<() => Client> {
+  const { startTls } = await import('../transports/start-tls.ts');
+  return () => startTls(protocol, pipe());
 }

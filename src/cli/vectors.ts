@@ -5,8 +5,7 @@ import { fromUtf8 } from '../codec/bytes.ts';
 import { runVectors, type VectorResult } from '../vectors/index.ts';
 import { EXIT, FileError, usageError } from './failure.ts';
 import { readInput } from './files.ts';
-import { parseFlags } from './flags.ts';
-import { loadProvider } from './provider-flag.ts';
+import { parseFlags, providerFlag } from './flags.ts';
 import { print, printJson } from './terminal.ts';
 
 const USAGE = [
@@ -27,7 +26,7 @@ export async function run(args: string[]): Promise<number> {
   const { flags, operands } = parsed;
   if (operands.length > 1) throw usageError(`Expected at most one filter, and found ${operands.length}`);
   const [filter = ''] = operands;
-  const crypto = await loadProvider(flags.provider ?? 'noble');
+  const crypto = await providerFlag(flags.provider ?? 'noble');
   const files = await readVectors(flags.dir ?? fileURLToPath(new URL('../../vectors', import.meta.url)));
 
   function onResult({ name, passed, message }: VectorResult): void {

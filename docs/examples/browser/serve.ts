@@ -4,8 +4,7 @@ import { createServer } from 'node:http';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import { makeDemoCertificates } from '../../../src/cli/demo/certificates.ts';
-import { startPageServer } from '../../../src/cli/demo/page-server.ts';
+import { startDemoServer } from '../../../src/cli/demo/server.ts';
 import { LOOPBACK, listen } from '../../../src/cli/listen.ts';
 import { startTunnel } from '../../../src/cli/tunnel/server.ts';
 
@@ -46,10 +45,9 @@ const site = await listen(
   }),
 );
 const origin = `http://${LOOPBACK}:${site.port}`;
-const certificates = await makeDemoCertificates();
-const server = await startPageServer(certificates);
+const server = await startDemoServer();
 const tunnel = await startTunnel({ targets: [server], origins: [origin] });
-const settings = { tunnel: tunnel.url, serverName: 'localhost', ca: certificates.ca };
+const settings = { tunnel: tunnel.url, serverName: 'localhost', ca: server.ca };
 files.set('/settings.json', ['application/json', JSON.stringify(settings)]);
 
 console.log(

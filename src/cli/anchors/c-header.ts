@@ -1,7 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { FileError } from '../failure.ts';
-import { commentLines, type Entry } from './entry.ts';
-import type { Variables } from './variables.ts';
+import { commentLines, type Entry, type Variables } from './entry.ts';
 
 const BYTES_IN_A_LINE = 16;
 /** BearSSL's BR_MAX_RSA_SIZE, in bytes. */

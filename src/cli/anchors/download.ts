@@ -3,8 +3,8 @@ import { describeChain } from '../../x509/certificate-info.ts';
 import { type Trust, trustAnchors } from '../../x509/index.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { usageError } from '../failure.ts';
-import { type FlagValues, numberFlag } from '../flags.ts';
-import { loadRoute, ROUTE_FLAGS, type Route } from '../route.ts';
+import { type FlagValues, integerFlag } from '../flags.ts';
+import { defaultPort, loadRoute, ROUTE_FLAGS, type Route } from '../route.ts';
 import { type Entry, entryOf } from './entry.ts';
 import { findRoot, loadStore, type STORE_FLAGS } from './store.ts';
 
@@ -24,7 +24,7 @@ const bareHex = (fingerprint: string): string => fingerprint.replace(/^.*=|[\s:]
 
 /** The root of each server's chain. It fails at the first server whose chain does not verify for its name. */
 export async function download(hosts: readonly string[], flags: DownloadFlags): Promise<Entry[]> {
-  const port = numberFlag('port', flags.port ?? '443', 1, 65_535);
+  const port = flags.port ? integerFlag('port', flags.port, 1, 65_535) : defaultPort(flags);
   const routes = await Promise.all(hosts.map((host) => loadRoute(parseAddress(host, port), flags)));
   if (flags.fingerprint?.some((hex) => !/^[\da-f]{64}$/.test(bareHex(hex)))) {
     throw usageError('--fingerprint takes a SHA-256, which has 64 hex digits');

@@ -10,6 +10,12 @@ export interface Entry {
   readonly info: CertificateInfo;
 }
 
+/** The two names that generated source declares. */
+export interface Variables {
+  readonly array: string;
+  readonly length: string;
+}
+
 export function entryOf(source: string, der: Uint8Array): Entry {
   return { source, certificate: parseCertificate(der), info: describeChain([der])[0] as CertificateInfo };
 }

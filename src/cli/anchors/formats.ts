@@ -3,8 +3,7 @@ import { toPem } from '../../codec/pem.ts';
 import { usageError } from '../failure.ts';
 import { choiceFlag, type FlagValues } from '../flags.ts';
 import { cHeader, fitForBearssl } from './c-header.ts';
-import { commentLines, type Entry } from './entry.ts';
-import { checkVariable, type Variables } from './variables.ts';
+import { commentLines, type Entry, type Variables } from './entry.ts';
 
 export const FORMAT_FLAGS = {
   output: { short: 'o', value: 'FILE', help: 'Write here instead of to standard output' },
@@ -31,6 +30,21 @@ export function chooseFormat(flags: FlagValues<typeof FORMAT_FLAGS>): Format {
     const lines = { ts: typescriptModule, pem: pemBundle, c: cHeader }[name](entries, variables);
     return { text: `${lines.join('\n')}\n`, entries };
   };
+}
+
+/** The words that TypeScript or C keeps for itself. */
+const RESERVED =
+  `arguments auto await bool break case catch char class const continue debugger default defined delete do
+  double else enum eval export extends extern false finally float for function goto if implements import in inline
+  instanceof int interface let long new null package private protected public register restrict return short signed
+  sizeof static struct super switch this throw true try typedef typeof undefined union unsigned var void volatile while
+  with yield`.split(/\s+/);
+
+function checkVariable(flag: string, name: string): string {
+  if (/^[A-Za-z_]\w*$/.test(name) && !RESERVED.includes(name)) return name;
+  throw usageError(
+    `--${flag} takes a name of letters, digits and underscores that is no keyword, and was given '${name}'`,
+  );
 }
 
 function formatOfPath(path: string): string {

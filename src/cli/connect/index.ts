@@ -4,10 +4,9 @@ import { type Address, formatAddress, onlyAddress } from '../address.ts';
 import { certificateJson, chainLines } from '../chain-report.ts';
 import { EXIT } from '../failure.ts';
 import { withFlagNames } from '../flag-names.ts';
-import { choiceFlag, type FlagValues, numberFlag, parseFlags } from '../flags.ts';
+import { choiceFlag, type FlagValues, numberFlag, parseFlags, providerFlag } from '../flags.ts';
 import { IDENTITY_FLAGS, loadClientAuth } from '../identity-flags.ts';
-import { loadProvider } from '../provider-flag.ts';
-import { loadRoute, ROUTE_FLAGS } from '../route.ts';
+import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
 import { pipeThrough } from './pipe.ts';
@@ -43,7 +42,7 @@ const FLAGS = {
 export async function run(args: string[]): Promise<number> {
   const parsed = parseFlags(args, USAGE, FLAGS);
   if (parsed)
-    await connect(onlyAddress(parsed.operands), parsed.flags).catch((error) =>
+    await connect(onlyAddress(parsed.operands, defaultPort(parsed.flags)), parsed.flags).catch((error) =>
       Promise.reject(withFlagNames(error, FLAGS)),
     );
   return EXIT.ok;
@@ -82,7 +81,7 @@ async function protocolOptions(flags: FlagValues<typeof PROTOCOL_FLAGS>): Promis
     alpn: list(flags.alpn),
     renegotiation: flags.renegotiation,
     allowTruncation: flags['allow-truncation'],
-    crypto: await loadProvider(flags.provider ?? 'node'),
+    crypto: await providerFlag(flags.provider ?? 'node'),
   };
 }
 

@@ -24,6 +24,8 @@ export async function pipeThrough(
   let timer: NodeJS.Timeout | undefined;
   let delivering = false;
   let finished = false;
+  /** We have sent close_notify, and the server has sent nothing since. */
+  let hadLastWord = false;
 
   /** Time in which the output holds us up is not the server's silence. */
   function afterSilence(ms: number, act: () => void): void {
@@ -33,6 +35,7 @@ export async function pipeThrough(
   function close(): void {
     // Where this fails, so does the read that is waiting.
     tls.end().catch(() => {});
+    hadLastWord = true;
     const message = `The server did not answer close_notify within ${patience.timeoutMs} ms`;
     afterSilence(patience.timeoutMs, () => giveUp.abort(new TlsError('TIMEOUT', message, { phase: 'close' })));
   }
@@ -55,13 +58,16 @@ export async function pipeThrough(
     for (;;) {
       const data = await tls.read(undefined, { signal: giveUp.signal });
       if (!data) return;
+      hadLastWord = false;
       delivering = true;
       if (!output.write(data)) await once(output, 'drain');
       delivering = false;
       timer?.refresh();
     }
   } catch (thrown) {
-    throw giveUp.signal.aborted ? giveUp.signal.reason : thrown;
+    if (giveUp.signal.aborted) throw giveUp.signal.reason;
+    // nginx and Redis answer close_notify by hanging up. We began the close, so nothing was cut that we waited for.
+    if (!hadLastWord || !/without close_notify/.test((thrown as TlsError).message)) throw thrown;
   } finally {
     finished = true;
     clearTimeout(timer);

@@ -19,7 +19,8 @@ const USAGE = [
   'session, and refuses a wrong host name. Given a URL, it fetches that instead.',
 ];
 
-const FLAGS = { ca: TRUST_FLAGS.ca, ...ROUTE_FLAGS } as const;
+const { starttls: _, ...HTTPS_ROUTE_FLAGS } = ROUTE_FLAGS;
+const FLAGS = { ca: TRUST_FLAGS.ca, ...HTTPS_ROUTE_FLAGS } as const;
 
 /** Lines of a page that are shown. */
 const LINES_SHOWN = 5;

@@ -6,9 +6,8 @@ import { WebSocketClient } from '../../transports/index.ts';
 import { trustAnchors } from '../../x509/index.ts';
 import { LOOPBACK } from '../listen.ts';
 import { startTunnel } from '../tunnel/server.ts';
-import { makeDemoCertificates } from './certificates.ts';
 import { type Fetched, fetchPage } from './fetch-page.ts';
-import { PAGE, startPageServer } from './page-server.ts';
+import { PAGE, startDemoServer } from './server.ts';
 
 const TIMEOUT_MS = 30_000;
 /** Only ever compared with the certificate: the connection still goes to loopback. */
@@ -29,8 +28,7 @@ const refusedByName = (outcome: Step['outcome']): boolean =>
 
 /** Starts a server and a tunnel on loopback, and gives each step of the demo as it ends. */
 export async function* tour(announce: (line: string) => void): AsyncGenerator<Step> {
-  const certificates = await makeDemoCertificates();
-  const server = await startPageServer(certificates);
+  const server = await startDemoServer();
   const tunnel = await startTunnel({ targets: [server] });
   const url = new URL(`https://${LOOPBACK}:${server.port}/`);
   announce(`Serving ${url} with certificates made just now, and a tunnel to it at ${tunnel.url}`);
@@ -44,7 +42,7 @@ export async function* tour(announce: (line: string) => void): AsyncGenerator<St
   }
 
   try {
-    const options = { trust: trustAnchors(certificates.ca), serverName: 'localhost' };
+    const options = { trust: trustAnchors(server.ca), serverName: 'localhost' };
     const sessionCache = new SessionCache();
     const direct = (): SSLClient => new SSLClient(new SocketClient(), { ...options, sessionCache });
     const tunnelled = new SSLClient(new WebSocketClient(() => new WebSocket(tunnel.url)), options);

@@ -8,7 +8,7 @@ import { describeFailure, EXIT, errorJson } from '../failure.ts';
 import { withFlagNames } from '../flag-names.ts';
 import { parseFlags } from '../flags.ts';
 import { greet } from '../greeting.ts';
-import { loadRoute, ROUTE_FLAGS } from '../route.ts';
+import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
 import { type Survey, survey } from './survey.ts';
@@ -34,7 +34,7 @@ export async function run(args: string[]): Promise<number> {
   const parsed = parseFlags(args, USAGE, FLAGS);
   if (!parsed) return EXIT.ok;
   const { flags, operands } = parsed;
-  const route = await loadRoute(onlyAddress(operands), flags);
+  const route = await loadRoute(onlyAddress(operands, defaultPort(flags)), flags);
   const trustOptions = await loadTrustOptions(flags);
 
   const { hello, chain } = await greet(route);

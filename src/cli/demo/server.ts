@@ -1,9 +1,22 @@
 import { generateKeyPair, generateKeyPairSync, type KeyObject, randomBytes } from 'node:crypto';
+import { createServer } from 'node:https';
 import { promisify } from 'node:util';
 import forge from 'node-forge';
+import { type Listening, listen } from '../listen.ts';
+
+export const PAGE = 'Hello from node:https, by way of bruin-tls.\n';
+
+/** An HTTPS server on loopback, with Node's own TLS, that answers every request with `PAGE`. `ca` is its root. */
+export async function startDemoServer(): Promise<Listening & { readonly ca: string }> {
+  const { ca, cert, key } = await makeCertificates();
+  const server = createServer({ cert, key, ecdhCurve: 'X25519:P-256' }, (_request, response) => {
+    response.writeHead(200, { 'content-type': 'text/plain; charset=utf-8', 'content-length': PAGE.length }).end(PAGE);
+  });
+  return { ...(await listen(server)), ca };
+}
 
 /** All are PEM. */
-export interface DemoCertificates {
+interface Certificates {
   /** The root, for the client to trust. */
   readonly ca: string;
   /** An RSA leaf and an ECDSA one, so that the server has every suite. The intermediate follows each. */
@@ -37,7 +50,7 @@ const SERVER = [
 ];
 
 /** A new root, intermediate and leaves for localhost and 127.0.0.1, good for a week. The CAs' keys are thrown away. */
-export async function makeDemoCertificates(): Promise<DemoCertificates> {
+async function makeCertificates(): Promise<Certificates> {
   const [rootKey, intermediateKey, leafKey] = await Promise.all([makeKey(), makeKey(), makeKey()]);
   const root = issue('bruin demo root', rootKey, AUTHORITY);
   const intermediate = issue('bruin demo intermediate', intermediateKey, AUTHORITY, root);
