@@ -1,14 +1,5 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
-
-/** @internal One who can use a pipe's bytes where they lie, which spares an allocation for each read. */
-export interface Borrower {
-  /** The pipe as the borrower knows it. A wrapper must not be bypassed. */
-  readonly client: Client;
-  /** What will see the bytes. One that gives promises would hold on to them. */
-  readonly crypto: CryptoProvider | undefined;
-  /** Uses the first of `bytes` before it returns, and gives their count. The pending read gets the rest. */
-  take(bytes: Uint8Array): number;
-}
+import type { Pipe } from './pipe.ts';
 
 /**
  * A byte pipe. `SSLClient` runs over one, and is one itself.
@@ -23,7 +14,7 @@ export interface Client {
   write(data: Uint8Array): Promise<void>;
   /** For a client that buffers; whoever wraps it calls this. */
   flush?(): Promise<void>;
-  /** The next bytes, which are the caller's for good, or `null` at the end. */
+  /** The next bytes, which are the caller's to keep, or `null` at the end. */
   read(): Promise<Uint8Array | null>;
   /** Closes the pipe. It is harmless at any time, and more than once. */
   stop(): Promise<void>;
@@ -39,6 +30,8 @@ export interface Client {
   ref?(): void;
   /** Why the pipe ended, where it knows more than that it did. A `TRUNCATED` error repeats it. */
   readonly endReason?: string | undefined;
-  /** @internal Until it closes, the pipe may offer bytes to `borrower` while a read is pending. */
-  lendTo?(borrower: Borrower): void;
+  /** @internal The latest connection of a built-in transport. */
+  readonly currentPipe?: Pipe | undefined;
+  /** @internal Whether `crypto` may be given the bytes of `currentPipe` where they lie, with the `read` of `client` bypassed. */
+  lendsTo?(client: Client, crypto: CryptoProvider): boolean;
 }

@@ -1,5 +1,6 @@
 import { printable } from '../errors/printable.ts';
 import { badParam } from './arguments.ts';
+import { attempt, ignore } from './deferred.ts';
 
 export type LogLevel = 'error' | 'warn' | 'info';
 export type LogSink = (level: LogLevel, message: string) => void;
@@ -15,10 +16,8 @@ export function createLog(debug: LogLevel | 'none' = 'none', sink: LogSink = toC
   if (threshold < 0) throw badParam('debug', "'none', 'error', 'warn' or 'info'", debug);
   if (typeof sink !== 'function') throw badParam('log', 'a function (level, message)', sink);
   return (level, message) => {
-    try {
-      if (LEVELS.indexOf(level) <= threshold) sink(level, printable(message));
-    } catch {
-      // A broken log must not break the connection that it describes.
-    }
+    if (LEVELS.indexOf(level) > threshold) return;
+    // A log that throws or rejects must not break the connection that it describes.
+    attempt(() => sink(level, printable(message))).catch(ignore);
   };
 }

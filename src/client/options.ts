@@ -1,11 +1,12 @@
-import { ClientEngine } from '../engine/engine.ts';
 import type { EngineOptions } from '../engine/options.ts';
 import { Session } from '../engine/session.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { badParam } from './arguments.ts';
 import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
+import type { Policy } from './driver.ts';
 import { createLog, type LogLevel, type LogSink } from './log.ts';
 import { SessionCache } from './session-cache.ts';
+import { Config } from './shim.ts';
 
 export interface SSLClientOptions extends EngineOptions {
   /** The name to verify and to send, where it differs from the host given to `connect`. */
@@ -25,15 +26,11 @@ export interface SSLClientOptions extends EngineOptions {
 }
 
 /** The options, checked and with their defaults. */
-export interface Settings {
-  /** Never run itself: each connection gets a fork. */
-  readonly engine: ClientEngine;
-  readonly crypto: EngineOptions['crypto'];
+export interface Settings extends Policy {
+  readonly config: Config;
   readonly serverName: string | undefined;
   readonly cache: SessionCache;
   readonly session: Session | undefined;
-  readonly timeoutMs: number;
-  readonly allowTruncation: boolean;
   readonly log: LogSink;
 }
 
@@ -46,13 +43,13 @@ export function checkOptions(options: SSLClientOptions): Settings {
   if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) throw badParam('timeoutMs', 'above 0, or Infinity', timeoutMs);
   if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
   return {
-    engine: new ClientEngine(options),
-    crypto: options.crypto,
+    config: new Config(options),
     serverName: serverName === undefined ? undefined : normalizeServerName(serverName).name,
     cache: sessionCache instanceof SessionCache ? sessionCache : new SessionCache(sessionCache),
     session,
     timeoutMs,
     allowTruncation,
+    halfOpen: false,
     log: createLog(options.debug, options.log),
   };
 }

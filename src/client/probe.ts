@@ -2,7 +2,9 @@ import type { TlsError } from '../errors/tls-error.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { checkClient, checkEndpoint, checkInteger, type SignalOption, signalOf } from './arguments.ts';
 import type { Client } from './client.ts';
-import { Connection } from './connection.ts';
+import { ClientPipe } from './client-pipe.ts';
+import { driveClient } from './connect.ts';
+import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
 import { checkOptions, type SSLClientOptions } from './options.ts';
 
 /** What shapes the ClientHello, and the limits on the wait. */
@@ -23,25 +25,23 @@ export async function probeMaxFragmentLength(
   options?: ProbeOptions,
 ): Promise<boolean> {
   checkClient(client);
-  let connection: Connection | undefined;
+  let probe: ReturnType<typeof driveClient>;
   try {
     checkEndpoint(host, port);
     const maxFragmentLength = checkInteger('length', length, 512, 4096);
     const settings = checkOptions({ ...options, trust: undecided, maxFragmentLength });
     const serverName = settings.serverName ?? normalizeServerName(host).name;
-    const target = { host, port, serverName, signal: signalOf(options) };
-    const probe = new Connection(client, settings);
-    connection = probe;
-    probe.observer = { progressed: () => probe.engine.serverHello && !probe.spent && probe.stop() };
-    await probe.open(target);
+    const progressed = (): unknown => probe.driver.connection.serverHello && probe.driver.stop();
+    probe = driveClient(client, settings, { host, port, serverName, signal: signalOf(options) }, { progressed });
   } catch (thrown) {
-    if (!connection) {
-      await new Connection(client, checkOptions({ trust: undecided })).stop();
-      throw thrown;
-    }
-    const { code, alert } = thrown as TlsError;
-    const refused = code === 'BAD_FRAGLEN' || (alert?.name === 'illegal_parameter' && alert.direction === 'received');
-    if (!refused && !connection.engine.serverHello) throw thrown;
+    await ClientPipe.stop(client, DEFAULT_TIMEOUT_MS);
+    throw thrown;
   }
-  return connection.engine.serverHello?.maxFragmentLength === length;
+  const { connection } = probe.driver;
+  await probe.connect().catch((error: TlsError) => {
+    const { code, alert } = error;
+    const refused = code === 'BAD_FRAGLEN' || (alert?.name === 'illegal_parameter' && alert.direction === 'received');
+    if (!refused && !connection.serverHello) throw error;
+  });
+  return connection.serverHello?.maxFragmentLength === length;
 }

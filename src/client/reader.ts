@@ -1,5 +1,6 @@
 import { ByteQueue } from '../codec/byte-queue.ts';
 import { copyBytes, fromUtf8 } from '../codec/bytes.ts';
+import { MAX_READ_AHEAD } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { aborted } from './arguments.ts';
 import { Fifo } from './fifo.ts';
@@ -23,6 +24,14 @@ export class Reader {
 
   get waiting(): boolean {
     return this.#requests.first !== undefined;
+  }
+
+  get full(): boolean {
+    return this.queue.length >= MAX_READ_AHEAD && !this.waiting;
+  }
+
+  get unread(): number {
+    return this.queue.length;
   }
 
   get hasUnread(): boolean {
@@ -110,7 +119,7 @@ export function takeLine(maxLength: number): Take<string | null> {
     const whole = lineFeed >= 0 || ended;
     if (!whole && length <= maxLength) return undefined;
     // A CR in the last place is, or may yet become, part of the line's end.
-    if (length > 0 && (lineFeed >= 0 || !ended) && queue.indexOf(CR, length - 1) === length - 1) length--;
+    if (length > 0 && (lineFeed >= 0 || !ended) && queue.at(length - 1) === CR) length--;
     if (length > maxLength) {
       const message = `A line is longer than ${maxLength} bytes. Give readLine() a higher maxLength, or use read()`;
       throw new TlsError('LIMIT_EXCEEDED', message, { phase: 'data' });

@@ -13,12 +13,13 @@ import {
   toBytes,
 } from './arguments.ts';
 import type { Client } from './client.ts';
-import { Connection } from './connection.ts';
-import { attempt } from './deferred.ts';
-import { observe } from './observer.ts';
+import { ClientPipe } from './client-pipe.ts';
+import { driveClient, type Target } from './connect.ts';
+import { attempt, ignore } from './deferred.ts';
+import type { Driver, DriverEvents } from './driver.ts';
 import { checkOptions, type Settings, type SSLClientOptions } from './options.ts';
-import { type Take, takeChunk, takeExactly, takeLine, takeUpTo } from './reader.ts';
-import { createStreams, type Streams } from './streams.ts';
+import { createStreams, Plaintext, type Streams } from './plaintext.ts';
+import { Reader, type Take, takeChunk, takeExactly, takeLine, takeUpTo } from './reader.ts';
 import { foldError, type WriteError } from './write-error.ts';
 
 /**
@@ -30,7 +31,10 @@ export class SSLClient implements Client {
   readonly #transport: Client;
   readonly #settings: Settings;
   #given: Session | undefined;
-  #connection: Connection | undefined;
+  #latest: Plaintext | undefined;
+  /** Connections before the latest that had not closed when it began. */
+  #earlier: Driver[] = [];
+  #lastError: TlsError | undefined;
   #streams: Streams | undefined;
 
   /** Throws `BAD_PARAM` for a bad option, and the matching error for a bad client certificate or key. */
@@ -44,8 +48,8 @@ export class SSLClient implements Client {
   connect(host: string, port: number, options?: SignalOption): Promise<void> {
     return attempt(() => {
       const settings = this.#settings;
-      const previous = this.#connection;
-      if (previous && !previous.spent) {
+      const previous = this.#latest?.driver;
+      if (previous && !previous.ending) {
         throw new TlsError(
           'BAD_STATE',
           'This SSLClient is connected or connecting: call stop() first, or make another',
@@ -56,20 +60,24 @@ export class SSLClient implements Client {
       const given = this.#given?.serverName === serverName && !this.#given.revoked ? this.#given : undefined;
       const session = given ?? settings.cache.lookUp(host, port, serverName);
       const target = { host, port, serverName, session, signal: signalOf(options) };
-      const connection = new Connection(this.#transport, settings);
-      observe(connection, target, settings, () => {
-        // A session that the server has turned down must not keep the cache's from being offered.
-        if (given) this.#given = undefined;
-      });
-      if (previous) this.#streams = undefined;
-      this.#connection = connection;
-      return connection.open(target, previous);
+      const reader = new Reader();
+      const events = this.#follow(target, () => driver);
+      const { driver, connect } = driveClient(this.#transport, settings, target, events, reader);
+      this.#latest = new Plaintext(driver, reader);
+      this.#lastError = undefined;
+      if (previous) {
+        this.#streams = undefined;
+        this.#earlier = [...this.#earlier, previous].filter(({ closed }) => !closed);
+        if (!previous.closed) previous.stop();
+      }
+      return connect();
     });
   }
 
   /** True from the handshake until the connection has ended and its data has been read. */
   connected(): boolean {
-    return this.#connection?.connected ?? false;
+    const { driver, reader } = this.#latest ?? {};
+    return driver?.secure === true && (!driver.ending || reader?.unread !== 0);
   }
 
   /**
@@ -82,10 +90,10 @@ export class SSLClient implements Client {
 
   /** Resolves once the transport has taken all that was written before. */
   flush(): Promise<void> {
-    return attempt(() => this.#current().flush());
+    return attempt(() => this.#current().send(undefined, 'flush'));
   }
 
-  /** The next verified bytes, which are the caller's for good, or `null` at a clean end. An abort loses nothing. */
+  /** The next verified bytes, which are the caller's to keep, or `null` at a clean end. An abort loses nothing. */
   read(maxBytes?: number, options?: SignalOption): Promise<Uint8Array | null> {
     const any = maxBytes === undefined || maxBytes === Number.POSITIVE_INFINITY;
     return this.#read(() => (any ? takeChunk : takeUpTo(checkInteger('maxBytes', maxBytes, 1))), options);
@@ -106,14 +114,14 @@ export class SSLClient implements Client {
 
   /** The chunks of `read()`. Leaving the loop early leaves the connection open. */
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array, void, undefined> {
-    const connection = this.#current();
-    for (let chunk = await connection.read(takeChunk); chunk; chunk = await connection.read(takeChunk)) yield chunk;
+    const plaintext = this.#current();
+    for (let chunk = await plaintext.read(takeChunk); chunk; chunk = await plaintext.read(takeChunk)) yield chunk;
   }
 
   /** The count of bytes that can be read without a wait. It also sends what is buffered. */
   available(): number {
-    this.#connection?.poll();
-    return this.#connection?.reader.queue.length ?? 0;
+    this.#latest?.driver.poll();
+    return this.#latest?.reader.unread ?? 0;
   }
 
   /** The next byte, left in place, or -1 if none is available. */
@@ -122,7 +130,7 @@ export class SSLClient implements Client {
   }
 
   hasUnread(): boolean {
-    return this.#connection?.reader.hasUnread ?? false;
+    return this.#latest?.reader.hasUnread ?? false;
   }
 
   /** This connection's data as a stream. Cancelling it is `stop()`. */
@@ -137,7 +145,7 @@ export class SSLClient implements Client {
 
   /** Flushes and sends close_notify. Reading goes on until the server closes too. */
   end(): Promise<void> {
-    return attempt(() => this.#current().end());
+    return attempt(() => this.#current().send(undefined, 'close'));
   }
 
   /**
@@ -145,12 +153,15 @@ export class SSLClient implements Client {
    * dropped, and reads give `null`. It never rejects: if data could not be sent, `lastError` says why.
    */
   stop(): Promise<void> {
-    return (this.#connection ?? new Connection(this.#transport, this.#settings)).stop();
+    if (!this.#latest) return ClientPipe.stop(this.#transport, this.#settings.timeoutMs);
+    return Promise.all([this.#latest.stop(), ...this.#earlier.map((driver) => driver.stop())]).then(ignore);
   }
 
   /** Closes the transport at once. What is unsent or unread is dropped, and pending calls reject with `ABORTED`. */
   destroy(): void {
-    (this.#connection ?? new Connection(this.#transport, this.#settings)).destroy();
+    for (const driver of this.#earlier) driver.destroy();
+    if (this.#latest) this.#latest.destroy();
+    else new ClientPipe(this.#transport).abandon();
   }
 
   /** Lets the process exit while the connection is idle, if the transport can. It says whether it could. */
@@ -164,17 +175,17 @@ export class SSLClient implements Client {
 
   /** What the latest connection agreed on, once its handshake is done. */
   get info(): ConnectionInfo | undefined {
-    return this.#connection?.engine.info;
+    return this.#latest?.driver.connection.info;
   }
 
   /** The latest connection's session, if the server lets it be resumed. */
   get session(): Session | undefined {
-    return this.#connection?.engine.session;
+    return this.#latest?.driver.connection.session;
   }
 
-  /** The first failure of the latest connection. */
+  /** The first failure since `connect()` was last called. It may be that of an earlier `stop()` that was not awaited. */
   get lastError(): TlsError | undefined {
-    return this.#connection?.error;
+    return this.#lastError;
   }
 
   /** `lastError`, folded into the states of the Arduino library SSLClient. */
@@ -184,7 +195,7 @@ export class SSLClient implements Client {
 
   /** RFC 5705 keying material. It needs a finished handshake with extended master secret. */
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
-    return this.#current().engine.exportKeyingMaterial(length, label, context);
+    return this.#current().driver.connection.exportKeyingMaterial(length, label, context);
   }
 
   /** The cached session for a host. Without a port, the one used last. */
@@ -207,9 +218,45 @@ export class SSLClient implements Client {
     return this.#transport;
   }
 
-  #current(): Connection {
-    if (!this.#connection) throw notConnected();
-    return this.#connection;
+  /** Keeps the session cache, `lastError` and the log in step with a connection. */
+  #follow({ host, port, session: offered }: Target, driver: () => Driver): DriverEvents {
+    const { cache, log } = this.#settings;
+    const peer = `${host}:${port}`;
+    const started = Date.now();
+    let latest = offered;
+    const logHandshake = (what: string): void => {
+      const { version, cipherSuite, resumed } = driver().connection.info ?? {};
+      log('info', `${what}: ${version}, ${cipherSuite}, ${resumed ? 'resumed' : 'full handshake'}`);
+    };
+    log('info', `Connecting to ${peer}`);
+    return {
+      secure: () => {
+        if (!driver().connection.info?.resumed) {
+          cache.evict(host, port, offered);
+          // A session that the server has turned down must not keep the cache's from being offered.
+          if (offered === this.#given) this.#given = undefined;
+        }
+        logHandshake(`Connected to ${peer} in ${Date.now() - started} ms`);
+      },
+      renegotiated: () => logHandshake(`Renegotiated with ${peer}`),
+      session: (session) => {
+        latest = session;
+        cache.set(host, port, session);
+      },
+      warning: (message) => log('warn', `${peer}: ${message}`),
+      failed: (error) => {
+        this.#lastError ??= error;
+        // RFC 5246 §7.2.2. A server may also just hang up on a session that it cannot read.
+        if (error.alert || error.phase === 'handshake') cache.evict(host, port, latest);
+        log('error', `${peer}: ${error.code}: ${error.message}`);
+      },
+      closed: () => log('info', `Closed the connection to ${peer}`),
+    };
+  }
+
+  #current(): Plaintext {
+    if (!this.#latest) throw notConnected();
+    return this.#latest;
   }
 
   #read<T>(take: () => Take<T>, options: SignalOption | undefined): Promise<T> {
@@ -217,7 +264,7 @@ export class SSLClient implements Client {
   }
 
   #pair(): Streams {
-    this.#streams ??= createStreams(this.#connection, () => this.#current());
+    this.#streams ??= createStreams(this.#latest, () => this.#current());
     return this.#streams;
   }
 }

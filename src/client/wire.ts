@@ -1,5 +1,4 @@
 import { EMPTY, isBytes } from '../codec/bytes.ts';
-import type { CryptoProvider } from '../crypto/provider.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 import { notBytes } from './arguments.ts';
@@ -54,19 +53,6 @@ export class Wire {
           "server's go-ahead and no further; bytes after that may have been injected",
       );
     }
-  }
-
-  borrow(crypto: CryptoProvider | undefined): void {
-    const take = (bytes: Uint8Array): number => {
-      if (!this.reading) return 0;
-      this.input = bytes;
-      this.received++;
-      this.#changed();
-      const taken = bytes.length - this.input.length;
-      this.input = EMPTY;
-      return taken;
-    };
-    this.#transport.lendTo?.({ client: this.#transport, crypto, take });
   }
 
   read(): void {

@@ -1,42 +1,60 @@
 import { EMPTY } from '../codec/bytes.ts';
-import { ClientEngine } from '../engine/engine.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { type Deferred, defer } from './deferred.ts';
+import type { Pacer } from '../sslio/pacer.ts';
 import { Fifo } from './fifo.ts';
-import type { Wire } from './wire.ts';
+import type { Pipe } from './pipe.ts';
+import type { Connection } from './shim.ts';
 
-/** What follows a job's data: nothing, the rest of the buffer, or that and close_notify. */
-export type Ending = 'buffer' | 'flush' | 'close';
+/** What follows a write's data: nothing, the rest of the buffer, or that and a KeyUpdate or close_notify. */
+export type Ending = 'buffer' | 'flush' | 'keyUpdate' | 'close';
+
+/** Hears, once, how a write has ended. */
+export interface Completion {
+  resolve(): void;
+  reject(error: TlsError): void;
+}
 
 interface Job {
   data: Uint8Array;
-  readonly ending: Ending;
-  /** A flush or a close, which has a time limit. A write waits for as long as the peer holds it back. */
+  /** `'buffer'` too once the ending has been made. */
+  ending: Ending;
+  /** A job without data has a time limit. Data waits for as long as the peer holds it back. */
   readonly timed: boolean;
-  readonly done: Deferred<void>;
+  readonly done: Completion;
 }
 
-/** Writes, flushes and the close, taken through the engine to the wire strictly in the order of their calls. */
+/** Takes writes, flushes and the close through the engine to the pipe, strictly in the order of their calls. */
 export class Writer {
-  /** Whether the close may cut a renegotiation short, as it may when nothing more will be read. */
-  hurried = false;
   /** Jobs with a time limit that are still waiting. */
   timed = 0;
-  /** Whether to flush as soon as no job is left and the wire is free. */
+  /** Writes that the pipe has taken. */
+  sent = 0;
+  /** Why the pipe refused a write. Nothing is sent after that. */
+  pipeError: TlsError | undefined;
+  /** Whether some data may not have reached the pipe. */
+  unsent = false;
+  /** Whether to flush as soon as no job is left and the pipe is free. */
   flushDue = false;
   /** Why nothing more may be written, where that is no failure. */
   #closedBy: string | undefined;
   #failure: TlsError | undefined;
-  /** Whether some data may not have reached the transport. */
-  #unsent = false;
-  #closing: Promise<void> | undefined;
+  #sending = false;
   readonly #jobs = new Fifo<Job>();
-  readonly #engine: ClientEngine;
-  readonly #wire: Wire;
+  readonly #connection: Connection;
+  readonly #pipe: Pipe;
+  readonly #pacer: Pacer;
+  readonly #onSent: (error?: TlsError) => void;
 
-  constructor(engine: ClientEngine, wire: Wire) {
-    this.#engine = engine;
-    this.#wire = wire;
+  constructor(connection: Connection, pipe: Pipe, pacer: Pacer, onSent: () => void) {
+    this.#connection = connection;
+    this.#pipe = pipe;
+    this.#pacer = pacer;
+    this.#onSent = (error) => {
+      this.#sending = false;
+      this.pipeError = error;
+      if (!error) this.sent++;
+      onSent();
+    };
   }
 
   get waiting(): boolean {
@@ -45,100 +63,123 @@ export class Writer {
 
   /** True while some data has been written and is not yet in a record. */
   get holdsData(): boolean {
-    return this.waiting || this.#engine.buffered > 0;
+    return this.waiting || this.#connection.buffered > 0;
   }
 
-  /** True while records are being sealed, wait for the wire, or are on it. */
+  /** After `send`: whether records are being sealed, or are on their way to the pipe. */
   get busy(): boolean {
-    return this.#wire.sending || this.#hasRecords;
+    return this.#sending || this.#connection.sealing;
   }
 
-  get #hasRecords(): boolean {
-    return this.#engine.sealing || (this.#engine.state & ClientEngine.SENDREC) !== 0;
+  get refusal(): TlsError {
+    return (
+      this.#failure ?? new TlsError('CLOSED', `Nothing more can be written: ${this.#closedBy}`, { phase: 'close' })
+    );
   }
 
   /** The short way for a small write. It gives what is left for `add`, or nothing where the buffer took all. */
   buffer(data: Uint8Array): Uint8Array | undefined {
-    if (this.waiting || this.#closedBy || this.#failure || this.#wire.writeError) return data;
-    this.#unsent = true;
-    const taken = this.#engine.queueData(data);
-    return taken === data.length && !this.#hasRecords ? undefined : data.subarray(taken);
+    if (this.waiting || this.#closedBy || this.pipeError || this.#pacer.paused) return data;
+    const taken = this.#queue(data);
+    return taken === data.length && this.#connection.takesData ? undefined : data.subarray(taken);
   }
 
-  add(data: Uint8Array | undefined, ending: Ending): Promise<void> {
-    if (this.#failure || this.#closedBy) return Promise.reject(this.#refusal());
-    const job: Job = { data: data ?? EMPTY, ending, timed: !data, done: defer() };
+  add(data: Uint8Array | undefined, ending: Ending, done: Completion): void {
+    const job = { data: data ?? EMPTY, ending, timed: !data, done };
+    if (this.#closedBy && !(this.waiting && this.#onlyWaits(job))) {
+      this.#settleClosed(job);
+      return;
+    }
     this.#jobs.push(job);
     if (job.timed) this.timed++;
-    else this.#unsent = true;
-    return job.done.promise;
+    if (job.data.length > 0) this.unsent = true;
+    if (ending === 'close') this.#closedBy = 'end() or stop() was called';
   }
 
-  /** After a close there is nothing new to flush, and only the close's own outcome to report. */
-  flush(): Promise<void> {
-    return this.#closedBy && !this.#failure ? Promise.resolve(this.#closing) : this.add(undefined, 'flush');
-  }
-
-  close(): Promise<void> {
-    if (this.#failure || this.#closedBy) return this.flush();
-    this.#closing = this.add(undefined, 'close');
-    this.#closedBy = 'end() or stop() was called';
-    return this.#closing;
-  }
-
-  /** Moves the jobs on as far as the engine and the wire allow. */
-  advance(): void {
-    for (let job = this.#jobs.first; job && this.#work(job); job = this.#jobs.first) this.#finish().resolve();
-    if (this.flushDue && !this.waiting && !this.#wire.sending) {
-      this.#engine.flush();
+  /** Moves the jobs on as far as the engine and the pipe allow. Without `mayClose`, a close waits. */
+  advance(mayClose: boolean): void {
+    for (let job = this.#jobs.first; job && this.#work(job, mayClose); job = this.#jobs.first) {
+      const { done } = this.#shift();
+      if (!this.holdsData) this.unsent = false;
+      done.resolve();
+    }
+    if (this.flushDue && !this.waiting && !this.#sending) {
+      this.#flush();
       this.flushDue = false;
     }
     this.send();
-    if (!(this.holdsData || this.busy || this.#wire.writeError)) this.#unsent = false;
+    if (!(this.holdsData || this.busy || this.pipeError || this.#failure)) this.unsent = false;
   }
 
   send(): void {
-    const records = this.#wire.sending ? null : this.#engine.takeRecords();
-    if (records) this.#wire.send(records);
+    const records = this.#sending ? null : this.#connection.takeRecords();
+    if (!records || this.pipeError) return;
+    this.#sending = true;
+    this.#pipe.write(records, this.#onSent);
   }
 
   /** Refuses the jobs that wait, and all later ones. Without a failure, the cause is a clean close. */
   abort(failure?: TlsError): void {
     this.#failure ??= failure;
     this.#closedBy ??= 'the server has closed the connection';
-    if (this.#unsent) this.#failure = this.#refusal();
-    while (this.waiting) this.#finish().reject(this.#refusal());
+    if (this.unsent) this.#failure = this.refusal;
+    while (this.waiting) this.#settleClosed(this.#shift());
   }
 
-  #refusal(): TlsError {
-    return (
-      this.#failure ?? new TlsError('CLOSED', `Nothing more can be written: ${this.#closedBy}`, { phase: 'close' })
-    );
+  /** After a close, a flush or another close sends nothing, and only reports how the first close went. */
+  #onlyWaits(job: Job): boolean {
+    return !this.#failure && job.timed && job.ending !== 'keyUpdate';
+  }
+
+  #settleClosed(job: Job): void {
+    if (this.#onlyWaits(job)) job.done.resolve();
+    else job.done.reject(this.refusal);
   }
 
   /** Says whether the job is done. */
-  #work(job: Job): boolean {
-    const engine = this.#engine;
-    if (this.#wire.writeError || engine.lastError) return false;
-    if (job.data.length > 0 && engine.outputEnded) {
+  #work(job: Job, mayClose: boolean): boolean {
+    const connection = this.#connection;
+    if (this.pipeError || connection.lastError) return false;
+    if (connection.outputEnded && (job.data.length > 0 || job.ending === 'keyUpdate')) {
       this.abort();
       return false;
     }
-    // A short count comes with records, so the wire or the engine's promise brings us back here for the rest.
-    if (job.data.length > 0) job.data = job.data.subarray(engine.queueData(job.data));
-    let done = job.data.length === 0;
-    if (done && job.ending !== 'buffer') {
-      engine.flush();
-      done = job.ending === 'flush' || this.hurried || engine.step === undefined;
-      if (done && job.ending === 'close') engine.close();
+    // A short count comes with records, so the pipe or the engine's promise brings us back here for the rest.
+    if (job.data.length > 0 && !this.#pacer.paused) {
+      const taken = this.#queue(job.data);
+      job.data = taken < job.data.length ? job.data.subarray(taken) : EMPTY;
+    }
+    if (job.data.length === 0 && job.ending !== 'buffer') {
+      this.#flush();
+      if (job.ending === 'keyUpdate') connection.keyUpdate();
+      else if (job.ending === 'close' && mayClose) connection.close();
+      if (job.ending !== 'close' || mayClose) job.ending = 'buffer';
     }
     this.send();
-    return done && !this.busy;
+    const failed = this.pipeError ?? connection.lastError;
+    return job.data.length === 0 && job.ending === 'buffer' && !this.busy && !failed;
   }
 
-  #finish(): Deferred<void> {
+  #queue(data: Uint8Array): number {
+    const connection = this.#connection;
+    const { buffered } = connection;
+    const taken = connection.queueData(data);
+    if (taken === 0) return 0;
+    this.unsent = true;
+    if (!connection.takesData) this.#pacer.spend(buffered + taken);
+    return taken;
+  }
+
+  #flush(): void {
+    const { buffered } = this.#connection;
+    if (buffered === 0) return;
+    this.#connection.flush();
+    this.#pacer.spend(buffered);
+  }
+
+  #shift(): Job {
     const job = this.#jobs.shift() as Job;
     if (job.timed) this.timed--;
-    return job.done;
+    return job;
   }
 }

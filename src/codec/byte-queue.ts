@@ -40,18 +40,26 @@ export class ByteQueue {
   shift(max = Number.POSITIVE_INFINITY): Uint8Array {
     const first = this.peek();
     if (first.length > max) {
-      this.#chunks[this.#head] = first.subarray(max);
-      this.#length -= max;
+      this.skip(max);
       return first.subarray(0, max);
     }
-    if (first.length === 0) return first;
-    this.#length -= first.length;
-    this.#chunks[this.#head++] = EMPTY;
-    if (this.#head * 2 >= this.#chunks.length) {
+    this.skip(first.length);
+    return first;
+  }
+
+  /** Drops `count` bytes, which must all be in the first chunk. */
+  skip(count: number): void {
+    const first = this.peek();
+    if (first.length === 0) return;
+    this.#length -= count;
+    if (count < first.length) this.#chunks[this.#head] = first.subarray(count);
+    else if (this.#chunks.length === 1) this.#chunks.pop();
+    else {
+      this.#chunks[this.#head++] = EMPTY;
+      if (this.#head * 2 < this.#chunks.length) return;
       this.#chunks = this.#chunks.slice(this.#head);
       this.#head = 0;
     }
-    return first;
   }
 
   /** Removes `max` bytes, or all if there are fewer. It copies only where they span chunks. */
@@ -67,12 +75,16 @@ export class ByteQueue {
     return whole;
   }
 
+  /** The byte at a position that is in the queue. */
+  at(position: number): number {
+    const [index, start] = this.#locate(position);
+    return (this.#chunks[index] as Uint8Array)[position - start] as number;
+  }
+
   /** The position of the first `byte` at or after `from`, or -1. */
   indexOf(byte: number, from = 0): number {
-    // Walk back to the chunk that holds `from`, so that searching only the newest bytes costs only those.
-    let index = this.#chunks.length;
-    let start = this.#length;
-    while (start > from && index > this.#head) start -= (this.#chunks[--index] as Uint8Array).length;
+    if (from >= this.#length) return -1;
+    let [index, start] = this.#locate(from);
     for (; index < this.#chunks.length; index++) {
       const chunk = this.#chunks[index] as Uint8Array;
       const found = chunk.indexOf(byte, Math.max(0, from - start));
@@ -83,8 +95,20 @@ export class ByteQueue {
   }
 
   clear(): void {
+    if (this.#length === 0) return;
     this.#chunks = [];
     this.#head = 0;
     this.#length = 0;
+  }
+
+  /** The index and the start of the chunk that holds `position`. It walks from the nearer end of the queue. */
+  #locate(position: number): [index: number, start: number] {
+    const lengthAt = (index: number): number => (this.#chunks[index] as Uint8Array).length;
+    const fromFront = position < this.#length / 2;
+    let index = fromFront ? this.#head : this.#chunks.length;
+    let start = fromFront ? 0 : this.#length;
+    while (start > position) start -= lengthAt(--index);
+    while (start + lengthAt(index) <= position) start += lengthAt(index++);
+    return [index, start];
   }
 }

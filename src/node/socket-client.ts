@@ -1,25 +1,23 @@
-import { Socket } from 'node:net';
+import { connect, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { badParam, hasMethods } from '../client/arguments.ts';
-import type { Borrower } from '../client/client.ts';
-import { copyBytes } from '../codec/bytes.ts';
+import type { Client } from '../client/client.ts';
+import { Pipe } from '../client/pipe.ts';
 import { nobleCrypto } from '../crypto/noble/index.ts';
-import { MAX_READ_BACKLOG } from '../errors/limits.ts';
-import { Link } from '../transports/link.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
 import { Transport } from '../transports/transport.ts';
 import { nodeCrypto } from './crypto/index.ts';
-import { dial, LENT } from './socket-dial.ts';
 
-/** After our FIN, the socket stays until the peer closes, falls silent for the first time, or has had the second. */
-const LINGER_QUIET_MS = 1_000;
-const LINGER_MAX_MS = 10_000;
+/** The event that a dialled socket emits in place of `'data'`. Its bytes are good only until the listener returns. */
+const TRANSIENT_DATA = 'bruin-tls:data';
+
+/** All sockets read into this one buffer. A fresh one for each read costs the collector more than decryption takes. */
+let sharedBuffer: Uint8Array | undefined;
 
 type WriteCallback = (error?: Error | null) => void;
 
-class SocketLink extends Link<Duplex> {
-  borrow: Borrower['take'] | undefined;
+class SocketPipe extends Pipe<Duplex> {
   #listening = false;
-  #written = false;
   #writeError: Error | undefined;
 
   override get hasUnread(): boolean {
@@ -40,13 +38,16 @@ class SocketLink extends Link<Duplex> {
       // A stream that is destroyed keeps what it had buffered, but emits none of it.
       socket.off('data', this.#onData);
       for (let chunk = socket.read(); chunk !== null; chunk = socket.read()) this.onData(chunk);
-      if (!error && this.isOpen) this.onEnd();
+      if (!error && this.wasOpen) this.onEnd();
       if (!error && this.stopping) this.destroy();
-      this.onError(error ? describe(error) : 'the socket has closed', 'The connection failed');
+      this.onError(
+        error ? describe(error) : 'the socket has closed',
+        this.wasOpen ? 'The connection failed' : undefined,
+      );
     };
-    socket.on('end', () => this.onEnd()).on(LENT, (bytes) => this.#onLent(bytes));
+    socket.on('end', () => this.onEnd()).on(TRANSIENT_DATA, (bytes) => this.onData(bytes, true));
     socket.on('error', onClose).on('close', () => onClose());
-    if (socket.destroyed) this.onError(socket.errored ?? 'the socket has closed', '');
+    if (socket.destroyed) this.onError(socket.errored ?? 'the socket has closed');
     else if (socket instanceof Socket && (socket.connecting || socket.pending)) {
       socket.once('connect', () => this.onOpen());
     } else {
@@ -73,11 +74,6 @@ class SocketLink extends Link<Duplex> {
 
   readonly #onData = (chunk: unknown): void => this.onData(chunk);
 
-  #onLent(bytes: Uint8Array): void {
-    const taken = this.reader.waiting ? (this.borrow?.(bytes) ?? 0) : 0;
-    if (taken < bytes.length) this.onData(copyBytes(bytes.subarray(taken)));
-  }
-
   protected flow(socket: Duplex, on: boolean): void {
     // Until it is first used, a socket that was handed over is left to its owner.
     if (!this.#listening) socket.on('data', this.#onData);
@@ -86,25 +82,20 @@ class SocketLink extends Link<Duplex> {
     else socket.pause();
   }
 
-  protected send(socket: Duplex, data: Uint8Array): Promise<void> {
+  protected send(socket: Duplex, data: Uint8Array, done: (error?: unknown) => void): void {
     if (this.#writeError) throw this.#writeError;
     if (socket.writableEnded) throw new Error('the socket was ended');
-    this.#written = true;
-    return new Promise((resolve, reject) => {
-      socket.write(data, (error) => {
-        const failure = error ?? this.#writeError;
-        if (failure) reject(failure);
-        else resolve();
-      });
-    });
+    socket.write(data, (error) => done(error ?? this.#writeError));
   }
 
   protected async close(socket: Duplex): Promise<void> {
-    if (this.#written && !socket.destroyed && !socket.writableFinished) {
+    const written = this.bytesWritten > 0;
+    if (written && !socket.destroyed && !socket.writableFinished) {
       await new Promise((resolve) => socket.once('close', resolve).once('finish', resolve).end());
     }
-    if (this.#written && !socket.readableEnded && !socket.destroyed) linger(socket);
-    else socket.destroy();
+    // A destroyed Duplex also drops what its far end has yet to read.
+    if (written && !socket.readableEnded && !socket.destroyed) this.linger(false);
+    else this.destroy();
   }
 
   protected drop(socket: Duplex): void {
@@ -112,25 +103,18 @@ class SocketLink extends Link<Duplex> {
   }
 }
 
-/**
- * Data that reaches a closed socket makes the system reset it and drop what it has yet to send, and a destroyed Duplex
- * drops what its far end has yet to read. So close last.
- */
-function linger(socket: Duplex): void {
-  const destroy = (): void => void socket.destroy();
-  const quiet = setTimeout(destroy, LINGER_QUIET_MS).unref();
-  const limit = setTimeout(destroy, LINGER_MAX_MS).unref();
-  let discarded = 0;
-  const onInput = ({ length }: Uint8Array): void => {
-    discarded += length;
-    if (discarded > MAX_READ_BACKLOG) destroy();
-    else quiet.refresh();
+/** Opens a TCP connection. `host` may be an IPv6 address in brackets. */
+function dial(host: string, port: number): Socket {
+  const address = { host: host.replace(/^\[(.*)\]$/, '$1'), port };
+  // Sharing is safe only where each read is handed over before the next begins, which Node's own event loop ensures.
+  if (process.versions.bun ?? process.versions.deno) return connect(address);
+  sharedBuffer ??= new Uint8Array(65_536);
+  const callback = (length: number, buffer: Uint8Array): boolean => {
+    socket.emit(TRANSIENT_DATA, buffer.subarray(0, length));
+    return true;
   };
-  socket.on('data', onInput).on(LENT, onInput);
-  socket.once('close', () => {
-    clearTimeout(quiet);
-    clearTimeout(limit);
-  });
+  const socket: Socket = connect({ ...address, onread: { buffer: sharedBuffer, callback } });
+  return socket;
 }
 
 /** When every address of a name fails, Node's error has no message of its own. */
@@ -139,25 +123,21 @@ function describe(error: Error): Error {
   return error;
 }
 
-const ownRead = Transport.prototype.read;
-
 /** A `Client` over TCP, or over any Node `Duplex` of bytes. */
 export class SocketClient extends Transport<Duplex> {
   /** Takes one socket, open or still connecting, or a `Duplex`. Without one, it dials for each `connect()`. */
   constructor(socket?: Duplex) {
-    super(socket === undefined ? dial : socket, () => new SocketLink());
+    super(socket === undefined ? dial : socket, () => new SocketPipe());
   }
 
-  /** @internal */
-  lendTo({ client, crypto = nobleCrypto, take }: Borrower): void {
-    // These two are done with a record when they return. Whoever has replaced `read` expects to see every byte.
-    if (client !== this || (crypto !== nodeCrypto && crypto !== nobleCrypto)) return;
-    (this.link as SocketLink).borrow = (bytes) => (this.read === ownRead ? take(bytes) : 0);
+  /** @internal These two are done with a record when they return, so they may see the shared buffer. */
+  override lendsTo(client: Client, crypto: CryptoProvider): boolean {
+    return super.lendsTo(client, crypto) && (crypto === nodeCrypto || crypto === nobleCrypto);
   }
 
   /** The socket or `Duplex` of the latest connection. Its data is this client's to read. */
   get socket(): Duplex | undefined {
-    return this.link?.handle;
+    return this.currentPipe?.handle;
   }
 
   /** Lets the process exit while the socket is idle. It is false for a `Duplex` that has no `unref`. */

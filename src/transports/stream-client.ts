@@ -1,9 +1,9 @@
 import { badParam, hasMethods } from '../client/arguments.ts';
 import { attempt, ignore } from '../client/deferred.ts';
+import { Pipe } from '../client/pipe.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
-import { Link } from './link.ts';
 import { type Dial, Transport } from './transport.ts';
 
 /** Two Web Streams of bytes, as the sockets of Cloudflare Workers and Deno have them. */
@@ -13,14 +13,20 @@ export interface StreamPair {
   /** Resolves once the pipe is open. */
   readonly opened?: PromiseLike<unknown> | undefined;
   close?(): unknown;
+  /** Ends the sending side alone. It is used in place of closing `writable`, which on Deno closes both sides. */
+  closeWrite?(): unknown;
 }
 
-class StreamLink extends Link<StreamPair> {
+/** Up to this many bytes fit any peer's receive window. After more, some may still be in the system's buffer. */
+const ONE_WINDOW = 65_536;
+
+class StreamPipe extends Pipe<StreamPair> {
   #input!: ReadableStreamDefaultReader<Uint8Array>;
   #output!: WritableStreamDefaultWriter<Uint8Array>;
   #wanted = false;
   #pulling = false;
-  #released = false;
+  #ended = false;
+  #lastWrite: Promise<void> | undefined;
 
   protected listen(pair: StreamPair): void {
     if (!hasMethods(pair?.readable, 'getReader') || !hasMethods(pair.writable, 'getWriter')) {
@@ -37,7 +43,7 @@ class StreamLink extends Link<StreamPair> {
         this.onOpen();
         this.#pull();
       },
-      (thrown) => this.onError(thrown, ''),
+      (thrown) => this.onError(thrown),
     );
   }
 
@@ -47,13 +53,16 @@ class StreamLink extends Link<StreamPair> {
   }
 
   async #pull(): Promise<void> {
-    if (this.#pulling || !this.isOpen) return;
+    if (this.#pulling || !this.wasOpen) return;
     this.#pulling = true;
     try {
       // A stream that never waits must not be drained for ever while it is being stopped.
-      for (let discarded = 0; this.#wanted && !this.#released && discarded < MAX_READ_BACKLOG; ) {
+      for (let discarded = 0; this.#wanted && this.#holdsPair && discarded <= MAX_READ_BACKLOG; ) {
         const { done, value } = await this.#input.read();
-        if (done) return this.onEnd();
+        if (done) {
+          this.#ended = true;
+          return this.onEnd();
+        }
         this.onData(value);
         if (this.stopping) discarded += value.length;
         if (value.length === 0) await nextTurn();
@@ -64,18 +73,25 @@ class StreamLink extends Link<StreamPair> {
     }
   }
 
-  protected send(_pair: StreamPair, data: Uint8Array): Promise<void> {
-    return this.#output.write(data);
+  get #holdsPair(): boolean {
+    return this.state !== 'closed' && this.state !== 'failed';
+  }
+
+  protected send(_pair: StreamPair, data: Uint8Array, done: (error?: unknown) => void): void {
+    this.#lastWrite = this.#output.write(data).then(
+      () => done(),
+      (thrown) => done(thrown || 'the stream was aborted'),
+    );
   }
 
   protected async close(pair: StreamPair): Promise<void> {
-    await this.#output.close();
-    this.drop(pair);
+    await (pair.closeWrite ? Promise.resolve(this.#lastWrite).then(() => pair.closeWrite?.()) : this.#output.close());
+    if (this.bytesWritten === 0 || this.#ended) this.destroy();
+    // A Worker's sockets close when its request ends, which may be as soon as stop() has resolved.
+    else await this.linger(this.bytesWritten > ONE_WINDOW);
   }
 
   protected drop(pair: StreamPair): void {
-    if (this.#released) return;
-    this.#released = true;
     // Any of these may find that another has closed the socket already.
     for (const release of [() => this.#output.abort(), () => this.#input.cancel(), () => pair.close?.()]) {
       attempt(release).catch(ignore);
@@ -87,6 +103,6 @@ class StreamLink extends Link<StreamPair> {
 export class StreamClient extends Transport<StreamPair> {
   /** Takes one pair, or a function that opens one, at once or by a promise, for each `connect()`. */
   constructor(source: StreamPair | Dial<StreamPair>) {
-    super(source, () => new StreamLink());
+    super(source, () => new StreamPipe());
   }
 }

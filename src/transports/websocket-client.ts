@@ -1,8 +1,9 @@
 import { badParam, checkInteger, hasMethods } from '../client/arguments.ts';
+import { MAX_GRACE_MS } from '../client/limits.ts';
+import { Pipe } from '../client/pipe.ts';
 import { isBytes } from '../codec/bytes.ts';
 import { MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { Link } from './link.ts';
 import { type Dial, Transport } from './transport.ts';
 
 /** What is needed of a WebSocket. A browser's, Deno's, a Worker's and that of the `ws` package all fit. */
@@ -35,9 +36,10 @@ const NORMAL_CODES = [1000, NO_CODE];
 const HIGH_WATER = 262_144;
 const MAX_POLL_MS = 50;
 
-class WebSocketLink extends Link<WebSocketLike> {
+class WebSocketPipe extends Pipe<WebSocketLike> {
   readonly #maxQueued: number;
   #drained: Promise<void> | undefined;
+  #closeEvent: ReturnType<typeof setTimeout> | undefined;
   #poll: ReturnType<typeof setTimeout> | undefined;
 
   constructor(maxQueued: number) {
@@ -59,12 +61,19 @@ class WebSocketLink extends Link<WebSocketLike> {
     on('message', ({ data }) => this.#onMessage(socket, data));
     on('error', (event) => {
       cause = event.error;
-      // An open WebSocket goes on to a close event, which has the code. Not all that fail to open do.
-      if (!this.isOpen) this.#fail(`The WebSocket failed to open: ${event.message || 'check its URL'}`, cause);
+      const { message = cause?.message } = event;
+      if (!this.wasOpen) this.#fail(`The WebSocket failed to open: ${message || 'check its URL'}`, cause);
+      else if (this.state !== 'closed' && this.state !== 'failed') {
+        // Most go on to a close event, which has the code. That of a Worker does not.
+        this.#closeEvent ??= setTimeout(
+          () => this.#fail(`The WebSocket failed: ${message || 'no reason was given'}`, cause),
+          MAX_GRACE_MS,
+        );
+      }
     });
     on('close', ({ code = NO_CODE, reason } = {}) => {
       this.endReason = `The WebSocket closed with code ${code}${reason ? ` and reason "${reason}"` : ''}`;
-      if (this.isOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
+      if (this.wasOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
       this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause);
     });
     if (socket.readyState === OPEN) this.onOpen();
@@ -78,16 +87,16 @@ class WebSocketLink extends Link<WebSocketLike> {
     }
     const isBuffer = Object.prototype.toString.call(data) === '[object ArrayBuffer]';
     const chunk = isBuffer ? new Uint8Array(data as ArrayBuffer) : data;
-    const queued = this.reader.queue.length + (isBytes(chunk) ? chunk.length : 0);
-    if (queued > this.#maxQueued && !this.reader.waiting && !socket.pause && !this.stopping) {
+    const queued = this.input.queue.length + (isBytes(chunk) ? chunk.length : 0);
+    if (queued > this.#maxQueued && !this.input.waiting && !socket.pause && !this.stopping) {
       const message = `Over ${this.#maxQueued} bytes from the WebSocket are unread, and it cannot be paused. Read sooner, or raise maxQueuedBytes`;
-      this.onError(new TlsError('QUEUE_OVERFLOW', message, { phase: 'data' }), '');
+      this.onError(new TlsError('QUEUE_OVERFLOW', message, { phase: 'data' }));
     } else this.onData(chunk);
   }
 
   #fail(message: string, cause?: unknown): void {
-    const [code, phase] = this.isOpen ? (['IO', 'data'] as const) : (['CONNECT_FAILED', 'connect'] as const);
-    this.onError(new TlsError(code, message, { phase, cause }), '');
+    const [code, phase] = this.wasOpen ? (['IO', 'data'] as const) : (['CONNECT_FAILED', 'connect'] as const);
+    this.onError(new TlsError(code, message, { phase, cause }));
   }
 
   protected flow(socket: WebSocketLike, on: boolean): void {
@@ -95,15 +104,17 @@ class WebSocketLink extends Link<WebSocketLike> {
     else socket.pause?.();
   }
 
-  protected send(socket: WebSocketLike, data: Uint8Array): Promise<void> | undefined {
+  protected send(socket: WebSocketLike, data: Uint8Array, done: (error?: unknown) => void): void {
     // A closing WebSocket drops data without a word. Its close event fails this write, with the code and the reason.
-    if (socket.readyState !== OPEN) return new Promise(() => {});
+    if (socket.readyState !== OPEN) return;
     socket.send(data);
-    if ((socket.bufferedAmount ?? 0) <= HIGH_WATER) return undefined;
-    this.#drained ??= this.#drain(socket, HIGH_WATER).then(() => {
-      this.#drained = undefined;
-    });
-    return this.#drained;
+    if ((socket.bufferedAmount ?? 0) <= HIGH_WATER) done();
+    else {
+      this.#drained ??= this.#drain(socket, HIGH_WATER).then(() => {
+        this.#drained = undefined;
+      });
+      this.#drained.then(() => done());
+    }
   }
 
   async #drain(socket: WebSocketLike, level: number): Promise<void> {
@@ -122,6 +133,7 @@ class WebSocketLink extends Link<WebSocketLike> {
 
   protected drop(socket: WebSocketLike): void {
     clearTimeout(this.#poll);
+    clearTimeout(this.#closeEvent);
     if (socket.terminate) socket.terminate();
     else socket.close();
   }
@@ -132,6 +144,6 @@ export class WebSocketClient extends Transport<WebSocketLike> {
   /** Takes one WebSocket, open or still connecting, or a function that opens one for each `connect()`. */
   constructor(source: WebSocketLike | Dial<WebSocketLike>, options?: WebSocketClientOptions) {
     const maxQueued = checkInteger('maxQueuedBytes', options?.maxQueuedBytes ?? MAX_WEBSOCKET_QUEUE, 1);
-    super(source, () => new WebSocketLink(maxQueued));
+    super(source, () => new WebSocketPipe(maxQueued));
   }
 }

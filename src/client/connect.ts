@@ -1,0 +1,54 @@
+import type { Session } from '../engine/session.ts';
+import { aborted } from './arguments.ts';
+import type { Client } from './client.ts';
+import { ClientPipe } from './client-pipe.ts';
+import { defer } from './deferred.ts';
+import { Driver, type DriverEvents, type Sink } from './driver.ts';
+import type { Settings } from './options.ts';
+
+export interface Target {
+  readonly host: string;
+  readonly port: number;
+  readonly serverName: string;
+  readonly session?: Session | undefined;
+  /** It counts until the connection is secure. */
+  readonly signal?: AbortSignal | undefined;
+}
+
+/**
+ * A driver over a `Client`. `connect()` dials and resolves once data may flow. It rejects only when the transport has
+ * been closed, or was left to its owner.
+ */
+export function driveClient(
+  transport: Client,
+  settings: Settings,
+  { host, port, serverName, session, signal }: Target,
+  events: DriverEvents = {},
+  sink?: Sink,
+): { driver: Driver; connect(): Promise<void> } {
+  const { config } = settings;
+  const connected = defer();
+  const abort = (): void => driver.fail(aborted('connect()', signal as AbortSignal, 'connect'));
+  const secure = (): void => {
+    signal?.removeEventListener('abort', abort);
+    events.secure?.();
+    connected.resolve();
+  };
+  const closed = (): void => {
+    signal?.removeEventListener('abort', abort);
+    connected.reject(driver.error);
+    events.closed?.();
+  };
+  const pipe = new ClientPipe(transport);
+  const options = { config, serverName, session, policy: settings, sink, events: { ...events, secure, closed } };
+  const driver = new Driver(pipe, options);
+  pipe.leaving = () => driver.ending;
+  const connect = (): Promise<void> => {
+    if (signal?.aborted) abort();
+    else signal?.addEventListener('abort', abort);
+    driver.pump();
+    pipe.connect(host, port, config.crypto);
+    return connected.promise;
+  };
+  return { driver, connect };
+}

@@ -1,0 +1,421 @@
+import type { Session } from '../engine/session.ts';
+import { MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { Pacer } from '../sslio/pacer.ts';
+import { Deadline } from './deadline.ts';
+import { defer, ignore } from './deferred.ts';
+import { MAX_GRACE_MS } from './limits.ts';
+import type { Pipe } from './pipe.ts';
+import { type Config, Connection } from './shim.ts';
+import { type Completion, type Ending, Writer } from './writer.ts';
+
+/** All that differs between `SSLClient` and the Node drop-in, besides their pipes and their sinks. */
+export interface Policy {
+  /** The limit for a handshake, for output that makes no progress, and for an idle half-closed connection. */
+  readonly timeoutMs: number;
+  readonly allowTruncation: boolean;
+  /** Whether writing goes on after the server's close under TLS 1.2 too. Under TLS 1.3 it always does. */
+  readonly halfOpen: boolean;
+  /** Runs the driver after a provider's promise, for an owner whose listeners must not throw inside a promise. */
+  readonly schedule?: ((run: () => void) => void) | undefined;
+}
+
+/** Where verified data goes. Once it is no longer full, its owner calls `pump()`. */
+export interface Sink {
+  readonly full: boolean;
+  /** Bytes that were pushed and are not yet read. */
+  readonly unread: number;
+  push(data: Uint8Array): void;
+  /** Called once, after all the data: with `null` at a clean end, or with the failure once the pipe is closed. */
+  finish(end: TlsError | null): void;
+}
+
+/** What the driver tells its owner, who may call back into it from any of these. */
+export interface DriverEvents {
+  /** Data may flow. None moves until this returns, and none at all if it destroys the driver. */
+  secure?(): void;
+  renegotiated?(): void;
+  /** A session has arrived, which may be before `secure`. */
+  session?(session: Session): void;
+  warning?(message: string): void;
+  /** After each step of the first handshake. */
+  progressed?(): void;
+  /** The first failure. The data that was ready has been pushed, and the alert has gone to the pipe if it could. */
+  failed?(error: TlsError): void;
+  /** The pipe is no longer ours. */
+  closed?(): void;
+}
+
+export interface DriverOptions {
+  readonly config: Config;
+  readonly serverName: string;
+  readonly session?: Session | undefined;
+  readonly policy: Policy;
+  readonly sink?: Sink | undefined;
+  readonly events: DriverEvents;
+}
+
+/** How far TLS has come. It stays as it was once the connection ends. */
+type Stage = 'connecting' | 'handshake' | 'falseStart' | 'established' | 'renegotiation';
+
+type State =
+  | 'running'
+  /** `stop()` was called: what was written leaves, and then the pipe closes. */
+  | 'stopping'
+  /** Nothing more is exchanged: our last alert leaves, and then the pipe closes. */
+  | 'closing'
+  | 'closed';
+
+/** What the one timer is running for. */
+type Wait =
+  | 'handshake'
+  /** A flush, or an orderly close. Its time starts afresh whenever the pipe takes more. */
+  | 'output'
+  /** The next write, after the server has closed its side. */
+  | 'halfOpen'
+  /** What the server sent before a write failed. */
+  | 'lastInput'
+  /** The alert and the pipe's close, after a failure. */
+  | 'lastOutput';
+
+/**
+ * Runs one connection over one pipe. Every event (a call, the pipe, the engine's promise, a timer) changes some state
+ * and runs `pump`, which moves all that can move and never waits.
+ */
+export class Driver {
+  readonly connection: Connection;
+  /** The first failure. */
+  error: TlsError | undefined;
+  #stage: Stage = 'connecting';
+  #state: State = 'running';
+  #pump: 'idle' | 'running' | 'again' = 'idle';
+  #wait: Wait | undefined;
+  /** Absent once it has been finished. */
+  #sink: Sink | undefined;
+  /** A failure from outside the engine, which the next pump hands to it. */
+  #cause: TlsError | undefined;
+  #awaited: Promise<void> | null = null;
+  /** The writer's count of writes at the last pump. */
+  #sent = 0;
+  /** Whether the engine has taken input since the timer started. */
+  #heard = false;
+  readonly #pipe: Pipe;
+  readonly #policy: Policy;
+  readonly #events: DriverEvents;
+  readonly #writer: Writer;
+  readonly #pacer: Pacer;
+  readonly #deadline = new Deadline(() => this.#expired());
+  readonly #closed = defer();
+
+  /** Nothing happens until the first `pump()`. The handshake then starts as soon as the pipe is open. */
+  constructor(pipe: Pipe, { config, serverName, session, policy, sink, events }: DriverOptions) {
+    const { warning: onWarning, session: onSession } = events;
+    this.connection = new Connection(config, { serverName, session, halfOpen: policy.halfOpen, onWarning, onSession });
+    this.#pipe = pipe;
+    this.#policy = policy;
+    this.#sink = sink;
+    this.#events = events;
+    this.#pacer = new Pacer(this.pump);
+    this.#writer = new Writer(this.connection, pipe, this.#pacer, this.pump);
+    pipe.onChange = this.pump;
+    pipe.done.then(() => this.#onClosed());
+  }
+
+  /** Whether `secure` has been reported. */
+  get secure(): boolean {
+    return this.#stage !== 'connecting' && this.#stage !== 'handshake';
+  }
+
+  /** Whether the connection has ended or is ending, though data may be left to read. */
+  get ending(): boolean {
+    return this.#state !== 'running' || this.error !== undefined || (this.secure && this.connection.inputEnded);
+  }
+
+  get closed(): boolean {
+    return this.#state === 'closed';
+  }
+
+  /** Queues `data`, if any, and what follows it. `done` may be called before this returns. */
+  write(data: Uint8Array | undefined, ending: Ending, done: Completion): void {
+    this.#writer.add(data, ending, done);
+    this.pump();
+  }
+
+  /** Puts a small write straight into the buffer where it can. It gives what is left for `write`. */
+  buffer(data: Uint8Array): Uint8Array | undefined {
+    return this.secure && this.#state === 'running' && this.#pump === 'idle' ? this.#writer.buffer(data) : data;
+  }
+
+  /** Sends what is buffered and makes room for input, without a wait for either. */
+  poll(): void {
+    if (this.#writer.holdsData) this.#writer.flushDue = true;
+    this.pump();
+  }
+
+  /** Sends what was written and close_notify, and closes the pipe. It never rejects: a loss of data sets `error`. */
+  async stop(): Promise<void> {
+    if (this.#state === 'running') {
+      this.#state = 'stopping';
+      if (this.secure) {
+        this.#finishSink(this.error ?? null);
+        this.write(undefined, 'close', { resolve: ignore, reject: ignore });
+      } else this.fail(new TlsError('ABORTED', 'stop() was called before the handshake was done'));
+    }
+    await this.#closed.promise;
+    const lost = this.#writer.unsent ? this.#writer.refusal : this.#pipe.stopError;
+    if (lost && this.secure) this.#report(lost);
+  }
+
+  /** Ends the connection at once, with no word to the server and no more data for the sink. */
+  destroy(error?: TlsError): void {
+    this.#sink = undefined;
+    if (this.#state === 'closed') return;
+    this.#cause ??= error ?? new TlsError('ABORTED', 'The connection was destroyed');
+    this.#pipe.destroy();
+    this.pump();
+  }
+
+  fail(error: TlsError): void {
+    this.#cause ??= error;
+    this.pump();
+  }
+
+  /** A user's callback may call back in from the engine, so a pump inside a pump only asks for another round. */
+  readonly pump = (): void => {
+    const idle = this.#pump === 'idle';
+    this.#pump = 'again';
+    if (!idle) return;
+    try {
+      while (this.#pump === 'again') {
+        this.#pump = 'running';
+        if (this.#stage === 'connecting') this.#begin();
+        if (this.#stage !== 'connecting') this.#exchange();
+        this.#settle();
+        this.#setTimer();
+      }
+    } finally {
+      this.#pump = 'idle';
+    }
+  };
+
+  get #active(): boolean {
+    return this.#state === 'running' || this.#state === 'stopping';
+  }
+
+  #begin(): void {
+    if (!this.#active) return;
+    const failure = this.#cause ?? (this.#pipe.wasOpen ? undefined : this.#pipe.error);
+    if (failure) this.#close(restate(failure, 'connect'));
+    else if (this.#pipe.wasOpen) {
+      try {
+        this.#stage = 'handshake';
+        this.connection.start();
+        this.#writer.send();
+      } catch (thrown) {
+        this.#cause = asTlsError(thrown, 'INTERNAL', 'The handshake could not start');
+      }
+    }
+  }
+
+  #exchange(): void {
+    const { connection } = this;
+    const writer = this.#writer;
+    if (this.#cause && this.#active) this.#applyCause(this.#cause);
+    // The key share is made while the ClientHello travels.
+    if (this.#sent === 0 && writer.sent > 0) connection.prepare();
+    this.#receive();
+    // A close may cut a renegotiation short where nothing more will be read, but never the check of a false start.
+    const mayClose = this.#stage === 'established' || (this.#stage === 'renegotiation' && this.#state === 'stopping');
+    if (this.secure) writer.advance(mayClose);
+    else writer.send();
+    const { lastError, pending } = connection;
+    if (lastError && !this.error) this.#receive();
+    if (lastError) this.#close(lastError, lastError.alert?.direction === 'sent');
+    if (pending && pending !== this.#awaited) {
+      const { schedule } = this.#policy;
+      pending.then(schedule ? () => schedule(this.pump) : this.pump);
+    }
+    this.#awaited = pending;
+  }
+
+  #applyCause(cause: TlsError): void {
+    const { connection } = this;
+    if (this.#state === 'stopping' && !this.secure) {
+      const error = restate(cause, 'handshake', connection.step);
+      connection.close();
+      this.#close(error, true);
+      return;
+    }
+    connection.fail(cause);
+    // The engine takes no failure once both sides have closed, but the pipe may still hold data.
+    if (!connection.lastError) this.#close(restate(cause, 'close'));
+  }
+
+  /** Moves bytes from the pipe through the engine to the sink. */
+  #receive(): void {
+    const { connection } = this;
+    const pipe = this.#pipe;
+    const { queue } = pipe.input;
+    for (;;) {
+      this.#noteStage();
+      // What is left after a failure is bounded, and the error must not wait for a reader who may never come.
+      const failed = pipe.state === 'failed' || connection.lastError !== undefined;
+      if (!failed && (this.#pacer.paused || (this.#sink?.full && !this.#readsAhead(this.#sink)))) break;
+      const data = connection.takeData();
+      if (data) {
+        this.#pacer.spend(data.length);
+        this.#sink?.push(data);
+      } else if (queue.length > 0) {
+        const taken = connection.feed(queue.peek());
+        if (taken === 0) break;
+        queue.skip(taken);
+        this.#heard = true;
+      } else {
+        if (pipe.input.end !== undefined && !connection.inputEnded && this.#active) this.#endInput(pipe.input.end);
+        break;
+      }
+    }
+    pipe.regulate();
+  }
+
+  /** The server's part of a renegotiation comes behind its data, and our writes wait for it. */
+  #readsAhead(sink: Sink): boolean {
+    if (!this.connection.handshaking) return false;
+    if (sink.unread <= MAX_READ_BACKLOG) return true;
+    const message = `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read. Keep reading while you write`;
+    this.connection.fail(new TlsError('QUEUE_OVERFLOW', message));
+    return false;
+  }
+
+  #endInput(end: TlsError | null): void {
+    const { connection } = this;
+    // Records that are still being opened came before the end. And once we have said goodbye, any end will do.
+    if (this.secure && (connection.pending || (this.#state === 'stopping' && connection.outputEnded))) return;
+    const failure = end ?? (this.secure ? this.#writer.pipeError : undefined);
+    if (failure) connection.fail(failure);
+    else connection.endOfInput(this.#policy.allowTruncation);
+  }
+
+  #noteStage(): void {
+    const { connection } = this;
+    const stage = this.#stage;
+    if (stage === 'established') {
+      if (connection.handshaking) this.#stage = 'renegotiation';
+    } else if (stage !== 'handshake') {
+      if (connection.handshaking || connection.lastError) return;
+      this.#stage = 'established';
+      if (stage === 'renegotiation' && this.#state === 'running') this.#events.renegotiated?.();
+    } else if (connection.info && !this.#cause && !this.error) {
+      this.#stage = connection.handshaking ? 'falseStart' : 'established';
+      this.#writer.send();
+      this.#events.secure?.();
+    } else this.#events.progressed?.();
+  }
+
+  /** Decides whether the connection is over, and closes the pipe if so. */
+  #settle(): void {
+    const { connection } = this;
+    const writer = this.#writer;
+    const drained = !this.secure || connection.inputEnded;
+    if (this.secure && drained && !connection.lastError) {
+      this.#finishSink(null);
+      if (this.#state === 'running' && (connection.outputEnded || writer.pipeError)) {
+        // A server that has said all it had to say may well reset the connection. That matters only to a write.
+        if (writer.unsent && !connection.outputEnded) this.fail(writer.pipeError as TlsError);
+        else this.#state = 'closing';
+      }
+    }
+    const sentAll = this.#state === 'stopping' ? this.secure && !writer.waiting : this.#state === 'closing';
+    if (writer.pipeError && this.#state !== 'running') this.#pipe.destroy();
+    else if (sentAll && !writer.busy) this.#pipe.stop(Number.POSITIVE_INFINITY);
+    if (this.#state === 'closed' && this.error && drained) this.#finishSink(this.error);
+  }
+
+  #finishSink(end: TlsError | null): void {
+    const sink = this.#sink;
+    this.#sink = undefined;
+    sink?.finish(end);
+  }
+
+  /** After a failure, only an alert is worth waiting for. */
+  #close(error: TlsError, sendsAlert = false): void {
+    if (this.#active) this.#state = 'closing';
+    this.#report(error);
+    if (!sendsAlert && this.#state === 'closing') this.#pipe.destroy();
+  }
+
+  #report(error: TlsError): void {
+    if (this.error) return;
+    const reason = error.code === 'TRUNCATED' && this.#pipe.endReason;
+    this.error = reason ? new TlsError(error.code, `${error.message}. ${reason}`, error) : error;
+    this.#events.failed?.(this.error);
+  }
+
+  /** Calls fail only now, so that whoever sees one fail finds the transport closed. */
+  #onClosed(): void {
+    this.#state = 'closed';
+    this.#pacer.reset();
+    const writer = this.#writer;
+    writer.abort(this.error ?? (writer.unsent && !this.connection.inputEnded ? writer.pipeError : undefined));
+    this.#events.closed?.();
+    this.#closed.resolve();
+    this.pump();
+  }
+
+  get #waitsFor(): Wait | undefined {
+    const writer = this.#writer;
+    if (this.#state === 'closed') return undefined;
+    if (this.#state === 'closing') return this.error ? 'lastOutput' : 'output';
+    if (writer.pipeError && !(this.error && this.#sink?.full)) return 'lastInput';
+    if (this.#stage !== 'established') return this.#pipe.stopping ? 'output' : 'handshake';
+    if (writer.timed > 0 || this.#state === 'stopping') return 'output';
+    return this.connection.inputEnded && !writer.waiting ? 'halfOpen' : undefined;
+  }
+
+  #setTimer(): void {
+    const wait = this.#waitsFor;
+    const progressed = this.#sent !== this.#writer.sent && (wait === 'output' || wait === 'halfOpen');
+    this.#sent = this.#writer.sent;
+    if (wait === this.#wait && !progressed) return;
+    this.#wait = wait;
+    this.#heard = false;
+    const ms = wait === 'lastInput' || wait === 'lastOutput' ? MAX_GRACE_MS : this.#policy.timeoutMs;
+    if (wait) this.#deadline.start(ms, wait !== 'halfOpen');
+    else this.#deadline.clear();
+  }
+
+  #expired(): void {
+    const wait = this.#wait;
+    this.#wait = undefined;
+    const timeOut = (what: string): void =>
+      this.fail(new TlsError('TIMEOUT', `${what} within ${this.#policy.timeoutMs} ms (timeoutMs)`));
+    if (wait === 'halfOpen') this.stop();
+    else if (wait === 'lastInput') this.#giveUpWriting(this.#writer.pipeError as TlsError);
+    else if (wait === 'handshake') {
+      const { destination } = this.#pipe;
+      timeOut(
+        this.#stage === 'connecting' ? `The transport did not connect to ${destination}` : 'The handshake did not end',
+      );
+    } else {
+      if (wait === 'output') timeOut(`The transport ${this.#pipe.stopping ? 'did not stop' : 'took no more data'}`);
+      this.#pipe.abandon();
+    }
+  }
+
+  /**
+   * A write fails when the server has closed, and what it sent before that may explain why. So reading goes on until
+   * the pipe ends or falls silent, and only the writes fail here.
+   */
+  #giveUpWriting(error: TlsError): void {
+    if (!this.secure || !(this.#heard || this.#sink?.full)) this.#cause ??= error;
+    else {
+      this.#report(error);
+      this.#writer.abort(error);
+    }
+    this.pump();
+  }
+}
+
+function restate(error: TlsError, phase: TlsError['phase'], step?: string): TlsError {
+  return new TlsError(error.code, error.message, { phase, step, alert: error.alert, cause: error.cause });
+}

@@ -1,0 +1,104 @@
+import { TlsError } from '../errors/tls-error.ts';
+import { toBytes } from './arguments.ts';
+import type { Driver } from './driver.ts';
+import { type Reader, type Take, takeChunk } from './reader.ts';
+import type { Ending } from './writer.ts';
+
+/** Promise turns with no write, after which the writer is taken to be done. An `await` takes one to three. */
+const QUIET_TURNS = 16;
+
+/** The application's side of one connection of an `SSLClient`: its reads and writes, as promises. */
+export class Plaintext {
+  readonly driver: Driver;
+  readonly reader: Reader;
+  #turnsLeft = 0;
+
+  constructor(driver: Driver, reader: Reader) {
+    this.driver = driver;
+    this.reader = reader;
+  }
+
+  read<T>(take: Take<T>, signal?: AbortSignal): Promise<T> {
+    const result = this.reader.request(take, signal);
+    this.driver.poll();
+    return result;
+  }
+
+  write(data: Uint8Array): Promise<void> {
+    if (this.reader.waiting) this.#flushAtEndOfTick();
+    const rest = this.driver.buffer(data);
+    return rest ? this.send(rest, 'buffer') : Promise.resolve();
+  }
+
+  send(data: Uint8Array | undefined, ending: Ending): Promise<void> {
+    return new Promise((resolve, reject) => this.driver.write(data, ending, { resolve, reject }));
+  }
+
+  stop(): Promise<void> {
+    this.reader.queue.clear();
+    if (this.driver.secure) this.reader.finish(this.driver.error ?? null);
+    return this.driver.stop();
+  }
+
+  destroy(): void {
+    const { driver, reader } = this;
+    const error = new TlsError('ABORTED', 'The connection was destroyed');
+    driver.destroy(error);
+    // An end is not clean for a reader who has lost the data before it.
+    if (reader.queue.length > 0) reader.end = undefined;
+    reader.queue.clear();
+    reader.finish(driver.error ?? error);
+  }
+
+  /**
+   * Flushes once the writes have paused. A plain microtask would run between two awaited writes and give each a record
+   * of its own, and a timer would cost a millisecond, or a second in a hidden tab.
+   */
+  #flushAtEndOfTick(): void {
+    if (this.#turnsLeft === 0) Promise.resolve().then(this.#turn);
+    this.#turnsLeft = QUIET_TURNS;
+  }
+
+  readonly #turn = (): void => {
+    if (--this.#turnsLeft > 0) Promise.resolve().then(this.#turn);
+    else this.driver.poll();
+  };
+}
+
+export interface Streams {
+  readonly readable: ReadableStream<Uint8Array>;
+  readonly writable: WritableStream<Uint8Array | string>;
+}
+
+/** Web Streams over one connection: `existing`, or else the one that `current` gives when they are first used. */
+export function createStreams(existing: Plaintext | undefined, current: () => Plaintext): Streams {
+  let bound = existing;
+  const plaintext = (): Plaintext => {
+    bound ??= current();
+    return bound;
+  };
+  let cancelled = false;
+  return {
+    // With no queue of its own the stream takes nothing from read(), and an error finds no data there to discard.
+    readable: new ReadableStream(
+      {
+        async pull(controller) {
+          const chunk = await plaintext().read(takeChunk);
+          if (chunk) controller.enqueue(chunk);
+          else if (!cancelled) controller.close();
+        },
+        cancel() {
+          cancelled = true;
+          return plaintext().stop();
+        },
+      },
+      { highWaterMark: 0 },
+    ),
+    writable: new WritableStream({
+      write: (chunk) => plaintext().send(toBytes(chunk), 'flush'),
+      close: () => plaintext().send(undefined, 'close'),
+      // No close_notify, so that the server does not take what it has for the whole.
+      abort: () => plaintext().destroy(),
+    }),
+  };
+}
