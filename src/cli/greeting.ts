@@ -1,10 +1,8 @@
-import { Connection } from '../client/connection.ts';
-import { checkOptions, type SSLClientOptions } from '../client/options.ts';
+import { SSLClient, type SSLClientOptions } from '../client/index.ts';
 import type { VersionName } from '../engine/profile.ts';
 import type { TlsError } from '../errors/tls-error.ts';
 import { fullProfile } from '../legacy/index.ts';
 import { nodeCrypto } from '../node/crypto/index.ts';
-import { normalizeServerName } from '../x509/server-name.ts';
 import type { Route } from './route.ts';
 
 /** Whatever a server may want, so that it shows what it has. No data is ever sent under these options. */
@@ -25,18 +23,17 @@ export interface Greeting {
 
 /** Starts a handshake, and cancels it once the server's certificates are in. So it needs no client certificate. */
 export async function greet(route: Route, offer: Partial<SSLClientOptions> = {}): Promise<Greeting> {
-  const { host, port, timeoutMs } = route;
+  const { host, port, serverName, timeoutMs } = route;
   let chain: readonly Uint8Array[] | undefined;
   const trust = {
     verify(served: readonly Uint8Array[]): Promise<boolean> {
       chain = served;
-      queueMicrotask(() => connection.stop());
+      queueMicrotask(() => tls.stop());
       return new Promise(() => {});
     },
   };
-  const serverName = normalizeServerName(route.serverName).name;
-  const connection = new Connection(route.transport(), checkOptions({ ...EVERYTHING, ...offer, trust, timeoutMs }));
+  const tls = new SSLClient(route.transport(), { ...EVERYTHING, ...offer, trust, serverName, timeoutMs });
   // With a verdict that never comes, the handshake always fails.
-  const failure = (await connection.open({ host, port, serverName, signal: undefined }).catch((e) => e)) as TlsError;
-  return { hello: connection.engine.serverHello, chain: chain ?? failure };
+  const failure = (await tls.connect(host, port).catch((e) => e)) as TlsError;
+  return { hello: tls.serverHello, chain: chain ?? failure };
 }

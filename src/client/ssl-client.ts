@@ -183,6 +183,11 @@ export class SSLClient implements Client {
     return this.#latest?.driver.connection.session;
   }
 
+  /** @internal What the latest connection's ServerHello chose, also after a failure. Nothing in it is verified. */
+  get serverHello(): Driver['connection']['serverHello'] {
+    return this.#latest?.driver.connection.serverHello;
+  }
+
   /** The first failure since `connect()` was last called. It may be that of an earlier `stop()` that was not awaited. */
   get lastError(): TlsError | undefined {
     return this.#lastError;
