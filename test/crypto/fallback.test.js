@@ -140,7 +140,15 @@ describe('webCrypto', () => {
 });
 
 describe('nodeCrypto', () => {
-  const lacking = ['createCipheriv', 'createECDH', 'generateKeyPairSync', 'createPublicKey', 'diffieHellman', 'verify'];
+  const lacking = [
+    'createCipheriv',
+    'createSecretKey',
+    'createECDH',
+    'generateKeyPairSync',
+    'createPublicKey',
+    'diffieHellman',
+    'verify',
+  ];
   test.each(lacking)('works where %s throws', async (name) => {
     const { nodeCrypto, nobleCrypto } = await load(name);
     await expectEverything(nodeCrypto, nobleCrypto);

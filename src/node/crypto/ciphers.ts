@@ -1,4 +1,4 @@
-import { type CipherCCMTypes, createCipheriv, createDecipheriv } from 'node:crypto';
+import { type CipherCCMTypes, createCipheriv, createDecipheriv, createSecretKey } from 'node:crypto';
 import { concat, copyBytes } from '../../codec/bytes.ts';
 import { nobleAead } from '../../crypto/noble/aead.ts';
 import type { Aead, AeadName, CbcCipher } from '../../crypto/provider.ts';
@@ -19,16 +19,32 @@ function has(name: string, attempt: () => unknown): boolean {
   return available.get(name) === true;
 }
 
+/** One array for each length of nonce or additional data. */
+const lent: Uint8Array[] = [];
+
+/**
+ * V8 keeps a new array of up to 64 bytes on its heap, and moves it out when native code first sees it, which costs a
+ * sixth as much as decrypting a whole record. A copy into one that has moved already is good until the next call.
+ */
+function offHeap(bytes: Uint8Array): Uint8Array {
+  if (bytes.length > 64) return bytes;
+  lent[bytes.length] ??= new Uint8Array(bytes.length);
+  const copy = lent[bytes.length] as Uint8Array;
+  copy.set(bytes);
+  return copy;
+}
+
 /** GCM and ChaCha20-Poly1305 take the calls that CCM needs, so one body serves all three. */
 function nativeAead(name: string, key: Uint8Array, tagLength: number): Aead | undefined {
   const type = name as CipherCCMTypes;
   const options = { authTagLength: tagLength };
-  const ownKey = copyBytes(key);
-  if (!has(name, () => createCipheriv(type, new Uint8Array(key.length), new Uint8Array(12), options))) return undefined;
+  const attempt = () => createCipheriv(type, createSecretKey(new Uint8Array(key.length)), new Uint8Array(12), options);
+  if (!has(name, attempt)) return undefined;
+  const ownKey = createSecretKey(key);
   return {
     seal(nonce, aad, plaintext, out) {
-      const cipher = createCipheriv(type, ownKey, nonce, options);
-      cipher.setAAD(aad, { plaintextLength: plaintext.length });
+      const cipher = createCipheriv(type, ownKey, offHeap(nonce), options);
+      cipher.setAAD(offHeap(aad), { plaintextLength: plaintext.length });
       // OpenSSL's CCM takes a null pointer for "no message yet", and an empty array may have one.
       out.set(cipher.update(plaintext.length > 0 ? plaintext : out.subarray(0, 0)));
       cipher.final();
@@ -37,9 +53,9 @@ function nativeAead(name: string, key: Uint8Array, tagLength: number): Aead | un
     open(nonce, aad, sealed) {
       const length = sealed.length - tagLength;
       if (length < 0) return null;
-      const decipher = createDecipheriv(type, ownKey, nonce, options);
+      const decipher = createDecipheriv(type, ownKey, offHeap(nonce), options);
       decipher.setAuthTag(sealed.subarray(length));
-      decipher.setAAD(aad, { plaintextLength: length });
+      decipher.setAAD(offHeap(aad), { plaintextLength: length });
       try {
         const plaintext = decipher.update(sealed.subarray(0, length));
         decipher.final();
