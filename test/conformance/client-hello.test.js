@@ -47,7 +47,7 @@ describe('RFC 5246 §7.4.1.4.1', () => {
   test('signature_algorithms lists what the client verifies, with SHA-1 only on request', async () => {
     const { schemes } = await helloOf({ client: FULL });
     expect(schemes.filter((name) => !/^ed25519$|_sha(256|384|512)$/.test(name))).toEqual([]);
-    expect(schemes).toHaveLength(10);
+    expect(schemes).toHaveLength(13);
     expect((await helloOf({ client: { allowSha1: true } })).schemes).toEqual([
       ...schemes,
       'ecdsa_sha1',

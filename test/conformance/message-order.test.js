@@ -3,7 +3,7 @@ import { describe, expect } from 'vitest';
 import { FULL } from '../support/scripted/connect.js';
 import { accepts, refuses } from '../support/scripted/expectations.js';
 import { data, drop, insertAfter, insertBefore, replace, send, swap } from '../support/scripted/steps.js';
-import { bytes, CONTENT, EMPTY, message } from '../support/scripted/wire.js';
+import { bytes, CONTENT, EMPTY, MESSAGES, message } from '../support/scripted/wire.js';
 
 const UNEXPECTED = 'UNEXPECTED unexpected_message';
 const MALFORMED = 'BAD_HANDSHAKE decode_error';
@@ -71,6 +71,19 @@ describe('a message does not belong', () => {
       flight: insertAfter('Certificate', 'ServerKeyExchange'),
     });
   }
+});
+
+describe("bytes are left over at the end of the server's flight", () => {
+  const endingWith = (extra) => (server) =>
+    server.sendRecord(CONTENT.handshake, bytes(server.compose('ServerHelloDone'), extra));
+  refuses('the start of a message in the record of ServerHelloDone', UNEXPECTED, {
+    tickets: true,
+    flight: replace('ServerHelloDone', endingWith([MESSAGES.NewSessionTicket])),
+  });
+  refuses('a whole ticket in the record of ServerHelloDone', UNEXPECTED, {
+    tickets: true,
+    flight: replace('ServerHelloDone', endingWith(message('NewSessionTicket', Buffer.alloc(6)))),
+  });
 });
 
 describe('ChangeCipherSpec', () => {

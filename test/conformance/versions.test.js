@@ -125,6 +125,11 @@ describe('RFC 5705: the exporter', () => {
     }
   });
 
+  test('takes an empty label', async () => {
+    const { engine, server } = await connect();
+    expect(Buffer.from(engine.exportKeyingMaterial(16, ''))).toEqual(server.exportKeyingMaterial(16, ''));
+  });
+
   test("refuses the handshake's own labels, and a context whose length does not fit in two bytes", async () => {
     const { engine } = await connect();
     for (const label of [
