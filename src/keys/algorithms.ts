@@ -60,3 +60,15 @@ export function readHash(algorithm: DerReader, oid: string = algorithm.oid()): C
   if (!algorithm.done) algorithm.element(TAG.NULL);
   return row[0];
 }
+
+/** Runs `read`, and reports what the readers and libraries under it throw as damage to `what`. */
+export function blamingFile<T>(what: string, read: () => T): T {
+  try {
+    return read();
+  } catch (thrown) {
+    if (thrown instanceof TlsError && !thrown.code.startsWith('X509_')) throw thrown;
+    // Their messages may quote bytes that were decrypted, so neither message nor cause is passed on.
+    const cutShort = thrown instanceof TlsError && thrown.code === 'X509_TRUNCATED';
+    throw new TlsError('BAD_KEY', `${what} is ${cutShort ? 'cut short or ' : ''}damaged. Copy or export it again`);
+  }
+}

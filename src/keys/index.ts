@@ -1,2 +1,2 @@
 export { decryptPrivateKey } from './encrypted-key.ts';
-export { loadPkcs12, type Pkcs12Identity } from './pkcs12.ts';
+export { loadPkcs12, loadTrustStore, type Pkcs12Identity } from './pkcs12.ts';

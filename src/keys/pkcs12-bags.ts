@@ -2,8 +2,8 @@ import { concat } from '../codec/bytes.ts';
 import { type DerReader, TAG } from '../codec/der.ts';
 import { MAX_PKCS12_BAGS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseBerSequence } from '../x509/ber.ts';
 import { unsupported } from './algorithms.ts';
-import { parseBerSequence } from './ber.ts';
 import { type Attempt, readEncryptedKey, readEncryption } from './pbe.ts';
 
 const DATA = '1.2.840.113549.1.7.1';

@@ -3,10 +3,11 @@ import { copyBytes, isBytes } from '../codec/bytes.ts';
 import { TAG } from '../codec/der.ts';
 import { type FileInput, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseBerSequence } from '../x509/ber.ts';
 import { blockKind, describeBlocks } from '../x509/file-kind.ts';
 import { certifies, orderChain, readClientCertificates } from '../x509/identity/chain.ts';
 import { parsePrivateKey } from '../x509/identity/private-key.ts';
-import { blamingFile, parseBerSequence } from './ber.ts';
+import { blamingFile } from './algorithms.ts';
 import { KeyDeriver } from './kdf.ts';
 import { type Spelling, spellings } from './passphrase.ts';
 import { type Bags, readBags, readData, secondPassphrase } from './pkcs12-bags.ts';
@@ -29,10 +30,24 @@ const JAVA_KEYSTORES = ['feedfeed', 'cececece'];
  * Nothing is decrypted until the file's MAC is found right. Throws `BAD_PASSPHRASE` where it is not.
  */
 export function loadPkcs12(input: FileInput, passphrase?: string | Uint8Array): Pkcs12Identity {
+  return pickIdentity(open(input, passphrase, true));
+}
+
+/**
+ * Opens a PKCS#12 trust store, and gives the DER of all its certificates: an input of `trustAnchors`. Keys are passed
+ * over. A store without a MAC, as Java's `cacerts` is, opens only where no passphrase is given.
+ */
+export function loadTrustStore(input: FileInput, passphrase?: string | Uint8Array): Uint8Array[] {
+  const { certificates } = open(input, passphrase, Boolean(passphrase?.length));
+  if (certificates.length === 0) throw new TlsError('BAD_KEY', `${WHAT} holds no certificate`);
+  return certificates.map(copyBytes);
+}
+
+function open(input: FileInput, passphrase: string | Uint8Array | undefined, needsMac: boolean): Bags {
   const candidates = spellings(passphrase ?? '');
   const pfx = findPfx(input);
-  const bags = blamingFile(WHAT, () => openPfx(pfx, candidates));
-  if (bags) return pickIdentity(bags);
+  const bags = blamingFile(WHAT, () => openPfx(pfx, candidates, needsMac));
+  if (bags) return bags;
   throw passphrase === undefined || passphrase === null
     ? new TlsError('KEY_ENCRYPTED', `${WHAT} is encrypted, and no passphrase was given`)
     : new TlsError('BAD_PASSPHRASE', 'The passphrase does not open the encrypted PKCS#12 file, or the file is damaged');
@@ -51,28 +66,33 @@ function findPfx(input: FileInput): Uint8Array {
 }
 
 /** RFC 7292 §4. Gives `undefined` where no spelling of the passphrase fits the MAC. */
-function openPfx(pfx: Uint8Array, candidates: readonly Spelling[]): Bags | undefined {
+function openPfx(pfx: Uint8Array, candidates: readonly Spelling[], needsMac: boolean): Bags | undefined {
   const [content, authenticates] = parseBerSequence(pfx, (fields) => {
     const version = fields.smallInteger();
     if (version !== 3) throw new TlsError('BAD_KEY', `${WHAT} says that it is version ${version}, and only 3 exists`);
     return [fields.sequence((info) => readData(info)), fields.optional(TAG.SEQUENCE, readMac)] as const;
   });
-  if (!authenticates) {
-    throw new TlsError('BAD_KEY', `${WHAT} has no MAC, so a change to it would go unseen. Export it again with one`);
+  if (!authenticates && needsMac) {
+    const advice = 'Export it again with one; or, if it is a trust store, give it to loadTrustStore with no passphrase';
+    throw new TlsError('BAD_KEY', `${WHAT} has no MAC, so a change to it would go unseen. ${advice}`);
   }
   const deriver = new KeyDeriver();
-  const spelling = candidates.find((candidate) => authenticates(content, { spelling: candidate, deriver }));
+  const spelling = candidates.find((candidate) => authenticates?.(content, { spelling: candidate, deriver }) ?? true);
   return spelling && readBags(content, { spelling, deriver });
 }
 
 function pickIdentity({ keys, certificates: ders }: Bags): Pkcs12Identity {
-  if (keys.length === 0 || ders.length === 0) {
-    const lacking = keys.length === 0 ? 'private key' : 'certificate';
-    throw new TlsError('BAD_KEY', `${WHAT} holds no ${lacking}. Export the certificate together with its key`);
+  const advice = 'Export the certificate together with its key';
+  if (ders.length === 0) throw new TlsError('BAD_KEY', `${WHAT} holds no certificate. ${advice}`);
+  if (keys.length === 0) {
+    throw new TlsError(
+      'BAD_KEY',
+      `${WHAT} holds no private key. ${advice}; or, if it is a trust store, open it with loadTrustStore`,
+    );
   }
   const certificates = readClientCertificates(ders);
-  for (const open of keys) {
-    const der = blamingFile(WHAT, open);
+  for (const decrypt of keys) {
+    const der = blamingFile(WHAT, decrypt);
     const key = der && parsePrivateKey(der);
     if (!key) throw secondPassphrase();
     const leaf = certificates.find((certificate) => certifies(certificate, key));

@@ -1,9 +1,9 @@
 import type { Task } from '../crypto/task.ts';
 import type { Anchor, AnchorIndex } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
-import { LinkCache } from './link-cache.ts';
 import type { Name } from './name.ts';
 import { PathSearch } from './path-search.ts';
+import { SignatureCache } from './signature-cache.ts';
 import { checkClock } from './time.ts';
 import { type ChainPolicy, TrustMode, type Verdict } from './trust.ts';
 
@@ -29,7 +29,7 @@ export class TrustAnchors extends TrustMode {
   /** @internal */
   readonly parts: AnchorParts;
   /** @internal */
-  readonly links = new LinkCache();
+  readonly cache = new SignatureCache();
 
   /** @internal */
   constructor(parts: AnchorParts) {
@@ -51,6 +51,11 @@ export class TrustAnchors extends TrustMode {
   }
 
   /** @internal */
+  override recall(der: Uint8Array): Certificate | undefined {
+    return this.cache.certificate(der);
+  }
+
+  /** @internal */
   *judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict> {
     checkClock(policy.now);
     const { path, anchor, direct } = yield* new PathSearch(this, pool, policy).run(leaf);
@@ -62,8 +67,8 @@ export class TrustAnchors extends TrustMode {
       path: direct || !anchor.certificate ? path : [...path, anchor.certificate],
       bareAnchor: direct || anchor.certificate ? undefined : anchor.subject,
       keyUsage: leaf.extensions.keyUsage,
-      // A lookup may answer otherwise next time.
-      validity: this.find(anchor.subject).includes(anchor) ? validity : undefined,
+      // A lookup may answer otherwise next time, and so may the CRLs.
+      validity: !policy.revocation && this.find(anchor.subject).includes(anchor) ? validity : undefined,
     };
   }
 }

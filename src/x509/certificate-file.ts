@@ -1,5 +1,8 @@
+import { EMPTY } from '../codec/bytes.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { type Block, type FileInput, firstElement, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseBerSequence } from './ber.ts';
 import { blockKind, describeBlocks } from './file-kind.ts';
 
 export interface CertificateBlock {
@@ -8,16 +11,42 @@ export interface CertificateBlock {
   readonly trustSettings: Uint8Array;
 }
 
-function split({ label, der }: Block): CertificateBlock {
+/** RFC 5652 §5.1: the certificates of a SignedData. Its signatures, if it has any, are not checked. */
+function readSignedData(fields: DerReader): Uint8Array[] {
+  const sets = fields.rest(
+    () => fields.optional(TAG.EXPLICIT, (set) => set.rest(() => set.element())) ?? (fields.element() && []),
+  );
+  return sets.flat().flatMap(({ tag, whole }) => (tag === TAG.SEQUENCE ? [whole] : []));
+}
+
+function readPkcs7(der: Uint8Array, what: string): Uint8Array[] {
+  let problem = 'holds none';
+  try {
+    const found = parseBerSequence(der, (info) => {
+      if (info.oid() !== '1.2.840.113549.1.7.2') return info.element() && [];
+      return info.nested(TAG.EXPLICIT, (content) => content.sequence(readSignedData));
+    });
+    if (found.length > 0) return found;
+  } catch {
+    problem = 'is damaged or cut short';
+  }
+  throw new TlsError('BAD_PEM', `Expected a certificate in ${what}, but found a PKCS#7 bundle that ${problem}`);
+}
+
+function unpack(block: Block, what: string): CertificateBlock[] {
+  const { label, der } = block;
+  const kind = blockKind(block);
+  if (kind === 'pkcs7') return readPkcs7(der, what).map((each) => ({ der: each, trustSettings: EMPTY }));
+  if (kind !== 'certificate') return [];
   const { length } = label === 'TRUSTED CERTIFICATE' ? firstElement(der) : der;
-  return { der: der.subarray(0, length), trustSettings: der.subarray(length) };
+  return [{ der: der.subarray(0, length), trustSettings: der.subarray(length) }];
 }
 
 /** The certificate blocks of one file, at least one. `what` names the file in the message that says what it is instead. */
 export function readCertificateBlocks(input: FileInput, what: string): CertificateBlock[] {
   const blocks = readBlocks(input);
-  const certificates = blocks.filter((block) => blockKind(block) === 'certificate');
-  if (certificates.length > 0) return certificates.map(split);
+  const certificates = blocks.flatMap((block) => unpack(block, what));
+  if (certificates.length > 0) return certificates;
   throw new TlsError('BAD_PEM', `Expected a certificate in ${what}, but found ${describeBlocks(blocks)}`);
 }
 

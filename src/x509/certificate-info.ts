@@ -3,6 +3,7 @@ import { bytesToHex } from '@noble/hashes/utils.js';
 import { copyBytes } from '../codec/bytes.ts';
 import { parseCertificate } from './certificate.ts';
 import { hostNames } from './host-match.ts';
+import type { Name } from './name.ts';
 
 /** What a certificate says. Its text is safe to print. */
 export interface CertificateInfo {
@@ -50,4 +51,10 @@ function describe(der: Uint8Array): CertificateInfo {
 /** Never throws: entries that are not certificates are left out. The results share no memory with `chain`. */
 export function describeChain(chain: readonly Uint8Array[]): CertificateInfo[] {
   return chain.flatMap((der) => readOr(() => [describe(der)], []));
+}
+
+/** An anchor that has no certificate stands as its name. */
+export function describeBareAnchor({ text }: Name): CertificateInfo {
+  const [notBefore, notAfter] = [new Date(-8.64e15), new Date(8.64e15)];
+  return { der: new Uint8Array(0), subject: text, issuer: text, names: [], notBefore, notAfter, fingerprint256: '' };
 }

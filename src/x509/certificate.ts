@@ -1,11 +1,10 @@
-import { equalBytes } from '../codec/bytes.ts';
 import { DerReader, TAG } from '../codec/der.ts';
-import type { PublicKey, SignatureAlgorithm } from '../crypto/provider.ts';
+import type { PublicKey } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Extensions, parseExtensions } from './extensions.ts';
 import { type Name, parseName, quoted } from './name.ts';
 import { type IssuerKey, parseIssuerKey } from './public-key.ts';
-import { readSignatureAlgorithm } from './signature-algorithm.ts';
+import { parseSigned, type Signed } from './signature-algorithm.ts';
 import { readValidity, type Validity } from './time.ts';
 
 /** Splits a TBSCertificate (RFC 5280 §4.1) into whole elements. */
@@ -13,8 +12,8 @@ function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
   const next = (): Uint8Array => reader.element(TAG.SEQUENCE).whole;
   const version = 1 + (reader.optional(TAG.EXPLICIT, (field) => field.smallInteger()) ?? 0);
   // The serial number may be anything: roots in use have zero and negative ones.
-  reader.element(TAG.INTEGER);
-  const fields = { whole, algorithm: next(), issuer: next(), validity: next(), subject: next(), spki: next() };
+  const serial = reader.content(TAG.INTEGER);
+  const fields = { whole, serial, algorithm: next(), issuer: next(), validity: next(), subject: next(), spki: next() };
   for (const uniqueId of [TAG.IMPLICIT + 1, TAG.IMPLICIT + 2]) if (reader.peek() === uniqueId) reader.element();
   const extensions = reader.peek() === TAG.EXPLICIT + 3 ? reader.element().content : undefined;
   return { version, ...fields, extensions };
@@ -42,6 +41,11 @@ export class Certificate {
           [reader.sequence(readFields), reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)] as const,
       ),
     );
+  }
+
+  /** The content of the INTEGER. */
+  get serial(): Uint8Array {
+    return this.#fields.serial;
   }
 
   get subjectDer(): Uint8Array {
@@ -111,15 +115,9 @@ export class Certificate {
   }
 
   /** What the issuer signed, and how. */
-  readSignature(): { algorithm: SignatureAlgorithm; message: Uint8Array; signature: Uint8Array } {
-    return this.#read('signature', () => {
-      // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
-      if (!equalBytes(this.#algorithm, this.#fields.algorithm) || this.#signature[0] !== 0) {
-        throw new TlsError('X509_BAD_SIGNATURE', 'It names two algorithms, or is not whole bytes');
-      }
-      const algorithm = DerReader.parse(this.#algorithm, readSignatureAlgorithm);
-      return { algorithm, message: this.#fields.whole, signature: this.#signature.subarray(1) };
-    });
+  readSignature(): Signed {
+    const { whole, algorithm } = this.#fields;
+    return this.#read('signature', () => parseSigned(whole, this.#algorithm, this.#signature, algorithm));
   }
 
   /** Reads a part once, even if that fails, and adds to an error which part of which certificate it is about. */

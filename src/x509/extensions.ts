@@ -3,15 +3,22 @@ import { DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type GeneralName, readGeneralName } from './general-name.ts';
 import { type NameConstraints, parseNameConstraints } from './name-constraints.ts';
+import { ANY_POLICY, type PolicyExtensions, parsePolicies } from './policies.ts';
 
 /** Bits of `keyUsage`. */
 export const DIGITAL_SIGNATURE = 0x80;
 export const KEY_ENCIPHERMENT = 0x20;
 export const KEY_AGREEMENT = 0x08;
 export const KEY_CERT_SIGN = 0x04;
+export const CRL_SIGN = 0x02;
+
+export interface Extension {
+  readonly critical: boolean;
+  readonly value: Uint8Array;
+}
 
 /** What a certificate's extensions say (RFC 5280 §4.2). A field is missing where they say nothing. */
-export interface Extensions {
+export interface Extensions extends PolicyExtensions {
   ca?: boolean;
   pathLength?: number | undefined;
   /** The first byte of the bits, which holds all that matter here. */
@@ -20,42 +27,49 @@ export interface Extensions {
   forServers?: boolean;
   altNames?: readonly GeneralName[];
   nameConstraints?: NameConstraints | undefined;
-  /** How many more certificates may follow before a policy is required. */
-  requireExplicitPolicy?: number | undefined;
   /** Key identifiers only help to explain a failure. */
   keyId?: string;
   issuerKeyId?: string | undefined;
-  /** The OID of a critical extension that we cannot honour. */
-  unknownCritical?: string;
+  /** The OIDs of the critical extensions that are not honoured here. */
+  unknownCritical?: string[];
+  /** Every extension as it came, by its OID. */
+  all?: ReadonlyMap<string, Extension>;
 }
 
-const CPS_POINTER = '1.3.6.1.5.5.7.2.1';
+/** A pointer to a practice statement, and a notice for people. Neither asks anything of a program. */
+const QUALIFIERS = ['1.3.6.1.5.5.7.2.1', '1.3.6.1.5.5.7.2.2'];
 
 /** Whether a purpose's OID is serverAuth or anyExtendedKeyUsage. */
 export const allowsServers = (oid: string): boolean => oid === '1.3.6.1.5.5.7.3.1' || oid === '2.5.29.37.0';
 
-const listOf = <T>(reader: DerReader, readItem: (reader: DerReader) => T): T[] =>
+/** Reads a SEQUENCE OF. */
+export const listOf = <T>(reader: DerReader, readItem: (reader: DerReader) => T): T[] =>
   reader.sequence((list) => list.rest(readItem));
 
 const optionalCount = (reader: DerReader, tag: number): number | undefined =>
   reader.peek() === tag ? reader.smallInteger(tag) : undefined;
 
-function readPolicyQualifiers(list: DerReader): string[] {
-  const readQualifier = (qualifiers: DerReader): string =>
-    qualifiers.sequence((qualifier) => {
-      const oid = qualifier.oid();
-      qualifier.skip();
-      return oid;
-    });
-  return list.sequence((policy) => {
-    policy.oid();
-    return policy.done ? [] : listOf(policy, readQualifier);
-  });
+function knowsQualifiers(policies: Uint8Array): boolean {
+  const isKnown = (qualifier: DerReader): boolean => {
+    const oid = qualifier.oid();
+    qualifier.skip();
+    return QUALIFIERS.includes(oid);
+  };
+  return parsePolicies(policies).every(
+    ([, list]) =>
+      !list || DerReader.parse(list, (reader) => reader.rest(() => reader.sequence(isKnown))).every(Boolean),
+  );
 }
 
-const ignore = (reader: DerReader): Extensions => reader.element() && {};
+function readMapping(list: DerReader): [string, string] {
+  const pair = list.sequence((reader): [string, string] => [reader.oid(), reader.oid()]);
+  // §6.1.4 (a).
+  if (pair.includes(ANY_POLICY)) throw new TlsError('X509_INVALID_VALUE', 'A policy is mapped to or from anyPolicy');
+  return pair;
+}
 
-const READERS: Readonly<Record<string, (reader: DerReader, critical: boolean) => Extensions>> = {
+/** A reader gives `undefined` for an extension that it cannot honour. */
+const READERS: Readonly<Record<string, (reader: DerReader, critical: boolean) => Extensions | undefined>> = {
   '2.5.29.14': (reader) => ({ keyId: latin1(reader.content(TAG.OCTET_STRING)) }),
   '2.5.29.15': (reader) => ({ keyUsage: reader.bitString(true)[0] ?? 0 }),
   '2.5.29.17': (reader) => ({ altNames: listOf(reader, readGeneralName) }),
@@ -65,44 +79,52 @@ const READERS: Readonly<Record<string, (reader: DerReader, critical: boolean) =>
       pathLength: optionalCount(reader, TAG.INTEGER),
     })),
   '2.5.29.30': (reader) => ({ nameConstraints: parseNameConstraints(reader.element().whole) }),
-  // §4.2.1.4: any policy will do for us, but where they are critical their qualifiers must be understood too.
+  // §4.2.1.4: where policies are critical, their qualifiers must be understood too.
   '2.5.29.32': (reader, critical) => {
-    if (!critical) return ignore(reader);
-    const qualifiers = listOf(reader, readPolicyQualifiers).flat();
-    return qualifiers.every((oid) => oid === CPS_POINTER) ? {} : { unknownCritical: '2.5.29.32' };
+    const policies = reader.element().whole;
+    return !critical || knowsQualifiers(policies) ? { policies } : undefined;
   },
+  '2.5.29.33': (reader) => ({ policyMappings: listOf(reader, readMapping) }),
   '2.5.29.35': (reader) => {
     const [first] = listOf(reader, (fields) => fields.element());
     return { issuerKeyId: first?.tag === TAG.IMPLICIT ? latin1(first.content) : undefined };
   },
   '2.5.29.36': (outer) =>
-    outer.sequence((reader) => {
-      const requireExplicitPolicy = optionalCount(reader, TAG.IMPLICIT);
-      optionalCount(reader, TAG.IMPLICIT + 1);
-      return { requireExplicitPolicy };
-    }),
+    outer.sequence((reader) => ({
+      requireExplicitPolicy: optionalCount(reader, TAG.IMPLICIT),
+      inhibitPolicyMapping: optionalCount(reader, TAG.IMPLICIT + 1),
+    })),
   '2.5.29.37': (reader) => ({ forServers: listOf(reader, (list) => list.oid()).some(allowsServers) }),
-  // §6.1: policy mappings and inhibitAnyPolicy change a verdict only where a policy is required, and such a path fails.
-  '2.5.29.33': ignore,
-  '2.5.29.54': ignore,
+  '2.5.29.54': (reader) => ({ inhibitAnyPolicy: reader.smallInteger() }),
 };
+
+/** Reads a SEQUENCE of extensions, of a certificate, a CRL or an OCSP response. */
+export function readExtensionList(outer: DerReader): Map<string, Extension> {
+  const all = new Map<string, Extension>();
+  const readExtension = (reader: DerReader): void => {
+    const oid = reader.oid();
+    if (all.has(oid)) throw new TlsError('X509_INVALID_VALUE', `The extension ${oid} comes twice`);
+    all.set(oid, {
+      critical: reader.peek() === TAG.BOOLEAN && reader.boolean(),
+      value: reader.content(TAG.OCTET_STRING),
+    });
+  };
+  listOf(outer, (list) => list.sequence(readExtension));
+  return all;
+}
 
 /** Reads the SEQUENCE of a certificate's extensions. */
 export function parseExtensions(der: Uint8Array): Extensions {
-  const extensions: Extensions = {};
-  const seen = new Set<string>();
-  const readExtension = (reader: DerReader): void => {
-    const oid = reader.oid();
-    const critical = reader.peek() === TAG.BOOLEAN && reader.boolean();
-    const value = reader.content(TAG.OCTET_STRING);
-    if (seen.has(oid)) throw new TlsError('X509_INVALID_VALUE', `The extension ${oid} comes twice`);
-    seen.add(oid);
+  const all = DerReader.parse(der, readExtensionList);
+  const extensions: Extensions = { all };
+  for (const [oid, { critical, value }] of all) {
     const read = READERS[oid];
-    if (read) {
-      const fields = DerReader.parse(value, (inner) => read(inner, critical));
-      Object.assign(extensions, fields);
-    } else if (critical) extensions.unknownCritical = oid;
-  };
-  DerReader.parse(der, (outer) => listOf(outer, (list) => list.sequence(readExtension)));
+    const fields = read && DerReader.parse(value, (reader) => read(reader, critical));
+    if (fields) Object.assign(extensions, fields);
+    else if (critical) {
+      extensions.unknownCritical ??= [];
+      extensions.unknownCritical.push(oid);
+    }
+  }
   return extensions;
 }

@@ -10,11 +10,21 @@ const KINDS = {
   'encrypted key': ['an encrypted private key', /^ENCRYPTED/, /^\(06\w*\)04$/],
   'private key': ['a private key', /PRIVATE KEY$/, /^02(\(06\w*\)04|04|0202)/],
   'public key': ['a public key', /PUBLIC KEY$/, /^(\(06\w*\)03|0202)$/],
-  pkcs12: ['a PKCS#12 file (see loadPkcs12)', /^PKCS12$/, /^02(\(06a0\)|$)/],
-  pkcs7: ['a PKCS#7 bundle (convert it with `openssl pkcs7 -print_certs`)', /^(PKCS ?#?7|CMS)/, /^06/],
+  pkcs12: [
+    "a PKCS#12 file (open it with loadPkcs12 or loadTrustStore of 'bruin-tls/keys')",
+    /^PKCS12$/,
+    /^02(\(06a0\)|$)/,
+  ],
+  pkcs7: ['a PKCS#7 bundle', /^(PKCS ?#?7|CMS)/, /^06/],
 } as const;
 
 type BlockKind = keyof typeof KINDS;
+
+/** The start of the outer element's content in hex. It may be BER, whose lengths may be indefinite or padded. */
+function opening(der: Uint8Array): string {
+  const start = 2 + Math.max(0, (der[1] ?? 0) - 0x80);
+  return bytesToHex(der.subarray(start, start + 10));
+}
 
 /** The tags of the outer SEQUENCE's children in hex, with those of a child SEQUENCE's children in brackets. */
 function outline(der: Uint8Array): string {
@@ -24,15 +34,16 @@ function outline(der: Uint8Array): string {
   try {
     return DerReader.parse(der, (outer) => outer.sequence((reader) => reader.rest(child).join('')));
   } catch {
-    // BER, whose lengths may be indefinite or padded. PKCS#12 starts with its version, 3, and PKCS#7 with an OID.
-    const start = 2 + Math.max(0, (der[1] ?? 0) - 0x80);
-    return /^(02(?=0103)|06(?=092a864886f70d0107))/.exec(bytesToHex(der.subarray(start, start + 10)))?.[0] ?? '';
+    // BER. PKCS#12 starts with its version, 3.
+    return opening(der).startsWith('020103') ? '02' : '';
   }
 }
 
 /** What a block holds, by its label or else by its shape. It does not say that the block is well formed. */
 export function blockKind({ label, headers, der }: Block): BlockKind | undefined {
   if (headers['DEK-Info']) return 'encrypted key';
+  // CAs hand out PKCS#7 under the label CERTIFICATE too, so its OID decides.
+  if (opening(der) === '06092a864886f70d0107') return 'pkcs7';
   const sign = label ?? outline(der);
   return (Object.keys(KINDS) as BlockKind[]).find((kind) => KINDS[kind][label ? 1 : 2].test(sign));
 }

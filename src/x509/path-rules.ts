@@ -6,6 +6,7 @@ import { DIRECTORY, EMAIL, formatGeneralName, type GeneralName } from './general
 import { hostLikeCommonNames } from './host-match.ts';
 import { quoted } from './name.ts';
 import { permits } from './name-constraints.ts';
+import { firstWithoutPolicy } from './policies.ts';
 import { formatTime } from './time.ts';
 
 /** Certificates from the leaf up, each issued by the next. */
@@ -15,15 +16,17 @@ export interface PathContext {
   readonly now: number;
   /** Throws unless the leaf is for the server. Gives the common name that stood in, if one did. */
   checkHost(leaf: Certificate, allowCommonName: boolean): GeneralName[];
-  /** Told before each batch of comparisons with name constraints. It throws when there have been too many. */
-  spendComparisons(count: number): void;
+  /** The OIDs of critical extensions that another check honours. */
+  readonly honoured: readonly string[];
+  /** Told before each batch of comparisons. It throws when there have been too many. */
+  spendComparisons(kind: 'name' | 'policy', count: number): void;
 }
 
-export function refusal(code: TlsError['code'], { subject }: Issuer, why: string, kind?: TlsError['kind']): TlsError {
-  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`, { kind });
+export function refusal(code: TlsError['code'], { subject }: Issuer, why: string, kind?: string): TlsError {
+  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`, { kind: kind as never });
 }
 
-function checkDates(certificate: Certificate, now: number): void {
+export function checkDates(certificate: Certificate, now: number): void {
   const { notBefore, notAfter } = certificate.validity;
   if (now >= notBefore && now <= notAfter) return;
   const facts = `it is valid from ${formatTime(notBefore)} to ${formatTime(notAfter)}, and the clock reads ${formatTime(now)}`;
@@ -32,9 +35,10 @@ function checkDates(certificate: Certificate, now: number): void {
     : refusal('X509_EXPIRED', certificate, `has expired: ${facts}. Renew it, or check the clock`);
 }
 
-/** The rules for every place on a path. `below` counts the certificates under it, self-issued CAs left out. */
-function checkExtensions(holder: Issuer, below: number): void {
-  const { unknownCritical, forServers, requireExplicitPolicy } = holder.extensions;
+/** The rules for every place on a path. */
+function checkExtensions(holder: Issuer, { honoured }: PathContext): void {
+  const { forServers } = holder.extensions;
+  const unknownCritical = holder.extensions.unknownCritical?.find((oid) => !honoured.includes(oid));
   if (unknownCritical) {
     throw refusal(
       'X509_CRITICAL_EXTENSION',
@@ -42,17 +46,16 @@ function checkExtensions(holder: Issuer, below: number): void {
       `has the critical extension ${unknownCritical}, which is not supported`,
     );
   }
-  // RFC 5280 §6.1.4 (i) and §6.1.5: from there on, the verdict would hang on policies.
-  if (requireExplicitPolicy !== undefined && requireExplicitPolicy <= below) {
-    throw refusal('X509_CRITICAL_EXTENSION', holder, 'requires an explicit policy, which is not supported');
-  }
   // RFC 5280 §4.2.1.12 speaks of leaves only, but CAs rely on it to confine the CAs below them.
   if (forServers === false) {
     throw refusal('X509_FORBIDDEN_KEY_USAGE', holder, 'is not for servers: its extended key usage lacks serverAuth');
   }
 }
 
-/** RFC 5280 §6.1.4 (k) to (n). A self-issued anchor need not say that it is a CA, since a version 1 root cannot. */
+/**
+ * RFC 5280 §6.1.4 (k) to (n). `below` counts the certificates under it, self-issued CAs left out. A self-issued anchor
+ * need not say that it is a CA, since a version 1 root cannot.
+ */
 function checkAuthority(issuer: Issuer, below: number, isRoot: boolean): void {
   const { ca = isRoot, pathLength = below, keyUsage = KEY_CERT_SIGN } = issuer.extensions;
   if (!ca) throw refusal('X509_NOT_CA', issuer, 'signed another, but is not a CA: it lacks basicConstraints CA:TRUE');
@@ -83,7 +86,7 @@ function checkConstraints(issuer: Issuer, below: Certificate[], standIns: Genera
   const constraints = issuer.extensions.nameConstraints;
   if (!constraints) return;
   const names = [...below.flatMap(namesOf), ...standIns, ...hostLikeCommonNames(below[0] as Certificate)];
-  context.spendComparisons(weigh(names) * weigh([...constraints.permitted, ...constraints.excluded]));
+  context.spendComparisons('name', weigh(names) * weigh([...constraints.permitted, ...constraints.excluded]));
   const barred = names.find((name) => !permits(constraints, name));
   if (barred) {
     throw refusal(
@@ -94,20 +97,38 @@ function checkConstraints(issuer: Issuer, below: Certificate[], standIns: Genera
   }
 }
 
+/** RFC 5280 §6.1.5: once `requirer` has asked for it, some policy must hold from the anchor down to the leaf. */
+function checkPolicies(requirer: Issuer, path: Path, anchor: Anchor | undefined, context: PathContext): void {
+  for (const { extensions } of path) {
+    // A policy takes five bytes at the least.
+    context.spendComparisons(
+      'policy',
+      (extensions.policies?.length ?? 0) / 5 + (extensions.policyMappings?.length ?? 0),
+    );
+  }
+  const lacking = firstWithoutPolicy(path, anchor?.extensions);
+  if (!lacking) return;
+  const why = `has no policy that the CAs above it allow, and ${quoted(requirer.subject)} requires an explicit policy`;
+  throw refusal('X509_CRITICAL_EXTENSION', lacking, why, 'policy');
+}
+
 /** Every rule of a path but its signatures. Without `anchor`, the leaf is trusted itself. */
 export function checkPath(path: Path, anchor: Anchor | undefined, context: PathContext): void {
   const [leaf, ...intermediates] = path;
   for (const certificate of path) checkDates(certificate, context.now);
-  checkExtensions(leaf, 0);
+  checkExtensions(leaf, context);
   if (!((leaf.extensions.keyUsage ?? 0xff) & (DIGITAL_SIGNATURE | KEY_ENCIPHERMENT | KEY_AGREEMENT))) {
     throw refusal('X509_FORBIDDEN_KEY_USAGE', leaf, 'is not for servers: its key usage lacks digitalSignature');
   }
   const standIns = context.checkHost(leaf, !anchor?.publicRoot);
 
   const below = [leaf];
+  let requirer: Issuer | undefined = leaf.extensions.requireExplicitPolicy === 0 ? leaf : undefined;
   const checkIssuer = (issuer: Issuer): void => {
     checkAuthority(issuer, below.length, issuer === anchor && anchor.certificate?.selfIssued === true);
-    checkExtensions(issuer, below.length);
+    checkExtensions(issuer, context);
+    // RFC 5280 §6.1.4 (i).
+    if ((issuer.extensions.requireExplicitPolicy ?? Number.POSITIVE_INFINITY) <= below.length) requirer = issuer;
     checkConstraints(issuer, below, standIns, context);
   };
   for (const intermediate of intermediates) {
@@ -116,4 +137,5 @@ export function checkPath(path: Path, anchor: Anchor | undefined, context: PathC
     if (!intermediate.selfIssued) below.push(intermediate);
   }
   if (anchor) checkIssuer(anchor);
+  if (requirer) checkPolicies(requirer, path, anchor, context);
 }

@@ -7,18 +7,18 @@ import type { Anchor, Issuer } from './anchor.ts';
 import { type Certificate, parseWithNames } from './certificate.ts';
 import type { GeneralName } from './general-name.ts';
 import { matchesDns, matchHost } from './host-match.ts';
-import { brokenLink, prepareLink } from './link.ts';
-import type { LinkCache } from './link-cache.ts';
 import { type Name, quoted } from './name.ts';
 import { checkPath, type Path, type PathContext, refusal } from './path-rules.ts';
 import { samePublicKey } from './public-key.ts';
 import { normalizeServerName, type ServerName } from './server-name.ts';
-import type { ChainPolicy } from './trust.ts';
+import type { SignatureCache } from './signature-cache.ts';
+import { badSignature, prepareCheck } from './signature-check.ts';
+import type { ChainPolicy, StatusCheck } from './trust.ts';
 
 /** What a search needs of a set of anchors. */
 interface AnchorStore {
   readonly parts: { readonly intermediates: readonly Certificate[] };
-  readonly links: LinkCache;
+  readonly cache: SignatureCache;
   find(name: Name): readonly Anchor[];
   /** Asks the user's lookups. */
   load(name: Name): Task<readonly Anchor[]>;
@@ -36,16 +36,20 @@ const STRAY_ISSUER = 0;
 const DEAD_END = 1;
 const REACHED_ANCHOR = 2;
 const SIGNED_BY_ANCHOR = 3;
+const GOOD_BUT_FOR_STATUS = 4;
 
 const LIMITS = {
   steps: MAX_PATH_STEPS,
   'signature checks': MAX_SIGNATURE_CHECKS,
   'name comparisons': MAX_CONSTRAINT_CHECKS,
+  'policy comparisons': MAX_CONSTRAINT_CHECKS,
 } as const;
 
 /** One depth-first search from a leaf to an anchor, with backtracking (RFC 4158). */
 export class PathSearch implements PathContext {
   readonly now: number;
+  readonly honoured: readonly string[];
+  readonly #checkStatus: StatusCheck | undefined;
   readonly #server: ServerName | null;
   readonly #store: AnchorStore;
   readonly #policy: ChainPolicy;
@@ -55,7 +59,7 @@ export class PathSearch implements PathContext {
   /** By whether a common name may stand in. Thousands of paths may share a leaf with thousands of names. */
   readonly #hostChecks = new Map<boolean, GeneralName[] | TlsError>();
   readonly #checked: { child: Certificate; key: PublicKey; good: MaybePromise<boolean> }[] = [];
-  readonly #spent = { steps: 0, 'signature checks': 0, 'name comparisons': 0 };
+  readonly #spent = { steps: 0, 'signature checks': 0, 'name comparisons': 0, 'policy comparisons': 0 };
   #exhausted: TlsError | undefined;
   #unreadable = '';
   #failure: TlsError | undefined;
@@ -64,11 +68,13 @@ export class PathSearch implements PathContext {
   constructor(store: AnchorStore, sent: readonly Uint8Array[], policy: ChainPolicy) {
     this.#server = policy.serverName === null ? null : normalizeServerName(policy.serverName);
     this.now = policy.now;
+    this.honoured = policy.revocation?.extensions ?? [];
+    this.#checkStatus = policy.revocation?.begin(policy, (name) => store.find(name));
     this.#store = store;
     this.#policy = policy;
     for (const der of sent) {
       try {
-        this.#offer(store.links.certificate(der) ?? parseWithNames(copyBytes(der)));
+        this.#offer(store.cache.certificate(der) ?? parseWithNames(copyBytes(der)));
       } catch (error) {
         this.#unreadable = `. A certificate that was sent could not be read (${(error as Error).message})`;
       }
@@ -78,7 +84,7 @@ export class PathSearch implements PathContext {
 
   /** Gives the first good path, or throws the most useful reason why there is none. */
   *run(leaf: Certificate): Task<FoundPath> {
-    const found = this.#trustDirectly(leaf, this.#store.find(leaf.subject)) ?? (yield* this.#extend([leaf]));
+    const found = (yield* this.#trustDirectly(leaf, this.#store.find(leaf.subject))) ?? (yield* this.#extend([leaf]));
     if (found) return found;
     throw (this.#progress < SIGNED_BY_ANCHOR && this.#exhausted) || this.#failure;
   }
@@ -91,8 +97,8 @@ export class PathSearch implements PathContext {
     return result;
   }
 
-  spendComparisons(count: number): void {
-    if (!this.#spend('name comparisons', count)) throw this.#exhausted;
+  spendComparisons(kind: 'name' | 'policy', count: number): void {
+    if (!this.#spend(`${kind} comparisons`, count)) throw this.#exhausted;
   }
 
   #offer(certificate: Certificate): void {
@@ -116,7 +122,18 @@ export class PathSearch implements PathContext {
     if (progress > this.#progress) [this.#progress, this.#failure] = [progress, error];
   }
 
-  #trustDirectly(leaf: Certificate, anchors: readonly Anchor[]): FoundPath | undefined {
+  /** The last check of a path, since it may ask the user's lookup about what the certificates say. */
+  *#statusAllows(path: Path, anchor?: Anchor): Task<boolean> {
+    try {
+      if (this.#checkStatus) yield* this.#checkStatus(path, anchor);
+      return true;
+    } catch (error) {
+      this.#fail(GOOD_BUT_FOR_STATUS, error);
+      return false;
+    }
+  }
+
+  *#trustDirectly(leaf: Certificate, anchors: readonly Anchor[]): Task<FoundPath | undefined> {
     for (const anchor of anchors) {
       const { certificate, extensions, issuerKey, subject } = anchor;
       const vouches = certificate
@@ -130,7 +147,7 @@ export class PathSearch implements PathContext {
         if (!certificate && server && !subject.commonNames.some((name) => matchesDns(name, server))) {
           throw refusal('X509_BAD_SERVER_NAME', anchor, `is trusted under its common name only, not as ${server.name}`);
         }
-        return { path: [leaf], anchor, direct: true };
+        if (yield* this.#statusAllows([leaf])) return { path: [leaf], anchor, direct: true };
       } catch (error) {
         this.#fail(SIGNED_BY_ANCHOR, error);
       }
@@ -146,7 +163,8 @@ export class PathSearch implements PathContext {
 
     const loaded = this.#loaded.get(top.issuer.key) ?? (yield* this.#store.load(top.issuer));
     this.#loaded.set(top.issuer.key, loaded);
-    const late = (path.length === 1 && this.#trustDirectly(top, loaded)) || (yield* this.#finish(path, loaded));
+    const late =
+      (path.length === 1 && (yield* this.#trustDirectly(top, loaded))) || (yield* this.#finish(path, loaded));
     if (late) return late;
 
     // RFC 4158 §5.2: the same name and key twice on a path is a loop.
@@ -179,8 +197,9 @@ export class PathSearch implements PathContext {
         this.#fail(SIGNED_BY_ANCHOR, error);
         continue;
       }
+      if (!(yield* this.#statusAllows(path, anchor))) continue;
       issuers.forEach(({ issuerKey }, at) => {
-        if (at > 0) this.#store.links.add(path[at] as Certificate, issuerKey.key);
+        if (at > 0 || !this.#policy.once) this.#store.cache.add(path[at] as Certificate, issuerKey.key);
       });
       return { path, anchor, direct: false };
     }
@@ -192,20 +211,20 @@ export class PathSearch implements PathContext {
    * A provider that gives promises has all the checks under way at once.
    */
   *#areSigned(children: Path, issuers: readonly Issuer[], progress: number): Task<boolean> {
-    const links = children.map((child, at) => [child, issuers[at] as Issuer] as const).reverse();
+    const pairs = children.map((child, at) => [child, issuers[at] as Issuer] as const).reverse();
     const results: MaybePromise<boolean>[] = [];
     // Why a check could not start. It waits its turn behind those above it, so that every provider gives one verdict.
     let obstacle: { error: unknown } | undefined;
     try {
-      for (const [child, issuer] of links) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
+      for (const [child, issuer] of pairs) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
     } catch (error) {
       obstacle = { error };
     }
     try {
-      for (const [at, [child, issuer]] of links.entries()) {
+      for (const [at, [child, issuer]] of pairs.entries()) {
         if (obstacle && at === results.length) throw obstacle.error;
         if ((yield* wait(results[at])) !== true) {
-          throw brokenLink(child, issuer, progress === REACHED_ANCHOR && at === 0);
+          throw badSignature(child, issuer, progress === REACHED_ANCHOR && at === 0);
         }
       }
       return true;
@@ -216,14 +235,19 @@ export class PathSearch implements PathContext {
   }
 
   #check(child: Certificate, issuer: Issuer): MaybePromise<boolean> {
-    const verify = prepareLink(child, issuer, this.#policy);
+    const verify = prepareCheck(
+      child.readSignature(),
+      issuer,
+      this.#policy,
+      () => `The certificate ${quoted(child.subject)}`,
+    );
     const { key } = issuer.issuerKey;
-    if (this.#store.links.isSigned(child, key)) return true;
-    const earlier = this.#checked.find((link) => link.child === child && samePublicKey(link.key, key));
+    if (this.#store.cache.isSigned(child, key)) return true;
+    const earlier = this.#checked.find((check) => check.child === child && samePublicKey(check.key, key));
     if (earlier) return earlier.good;
     if (!this.#spend('signature checks')) throw this.#exhausted;
     const good = verify();
-    // An earlier link may fail first, and then nobody waits for this one.
+    // An earlier check may fail first, and then nobody waits for this one.
     if (isPromise(good)) good.then(undefined, () => {});
     this.#checked.push({ child, key, good });
     return good;

@@ -1,6 +1,6 @@
 import { equalBytes } from '../codec/bytes.ts';
 import { DerReader, TAG } from '../codec/der.ts';
-import { isUncompressed } from '../crypto/noble/curves.ts';
+import { isUncompressed } from '../crypto/curves.ts';
 import { HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from '../crypto/provider.ts';
 import { rsaBits } from '../crypto/rsa.ts';
 import type { SignatureScheme } from '../crypto/schemes.ts';
@@ -121,11 +121,15 @@ export function samePublicKey(a: PublicKey, b: PublicKey): boolean {
 }
 
 /** Throws for an RSA key of fewer than `minRsaBits`. `owner` is asked for only then. */
-export function checkKeySize(key: PublicKey, minRsaBits: number, owner: () => string): void {
+export function checkKeySize(
+  key: PublicKey,
+  minRsaBits: number,
+  owner: () => string,
+  orElse = ', or lower `minRsaBits` (1024 at the least)',
+): void {
   if (key.type !== 'rsa' || rsaBits(key) >= minRsaBits) return;
   throw new TlsError(
     'X509_WEAK_PUBLIC_KEY',
-    `${owner()} has an RSA key of ${rsaBits(key)} bits, and ${minRsaBits} are needed. Replace the key, or lower ` +
-      '`minRsaBits` (1024 at the least)',
+    `${owner()} has an RSA key of ${rsaBits(key)} bits, and ${minRsaBits} are needed. Replace the key${orElse}`,
   );
 }

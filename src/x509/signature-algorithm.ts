@@ -1,4 +1,5 @@
-import { type DerReader, TAG } from '../codec/der.ts';
+import { equalBytes } from '../codec/bytes.ts';
+import { DerReader, TAG } from '../codec/der.ts';
 import type { HashName, SignatureAlgorithm } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
 
@@ -6,7 +7,7 @@ export const RSA_PSS = '1.2.840.113549.1.1.10';
 export const ED25519 = '1.3.101.112';
 const MGF1 = '1.2.840.113549.1.1.8';
 
-const HASHES: Readonly<Record<string, HashName>> = {
+export const HASH_BY_OID: Readonly<Record<string, HashName>> = {
   '1.3.14.3.2.26': 'sha1',
   '2.16.840.1.101.3.4.2.1': 'sha256',
   '2.16.840.1.101.3.4.2.2': 'sha384',
@@ -41,7 +42,7 @@ export function skipNull(reader: DerReader): void {
 function readHash(outer: DerReader): HashName {
   return outer.sequence((reader) => {
     const oid = reader.oid();
-    const hash = HASHES[oid];
+    const hash = HASH_BY_OID[oid];
     if (!hash) throw unsupported(`RSA-PSS with ${oid}`);
     skipNull(reader);
     return hash;
@@ -62,7 +63,7 @@ export function readPssParameters(outer: DerReader): PssAlgorithm {
 }
 
 /** Reads the AlgorithmIdentifier of a signature. */
-export function readSignatureAlgorithm(outer: DerReader): SignatureAlgorithm {
+function readSignatureAlgorithm(outer: DerReader): SignatureAlgorithm {
   return outer.sequence((reader) => {
     const oid = reader.oid();
     if (oid === RSA_PSS) return readPssParameters(reader);
@@ -72,4 +73,20 @@ export function readSignatureAlgorithm(outer: DerReader): SignatureAlgorithm {
     if (algorithm.type !== 'ed25519') skipNull(reader);
     return algorithm;
   });
+}
+
+/** What was signed, and how. */
+export interface Signed {
+  readonly algorithm: SignatureAlgorithm;
+  readonly message: Uint8Array;
+  readonly signature: Uint8Array;
+}
+
+/** `bits` is the content of the BIT STRING. `inner` is the algorithm as the message itself names it. */
+export function parseSigned(message: Uint8Array, algorithm: Uint8Array, bits: Uint8Array, inner = algorithm): Signed {
+  // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
+  if (!equalBytes(algorithm, inner) || bits[0] !== 0) {
+    throw new TlsError('X509_BAD_SIGNATURE', 'It names two algorithms, or is not whole bytes');
+  }
+  return { algorithm: DerReader.parse(algorithm, readSignatureAlgorithm), message, signature: bits.subarray(1) };
 }

@@ -11,10 +11,14 @@ export interface Validity {
 const UTC_TIME = 0x17;
 const GENERALIZED_TIME = 0x18;
 
-/** RFC 5280 §4.1.2.5: always in UTC and to the second, and a two-digit year is from 1950 to 2049. */
-function readTime(reader: DerReader): number {
+/**
+ * RFC 5280 §4.1.2.5: always in UTC and to the second, and a two-digit year is from 1950 to 2049. Some OCSP responders
+ * add a fraction, which `dropFraction` allows.
+ */
+export function readTime(reader: DerReader, dropFraction = false): number {
   const { tag, content } = reader.element();
-  const text = latin1(content.subarray(0, 32));
+  const written = latin1(content.subarray(0, 32));
+  const text = dropFraction ? written.replace(/\.\d+Z$/, 'Z') : written;
   const full = tag === UTC_TIME ? (text < '50' ? '20' : '19') + text : tag === GENERALIZED_TIME ? text : '';
   const fields = /^(\d{4})(\d\d)(\d\d)([01]\d|2[0-3])([0-5]\d)([0-5]\d)Z$/.exec(full) ?? [];
   const field = (index: number): number => Number(fields[index]);

@@ -11,6 +11,7 @@ import { type CertificateBlock, readCertificateBlocks, readCertificates } from '
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
 import { type Name, quoted } from './name.ts';
+import { refuseStrayCrls } from './trust.ts';
 
 /** Certificates as PEM or DER, BearSSL-style records, or other sets of anchors; one, or many in any mix. */
 export type AnchorSource = FileInput | AnchorRecord | TrustAnchors | readonly AnchorSource[];
@@ -112,6 +113,7 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
     }
   };
 
+  refuseStrayCrls(options, ['crl', 'crls', 'revocation']);
   take(input);
   if (firstError && named.size + sets.length + lookups.length === 0) {
     throw new TlsError(firstError.code, `No trust anchor can be used. ${firstError.message}`);

@@ -1,9 +1,10 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { MaybePromise, Task } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import type { Anchor } from './anchor.ts';
+import type { Anchor, AnchorIndex } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import type { Name } from './name.ts';
+import type { IssuerKey } from './public-key.ts';
 import type { Validity } from './time.ts';
 
 /** A user's own judge of a server's chain. */
@@ -29,6 +30,8 @@ export interface ChainPolicy {
   readonly revocation?: Revocation | undefined;
   /** The DER of the OCSP response that came with the chain. Only `revocation` reads it. */
   readonly staple?: Uint8Array | undefined;
+  /** True where the leaf is not expected again, as a server's is, so that it takes no room in a cache. */
+  readonly once?: boolean;
 }
 
 /** A trust mode's acceptance of a chain. */
@@ -49,18 +52,34 @@ export abstract class TrustMode {
 
   /** @internal Throws unless it accepts the chain. `pool` is what the server sent after the leaf. */
   abstract judge(leaf: Certificate, pool: readonly Uint8Array[], policy: ChainPolicy): Verdict | Task<Verdict>;
+
+  /**
+   * @internal Where it is set, it takes the place of `judge` and of the limits that every mode shares. It gets the
+   * chain unread, and gives the leaf's key, which may then be put to any use.
+   */
+  declare readonly admit?: ((chain: readonly Uint8Array[], policy: ChainPolicy) => Task<IssuerKey>) | undefined;
+
+  /** @internal The certificate, where it was read for an earlier chain. */
+  recall?(der: Uint8Array): Certificate | undefined;
 }
+
+/**
+ * Throws unless the status of each certificate of a path allows it. It is called only on paths that are good in every
+ * other way, with no anchor where the leaf is trusted itself.
+ */
+export type StatusCheck = (path: readonly Certificate[], anchor: Anchor | undefined) => Task<void>;
 
 /** What `revocation()` of 'bruin-tls/revocation' gives: a value for the `revocation` option. */
 export abstract class Revocation {
+  /** Whose status must be known, by a staple or a CRL. */
+  abstract readonly require: 'none' | 'leaf' | 'chain';
   /** @internal Whether the hello is to ask for a stapled OCSP response. */
   abstract readonly wantsStaple: boolean;
+  /** @internal The OIDs of the certificate extensions that it honours, which may then be critical. */
+  abstract readonly extensions: readonly string[];
 
-  /**
-   * @internal Starts on one chain. The result throws unless the status of each certificate of a path allows it. It is
-   * called only on paths that are good in every other way, with no anchor where the leaf is trusted itself.
-   */
-  abstract begin(policy: ChainPolicy): (path: readonly Certificate[], anchor: Anchor | undefined) => Task<void>;
+  /** @internal The check for the paths of one chain. */
+  abstract begin(policy: ChainPolicy, anchors: AnchorIndex): StatusCheck;
 }
 
 export function isInsecure(trust: Trust): boolean {

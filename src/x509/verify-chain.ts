@@ -3,10 +3,9 @@ import { nobleCrypto } from '../crypto/noble/index.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { runTask } from '../crypto/task.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { type CertificateInfo, describeChain } from './certificate-info.ts';
-import type { Name } from './name.ts';
+import { type CertificateInfo, describeBareAnchor, describeChain } from './certificate-info.ts';
 import { normalizeServerName } from './server-name.ts';
-import { type ChainPolicy, checkTrust, type Trust } from './trust.ts';
+import { type ChainPolicy, checkRevocationOption, checkTrust, type Revocation, type Trust } from './trust.ts';
 import { checkMinRsaBits, judgeChain } from './verify.ts';
 
 export interface VerifyChainOptions {
@@ -20,6 +19,10 @@ export interface VerifyChainOptions {
   /** For every RSA key on the path: 2048 by default, and never under 1024. */
   minRsaBits?: number | undefined;
   crypto?: CryptoProvider | undefined;
+  /** What `revocation()` of 'bruin-tls/revocation' gives. It needs trust anchors. */
+  revocation?: Revocation | undefined;
+  /** The DER of an OCSP response about the leaf, as a server staples it. It needs `revocation`. */
+  ocspResponse?: Uint8Array | undefined;
 }
 
 export interface VerifyChainResult {
@@ -40,7 +43,7 @@ function readClock(now: VerifyChainOptions['now'] = Date.now): number {
 }
 
 function toPolicy(options: Partial<VerifyChainOptions>): ChainPolicy {
-  const { serverName, allowSha1 = false, crypto = nobleCrypto } = options;
+  const { serverName, allowSha1 = false, crypto = nobleCrypto, ocspResponse } = options;
   const trust = checkTrust(options.trust);
   if (serverName === undefined) {
     throw new TlsError('BAD_PARAM', '`serverName` is missing. Give the host that you expect, or null to skip the name');
@@ -49,19 +52,21 @@ function toPolicy(options: Partial<VerifyChainOptions>): ChainPolicy {
   if (typeof crypto?.verify !== 'function') {
     throw new TlsError('BAD_PARAM', '`crypto` must be a provider, such as nobleCrypto');
   }
+  const revocation = checkRevocationOption(options, trust);
+  if (ocspResponse !== undefined && !(revocation && isBytes(ocspResponse))) {
+    throw new TlsError('BAD_PARAM', '`ocspResponse` must be a Uint8Array, and is checked only under `revocation`');
+  }
   return {
     trust,
+    revocation,
+    staple: ocspResponse && copyBytes(ocspResponse),
+    once: true,
     serverName: serverName === null ? null : normalizeServerName(serverName).name,
     now: readClock(options.now),
     allowSha1,
     minRsaBits: checkMinRsaBits(options.minRsaBits),
     crypto,
   };
-}
-
-function describeBareAnchor({ text }: Name): CertificateInfo {
-  const [notBefore, notAfter] = [new Date(-8.64e15), new Date(8.64e15)];
-  return { der: new Uint8Array(0), subject: text, issuer: text, names: [], notBefore, notAfter, fingerprint256: '' };
 }
 
 /** A handshake's check of a server's chain, on its own. `chain` is DER, leaf first. Rejects with a `TlsError`. */

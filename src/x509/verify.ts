@@ -37,12 +37,7 @@ export function checkMinRsaBits(value: unknown = 2048): number {
   );
 }
 
-function* askVerifier(
-  verifier: Verifier,
-  leaf: Certificate,
-  chain: readonly Uint8Array[],
-  policy: ChainPolicy,
-): Task<Verdict> {
+function* askVerifier(verifier: Verifier, chain: readonly Uint8Array[], policy: ChainPolicy): Task<void> {
   const { serverName, now } = policy;
   checkClock(now);
   let answer: unknown;
@@ -51,14 +46,14 @@ function* askVerifier(
   } catch (thrown) {
     throw asTlsError(thrown, 'X509_NOT_TRUSTED', 'The verifier refused the chain');
   }
-  if (answer === true) return { path: [leaf], keyUsage: leaf.extensionsIfReadable?.keyUsage, validity: undefined };
+  if (answer === true) return;
   const found = answer === false ? answer : typeof answer;
   throw new TlsError('X509_NOT_TRUSTED', `The verifier refused the chain: it gave ${found}, and only true accepts`);
 }
 
 function parseLeaf(der: Uint8Array): Certificate {
   try {
-    return parseCertificate(der);
+    return parseCertificate(copyBytes(der));
   } catch (cause) {
     const { code, message } = cause as TlsError;
     throw new TlsError(code, `The server's certificate cannot be read. ${message}`);
@@ -69,18 +64,24 @@ function parseLeaf(der: Uint8Array): Certificate {
 export function* judgeChain(chain: readonly Uint8Array[], policy: ChainPolicy): Task<Verdict & IssuerKey> {
   const [first, ...pool] = chain;
   if (!first) throw new TlsError('X509_EMPTY_CHAIN', 'The chain is empty: the server sent no certificate');
+  const { trust } = policy;
+  if (trust instanceof TrustMode && trust.admit) {
+    return { path: [], validity: undefined, ...(yield* trust.admit(chain, policy)) };
+  }
   if (chain.length > MAX_CHAIN_CERTIFICATES) {
     const limit = `the limit is ${MAX_CHAIN_CERTIFICATES}`;
     throw new TlsError('X509_LIMIT_EXCEEDED', `The chain has ${chain.length} certificates, and ${limit}`);
   }
-  const { trust } = policy;
-  const leaf = parseLeaf(first);
-  const key = leaf.publicKey;
+  const leaf = (trust instanceof TrustMode && !policy.once && trust.recall?.(first)) || parseLeaf(first);
+  const { issuerKey } = leaf;
   const minRsaBits = isInsecure(trust) ? LEAST_RSA_BITS : policy.minRsaBits;
-  checkKeySize(key, minRsaBits, () => "The server's certificate");
-  const verdict =
-    trust instanceof TrustMode ? trust.judge(leaf, pool, policy) : askVerifier(trust, leaf, chain, policy);
-  return { ...('path' in verdict ? verdict : yield* verdict), ...leaf.issuerKey };
+  checkKeySize(issuerKey.key, minRsaBits, () => "The server's certificate");
+  if (trust instanceof TrustMode) {
+    const verdict = trust.judge(leaf, pool, policy);
+    return { ...('path' in verdict ? verdict : yield* verdict), ...issuerKey };
+  }
+  yield* askVerifier(trust, chain, policy);
+  return { path: [leaf], keyUsage: leaf.extensionsIfReadable?.keyUsage, validity: undefined, ...issuerKey };
 }
 
 /** Judges a server's chain, leaf first. It waits only where a provider, lookup or verifier gives a promise. */

@@ -2,17 +2,18 @@
 import { X509Certificate } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { trustAnchors } from 'bruin-tls';
+import { revocation } from 'bruin-tls/revocation';
 import { mozillaRoots } from 'bruin-tls/roots';
 import { describe, expect, test } from 'vitest';
 import { ROOTS } from '../../src/roots/mozilla.generated.ts';
+import { missing } from '../support/programs.js';
 import { refusalOf, verdict, verify } from './chains.js';
 
-/** Runs `define` with the file's data, or says that its tests were skipped. */
+/** Runs `define` with the file's data, or says that its tests were skipped. In CI a missing file fails. */
 function withData(file, define) {
   const url = new URL(`../../../shared/conformance/${file}`, import.meta.url);
-  if (existsSync(url)) return describe(file, () => define(JSON.parse(readFileSync(url, 'utf8'))));
-  process.stderr.write(`skipped: the tests that need ../shared/conformance/${file}, which is not here\n`);
-  test.skip(file);
+  if (missing(`../shared/conformance/${file}`, existsSync(url))) test.skip(file);
+  else describe(file, () => define(JSON.parse(readFileSync(url, 'utf8'))));
 }
 
 const decode = (base64) => Buffer.from(base64, 'base64');
@@ -40,6 +41,59 @@ withData('pkits.json', ({ anchor, time, cases }) => {
     const [leaf, ...pool] = chain.map(decode);
     expect(await verdict([leaf, ...pool], trust, options)).toBe(expected);
     expect(await verdict([leaf, ...pool.reverse()], trust, options)).toBe(expected);
+  });
+});
+
+/** The valid cases that we refuse, with the cause that the error gives. docs/trust.md has the same list. */
+const UNSUPPORTED = {
+  '4.4.19': 'crlSignature',
+  '4.14.24': 'crlIndirect',
+  '4.14.25': 'crlIndirect',
+  '4.14.28': 'crlIndirect',
+  '4.14.29': 'crlIndirect',
+  '4.14.30': 'crlIndirect',
+  '4.14.33': 'crlIndirect',
+};
+
+/** The invalid cases in which the certificate is listed on a CRL that we can use. */
+const REVOKED =
+  '4.4.2 4.4.3 4.4.15 4.4.18 4.14.2 4.14.6 4.14.15 4.14.16 4.14.20 4.14.21 4.14.23 4.15.3 4.15.4 4.15.6 4.15.9';
+
+withData('pkits-crl-policy.json', ({ anchor, time, cases, certificates, crls }) => {
+  const trust = trustAnchors(decode(anchor));
+  const run = ({ chain, crls: names }, options) =>
+    refusalOf(
+      chain.map((name) => decode(certificates[name])),
+      trust,
+      {
+        serverName: null,
+        now: Date.parse(time),
+        revocation: revocation({ crls: names.map((name) => decode(crls[name])) }),
+        ...options,
+      },
+    );
+  const needing = (what) => cases.filter(({ needs }) => needs === what);
+
+  test('has 75 invalid cases, and 24 and 25 valid ones', () => {
+    const count = (list, valid) => list.filter((each) => each.valid === valid).length;
+    expect([count(cases, false), count(needing('policy'), true), count(needing('crl'), true)]).toEqual([75, 24, 25]);
+  });
+
+  test.each(needing('policy'))('$id $name', async (each) => {
+    const error = await run(each, { revocation: undefined });
+    if (each.valid) expect(error).toBeUndefined();
+    else expect(error.message).toMatch(/Mapping (From|To) anyPolicy/.test(each.name) ? /anyPolicy/ : /explicit policy/);
+    expect(Boolean(await run(each))).toBe(!each.valid);
+  });
+
+  test.each(needing('crl'))('$id $name', async (each) => {
+    const error = await run(each);
+    if (REVOKED.split(' ').includes(each.id)) expect(error.code).toBe('X509_REVOKED');
+    else if (!each.valid) expect(error.code).toBe('X509_REVOCATION_UNKNOWN');
+    else
+      expect(error && [error.code, error.kind]).toEqual(
+        UNSUPPORTED[each.id] && ['X509_REVOCATION_UNKNOWN', UNSUPPORTED[each.id]],
+      );
   });
 });
 

@@ -62,8 +62,7 @@ describe.skipIf(missing('openssl', findProgram('openssl')))('a file that OpenSSL
     ['req -new -key key.pem -subj /CN=x', 'a certificate request'],
     ['req -new -key key.pem -subj /CN=x -outform DER', 'a certificate request'],
     ['pkcs12 -export -in root.pem -inkey key.pem -passout pass:x', 'a PKCS#12 file'],
-    ['crl2pkcs7 -nocrl -certfile root.pem', 'a PKCS#7 bundle'],
-    ['crl2pkcs7 -nocrl -certfile root.pem -outform DER', 'a PKCS#7 bundle'],
+    ['crl2pkcs7 -nocrl', 'a PKCS#7 bundle that holds none'],
     ['ecparam -name prime256v1', 'a block of EC PARAMETERS'],
   ])('by `%s` is %s', (command, kind) => expect(() => trustAnchors(openssl(command))).toThrow(isInstead(kind)));
 

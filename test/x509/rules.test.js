@@ -185,7 +185,7 @@ describe('a leaf that is written by hand', () => {
     const sha256Pss = boundTo(childrenOf(pssLeaf(root).der)[1]);
     expect(await verdict([pssLeaf(root, { hash: 'sha384' })], anyPss)).toBe('ok');
     const pssOnlyLeaf = makeLeaf(root, { keys: onlyPublic(sequence(sequence(oid('1.2.840.113549.1.1.10')), bits)) });
-    expect(await verdict([pssOnlyLeaf], trusting(root))).toBe('X509_UNSUPPORTED');
+    expect(await verdict([pssOnlyLeaf], trusting(root))).toBe('ok');
     expect(await verdict([makeLeaf(root)], anyPss)).toBe('X509_BAD_SIGNATURE');
     expect(await verdict([pssLeaf(root, { saltLength: 40 })], sha256Pss)).toBe('ok');
     expect(await verdict([pssLeaf(root, { saltLength: 20 })], sha256Pss)).toBe('X509_BAD_SIGNATURE');

@@ -16,7 +16,7 @@ interface Element {
 }
 
 /**
- * Runs `read` over the fields of a BER SEQUENCE. PKCS#12 allows BER, and NSS and Bouncy Castle write it: lengths that
+ * Runs `read` over the fields of a BER SEQUENCE. PKCS#7 and #12 allow BER, and NSS and Bouncy Castle write it: lengths that
  * are indefinite or padded, and strings in pieces. What an OCTET STRING holds, such as a certificate, is left as it is.
  */
 export function parseBerSequence<T>(bytes: Uint8Array, read: (fields: DerReader) => T): T {
@@ -26,18 +26,6 @@ export function parseBerSequence<T>(bytes: Uint8Array, read: (fields: DerReader)
     throw reader.malformed('other data follows its end');
   });
   return DerReader.parse(encodeDer(tag, content), (reader) => reader.sequence(read));
-}
-
-/** Runs `read`, and reports what the readers and libraries under it throw as damage to `what`. */
-export function blamingFile<T>(what: string, read: () => T): T {
-  try {
-    return read();
-  } catch (thrown) {
-    if (thrown instanceof TlsError && !thrown.code.startsWith('X509_')) throw thrown;
-    // Their messages may quote bytes that were decrypted, so neither message nor cause is passed on.
-    const cutShort = thrown instanceof TlsError && thrown.code === 'X509_TRUNCATED';
-    throw new TlsError('BAD_KEY', `${what} is ${cutShort ? 'cut short or ' : ''}damaged. Copy or export it again`);
-  }
 }
 
 const within = <T>(bytes: Uint8Array, read: (reader: Reader) => T): T =>

@@ -9,26 +9,26 @@ import { samePublicKey } from './public-key.ts';
 const slotOf = (der: Uint8Array): string => latin1(der.subarray(-16));
 
 /**
- * The CA certificates of recent good paths, each with the key that signed it. It saves their parsing, the import of
+ * The certificates of recent good paths, each with the key that signed it. It saves their parsing, the import of
  * their keys and the arithmetic of their signatures; every rule is still applied each time. Only an accepted path adds
  * to it, so a stranger cannot fill it.
  */
-export class LinkCache {
-  readonly #links = new RecentMap<{ readonly certificate: Certificate; readonly signer: PublicKey }>(
+export class SignatureCache {
+  readonly #entries = new RecentMap<{ readonly certificate: Certificate; readonly signer: PublicKey }>(
     MAX_CACHED_SIGNATURES,
   );
 
   certificate(der: Uint8Array): Certificate | undefined {
-    const certificate = this.#links.get(slotOf(der))?.certificate;
+    const certificate = this.#entries.get(slotOf(der))?.certificate;
     return certificate && equalBytes(certificate.der, der) ? certificate : undefined;
   }
 
   isSigned(certificate: Certificate, key: PublicKey): boolean {
-    const link = this.#links.get(slotOf(certificate.der));
-    return link?.certificate === certificate && samePublicKey(link.signer, key);
+    const entry = this.#entries.get(slotOf(certificate.der));
+    return entry?.certificate === certificate && samePublicKey(entry.signer, key);
   }
 
   add(certificate: Certificate, signer: PublicKey): void {
-    this.#links.set(slotOf(certificate.der), { certificate, signer });
+    this.#entries.set(slotOf(certificate.der), { certificate, signer });
   }
 }

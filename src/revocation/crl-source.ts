@@ -1,0 +1,98 @@
+import { copyBytes, equalBytes } from '../codec/bytes.ts';
+import { type FileInput, isFileInput } from '../codec/pem.ts';
+import { RecentMap } from '../codec/recent-map.ts';
+import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import type { Anchor } from '../x509/anchor.ts';
+import { Certificate } from '../x509/certificate.ts';
+import { type CertificateInfo, describeBareAnchor, describeChain } from '../x509/certificate-info.ts';
+import { quoted } from '../x509/name.ts';
+import type { Crl } from './crl.ts';
+import { contentsOf, readCrlFile } from './crl-file.ts';
+import { MAX_CACHED_CRL_ANSWERS } from './limits.ts';
+
+/** CRLs as PEM or DER: the contents of one file, or of many. */
+export type CrlFiles = FileInput | readonly FileInput[];
+
+/**
+ * Gives the CRLs that it has for a CA, or nothing. `distributionPoints` are the URLs in the certificate that is being
+ * checked, whose path to an anchor is already verified. Where deltas are announced and it gave none, it is asked once
+ * more with their URLs. A file that it gave before is not parsed again. If it throws, the chain is refused.
+ */
+export type CrlLookup = (
+  issuer: CertificateInfo,
+  distributionPoints: string[],
+) => MaybePromise<CrlFiles | null | undefined>;
+
+/** The CRLs in an issuer's name. Nothing about them is verified yet. */
+export type CrlSource = (issuer: Anchor, urls: readonly string[]) => Task<readonly Crl[]>;
+
+/** Bytes of a file that are kept to know it again. A larger one must also be the same object. */
+const SAMPLE = 1_048_576;
+
+interface ParsedFile {
+  readonly crls: readonly Crl[];
+  isFrom(file: FileInput): boolean;
+}
+
+function filesOf(input: unknown, what: string): FileInput[] {
+  const files: unknown[] = [input].flat();
+  if (files.every(isFileInput)) return files;
+  const wrong = files.find((file) => !isFileInput(file));
+  const found = isPromise(wrong) ? 'a promise: await it' : wrong === null ? 'null' : typeof wrong;
+  throw new TlsError(
+    'BAD_PARAM',
+    `${what} must be PEM or DER, as a string or bytes, or an array of those, but found ${found}`,
+  );
+}
+
+function parseFile(file: FileInput): ParsedFile {
+  const [crls, contents] = [readCrlFile(file), contentsOf(file)];
+  if (typeof contents === 'string') return { crls, isFrom: (other) => other === contents };
+  const [{ length }, sample] = [contents, copyBytes(contents.subarray(-SAMPLE))];
+  const isFrom = (other: FileInput): boolean => {
+    const bytes = contentsOf(other);
+    if (typeof bytes === 'string' || bytes.length !== length || (length > SAMPLE && other !== file)) return false;
+    // The last signature stands at the end, which tells most files apart at once.
+    return equalBytes(bytes.subarray(-64), sample.subarray(-64)) && equalBytes(bytes.subarray(-SAMPLE), sample);
+  };
+  return { crls, isFrom };
+}
+
+function fromFiles(files: readonly FileInput[]): CrlSource {
+  const byIssuer = new Map<string, Crl[]>();
+  for (const crl of files.flatMap(readCrlFile)) {
+    const namesakes = byIssuer.get(crl.issuer.key) ?? [];
+    namesakes.push(crl);
+    byIssuer.set(crl.issuer.key, namesakes);
+  }
+  return ({ subject }) => wait(byIssuer.get(subject.key) ?? []);
+}
+
+function fromLookup(lookup: CrlLookup): CrlSource {
+  // A new answer takes the place of the last one to the same question, so replaced CRLs are let go.
+  const answers = new RecentMap<readonly ParsedFile[]>(MAX_CACHED_CRL_ANSWERS);
+  return function* (issuer, urls) {
+    const { subject } = issuer;
+    const certificate = issuer instanceof Certificate ? issuer : issuer.certificate;
+    const info = (certificate && describeChain([certificate.der])[0]) ?? describeBareAnchor(subject);
+    const question = JSON.stringify([subject.key, urls]);
+    try {
+      const files = filesOf((yield* wait(lookup(info, [...urls]))) ?? [], 'Its answer');
+      const known = [...new Set([answers.get(question) ?? [], ...answers.values()].flat())];
+      const parsed = files.map((file) => known.find(({ isFrom }) => isFrom(file)) ?? parseFile(file));
+      answers.set(question, parsed);
+      return parsed.flatMap(({ crls }) => crls).filter((crl) => crl.issuer.key === subject.key);
+    } catch (cause) {
+      const what = `The lookup of the CRLs of ${quoted(subject)} failed`;
+      const message =
+        cause instanceof TlsError ? `${what}: ${cause.message}` : asTlsError(cause, 'INTERNAL', what).message;
+      throw new TlsError('X509_REVOCATION_UNKNOWN', message, { kind: 'crlLookup' as never, cause });
+    }
+  };
+}
+
+/** Files are parsed now, and a lookup's answers when they come. */
+export function crlSource(crls: CrlFiles | CrlLookup): CrlSource {
+  return typeof crls === 'function' ? fromLookup(crls) : fromFiles(filesOf(crls, '`crls`, unless it is a lookup,'));
+}

@@ -1,0 +1,153 @@
+import { bytesToNumberBE } from '@noble/curves/utils.js';
+import { EMPTY, latin1 } from '../codec/bytes.ts';
+import { DerReader, TAG } from '../codec/der.ts';
+import type { PublicKey } from '../crypto/provider.ts';
+import { type Task, wait } from '../crypto/task.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Issuer } from '../x509/anchor.ts';
+import { readExtensionList } from '../x509/extensions.ts';
+import { type Name, parseName, quoted } from '../x509/name.ts';
+import { samePublicKey } from '../x509/public-key.ts';
+import { parseSigned, type Signed } from '../x509/signature-algorithm.ts';
+import { prepareCheck } from '../x509/signature-check.ts';
+import { readTime } from '../x509/time.ts';
+import type { ChainPolicy } from '../x509/trust.ts';
+import { FRESHEST_CRL, readPoints, readScope, type Scope, urlsOf, WHOLE_SCOPE } from './scope.ts';
+import { SerialIndex, sameSerial } from './serial-index.ts';
+import { findUnknownCritical, type Revoked, readEnumerated, readExtension, type Unknown, unknown } from './status.ts';
+
+const NUMBER = '2.5.29.20';
+const DELTA_INDICATOR = '2.5.29.27';
+const ISSUING_POINT = '2.5.29.28';
+/** With the issuer's other names and its key identifier, which change no verdict. */
+const CRL_EXTENSIONS = [NUMBER, DELTA_INDICATOR, ISSUING_POINT, FRESHEST_CRL, '2.5.29.18', '2.5.29.35'];
+
+const REASON = '2.5.29.21';
+const ENTRY_ISSUER = '2.5.29.29';
+/** With the hold instruction and the invalidity date, which change no verdict. */
+const ENTRY_EXTENSIONS = [REASON, '2.5.29.23', '2.5.29.24'];
+
+/** The keys whose verdict on a CRL's signature is kept. A CA that was renewed has a few under one name. */
+const KEYS_KEPT = 8;
+
+/** Splits a TBSCertList (RFC 5280 §5.1). */
+function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
+  const version = reader.peek() === TAG.INTEGER ? reader.smallInteger() + 1 : 1;
+  if (version > 2) throw new TlsError('X509_UNSUPPORTED', `Expected version 1 or 2, but found ${version}`);
+  return {
+    whole,
+    algorithm: reader.element(TAG.SEQUENCE).whole,
+    issuer: parseName(reader.element(TAG.SEQUENCE).whole),
+    thisUpdate: readTime(reader),
+    nextUpdate: (reader.peek() ?? TAG.SEQUENCE) < TAG.SEQUENCE ? readTime(reader) : undefined,
+    entries: reader.peek() === TAG.SEQUENCE ? reader.content(TAG.SEQUENCE) : EMPTY,
+    extensions: reader.optional(TAG.EXPLICIT, readExtensionList),
+  };
+}
+
+/** Whether an entry's extensions are a reason code that is not critical, and nothing else, as nearly all are. */
+const PLAIN_REASON = [0x30, 0x0a, 0x06, 0x03, 0x55, 0x1d, 0x15, 0x04, 0x03, 0x0a, 0x01];
+const isPlainReason = (list: Uint8Array): boolean =>
+  list.length === PLAIN_REASON.length + 1 && PLAIN_REASON.every((byte, at) => list[at] === byte);
+
+/** A certificate revocation list. It holds views of its DER, and an index of its entries. */
+export class Crl {
+  readonly issuer: Name;
+  readonly thisUpdate: number;
+  readonly nextUpdate: number | undefined;
+  readonly number: bigint | undefined;
+  /** Set for a delta CRL: the number of the oldest complete CRL that it updates. */
+  readonly baseNumber: bigint | undefined;
+  readonly scope: Scope;
+  /** Equal for CRLs of one issuer that have the same scope. */
+  readonly scopeKey: string;
+  /** Where its deltas are published. */
+  readonly deltaUrls: readonly string[];
+  /** Why it can give no status, whoever signed it. */
+  unusable: Unknown | undefined;
+  readonly #entries: Uint8Array;
+  readonly #index: SerialIndex;
+  readonly #readSigned: () => Signed;
+  #verdicts: readonly { readonly key: PublicKey; readonly good: boolean }[] = [];
+
+  constructor(der: Uint8Array) {
+    const [fields, algorithm, bits] = DerReader.parse(der, (outer) =>
+      outer.sequence(
+        (reader) =>
+          [reader.sequence(readFields), reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)] as const,
+      ),
+    );
+    const { issuer, extensions } = fields;
+    const readNumber = (reader: DerReader): bigint =>
+      bytesToNumberBE(Uint8Array.of(0, ...reader.content(TAG.INTEGER).subarray(-32)));
+    this.issuer = issuer;
+    this.thisUpdate = fields.thisUpdate;
+    this.nextUpdate = fields.nextUpdate;
+    this.number = readExtension(extensions, NUMBER, readNumber);
+    this.baseNumber = readExtension(extensions, DELTA_INDICATOR, readNumber);
+    this.scope = readExtension(extensions, ISSUING_POINT, (reader) => readScope(reader, issuer)) ?? WHOLE_SCOPE;
+    this.scopeKey = latin1(extensions?.get(ISSUING_POINT)?.value ?? EMPTY);
+    this.deltaUrls = urlsOf(readPoints(extensions, FRESHEST_CRL, issuer));
+    this.#refuseCritical(findUnknownCritical(extensions, CRL_EXTENSIONS));
+    this.#entries = fields.entries;
+    this.#index = new SerialIndex((add) => DerReader.parse(this.#entries, (list) => this.#readEntries(list, add)));
+    this.#readSigned = () => parseSigned(fields.whole, algorithm, bits, fields.algorithm);
+  }
+
+  /** As a message starts. */
+  get title(): string {
+    return `The ${this.baseNumber === undefined ? '' : 'delta '}CRL of ${quoted(this.issuer)}`;
+  }
+
+  /** The entry for a serial number. Only now are its date and reason read, so this throws where they are malformed. */
+  find(serial: Uint8Array): Revoked | undefined {
+    for (const position of this.#index.positions(serial)) {
+      const found = DerReader.parse(DerReader.first(this.#entries.subarray(position)).content, (entry) => {
+        if (!sameSerial(entry.content(TAG.INTEGER), serial)) return void entry.rest(() => entry.element());
+        const time = readTime(entry, true);
+        const reason = entry.done ? undefined : readExtension(readExtensionList(entry), REASON, readEnumerated);
+        return { state: 'revoked', time, reason } as const;
+      });
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  /** The arithmetic is done once for each key. Throws where the policy refuses the signature's kind. */
+  *isSignedBy(issuer: Issuer, policy: ChainPolicy): Task<boolean> {
+    const verify = prepareCheck(this.#readSigned(), issuer, policy, () => this.title);
+    const { key } = issuer.issuerKey;
+    const known = this.#verdicts.find((verdict) => samePublicKey(verdict.key, key));
+    if (known) return known.good;
+    const good = (yield* wait(verify())) === true;
+    this.#verdicts = [{ key, good }, ...this.#verdicts].slice(0, KEYS_KEPT);
+    return good;
+  }
+
+  #readEntries(list: DerReader, add: (serial: Uint8Array, position: number) => void): void {
+    const readEntry = (entry: DerReader, { whole }: { whole: Uint8Array }): void => {
+      add(entry.content(TAG.INTEGER), whole.byteOffset - this.#entries.byteOffset);
+      entry.element();
+      const extensions = entry.done ? undefined : entry.element(TAG.SEQUENCE);
+      if (extensions && !isPlainReason(extensions.content)) this.#checkEntry(extensions.whole);
+    };
+    while (!list.done) list.sequence(readEntry);
+  }
+
+  /** RFC 5280 §5.3: one entry that cannot be understood puts the whole CRL out of use. */
+  #checkEntry(der: Uint8Array): void {
+    const extensions = DerReader.parse(der, readExtensionList);
+    if (extensions.has(ENTRY_ISSUER)) {
+      this.unusable ??= unknown('crlIndirect', `${this.title} is indirect, which is not supported`);
+    }
+    this.#refuseCritical(findUnknownCritical(extensions, ENTRY_EXTENSIONS));
+  }
+
+  #refuseCritical(oid: string | undefined): void {
+    if (!oid) return;
+    this.unusable ??= unknown(
+      'crlCriticalExtension',
+      `${this.title} has the critical extension ${oid}, which is not supported`,
+    );
+  }
+}

@@ -1,0 +1,102 @@
+import { DerReader } from '../codec/der.ts';
+import { type Task, wait } from '../crypto/task.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Issuer } from '../x509/anchor.ts';
+import type { Certificate } from '../x509/certificate.ts';
+import type { Extension } from '../x509/extensions.ts';
+import { quoted } from '../x509/name.ts';
+import { prepareCheck } from '../x509/signature-check.ts';
+import { formatTime } from '../x509/time.ts';
+import type { ChainPolicy } from '../x509/trust.ts';
+import { MAX_STATUS_CLOCK_SKEW } from './limits.ts';
+
+/** Why a status is not known: the `kind` of an `X509_REVOCATION_UNKNOWN`. */
+export type Cause =
+  | 'noCrl'
+  | 'crlScope'
+  | 'crlSignature'
+  | 'crlKeyUsage'
+  | 'crlCriticalExtension'
+  | 'crlIndirect'
+  | 'crlNotYetValid'
+  | 'crlExpired'
+  | 'crlLookup'
+  | 'badStaple'
+  | 'mustStaple';
+
+export interface Revoked {
+  readonly state: 'revoked';
+  readonly time: number;
+  /** A CRLReason's number. */
+  readonly reason: number | undefined;
+}
+
+export interface Unknown {
+  readonly state: 'unknown';
+  readonly cause: Cause;
+  /** A sentence, without its full stop. */
+  readonly why: string;
+}
+
+/** What a source says of one certificate. */
+export type Status = { readonly state: 'good' } | Revoked | Unknown;
+
+export const GOOD: Status = { state: 'good' };
+
+export const unknown = (cause: Cause, why: string): Unknown => ({ state: 'unknown', cause, why });
+
+/** RFC 5280 §5.3.1, by number. 7 is not used. */
+const REASONS = [
+  'unspecified',
+  'keyCompromise',
+  'cACompromise',
+  'affiliationChanged',
+  'superseded',
+  'cessationOfOperation',
+  'certificateHold',
+  undefined,
+  'removeFromCRL',
+  'privilegeWithdrawn',
+  'aACompromise',
+] as const;
+
+export const reasonName = ({ reason = 0 }: Revoked): string => REASONS[reason] ?? `reason ${reason}`;
+
+const ENUMERATED = 0x0a;
+
+export const readEnumerated = (reader: DerReader): number => reader.smallInteger(ENUMERATED);
+
+export type ExtensionList = ReadonlyMap<string, Extension> | undefined;
+
+export function readExtension<T>(list: ExtensionList, oid: string, read: (reader: DerReader) => T): T | undefined {
+  const value = list?.get(oid)?.value;
+  return value && DerReader.parse(value, read);
+}
+
+/** The OID of the first extension that is critical, and not among `known`. */
+export function findUnknownCritical(list: ExtensionList, known: readonly string[]): string | undefined {
+  for (const [oid, { critical }] of list ?? []) if (critical && !known.includes(oid)) return oid;
+  return undefined;
+}
+
+export const isIssued = (thisUpdate: number, now: number): boolean => thisUpdate <= now + MAX_STATUS_CLOCK_SKEW;
+
+/** Why a statement does not hold now, as it would follow its name. `undefined` where it does. */
+export function staleness(thisUpdate: number, nextUpdate: number | undefined, now: number): string | undefined {
+  const clock = (): string => `and the clock reads ${formatTime(now)}`;
+  if (!isIssued(thisUpdate, now)) return `is not valid until ${formatTime(thisUpdate)}, ${clock()}`;
+  return nextUpdate !== undefined && now > nextUpdate ? `expired at ${formatTime(nextUpdate)}, ${clock()}` : undefined;
+}
+
+/** Whether `issuer` signed a certificate that is on no path. Throws where the policy refuses the signature's kind. */
+export function* isIssuedBy(certificate: Certificate, issuer: Issuer, policy: ChainPolicy): Task<boolean> {
+  if (certificate.issuer.key !== issuer.subject.key) return false;
+  const what = (): string => `The certificate ${quoted(certificate.subject)}`;
+  return (yield* wait(prepareCheck(certificate.readSignature(), issuer, policy, what)())) === true;
+}
+
+/** The message of a `TlsError`. Anything else is no verdict on the input, and is thrown again. */
+export function messageOf(thrown: unknown): string {
+  if (thrown instanceof TlsError) return thrown.message;
+  throw thrown;
+}
