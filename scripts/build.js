@@ -5,7 +5,8 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { build, RolldownMagicString } from 'rolldown';
+import { build } from 'rolldown';
+import { lateCurves, oneCopy, pureConstants } from './build-plugins.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -21,36 +22,10 @@ const input = Object.fromEntries(
 
 /**
  * noble is built in. Loading its modules one by one, with the protocols in them that TLS never uses, takes longer than
- * loading all the rest. Its packages then also share one copy of the hashes, whatever versions they pin.
+ * loading all the rest.
  */
 const BUILT_IN = ['@noble/ciphers', '@noble/curves', '@noble/hashes', '@noble/post-quantum'];
 const isBuiltIn = (id) => BUILT_IN.some((name) => id.startsWith(`${name}/`));
-
-const oneCopy = {
-  name: 'one-copy',
-  resolveId: { filter: { id: /^@noble\// }, handler: (id) => fileURLToPath(import.meta.resolve(id)) },
-};
-
-/**
- * A user's bundler drops an unused module of a package without side effects, but within a chunk it keeps each constant
- * whose value it cannot see through, with all that the value names. So every such constant is marked as pure.
- */
-const pureConstants = {
-  name: 'pure-constants',
-  transform: {
-    filter: { id: /\.ts$/ },
-    handler(source) {
-      const code = new RolldownMagicString(source);
-      for (const statement of this.parse(source, { lang: 'ts' }).body) {
-        for (const { init } of (statement.declaration ?? statement).declarations ?? []) {
-          if (!init || /Literal$|Function|Class/.test(init.type)) continue;
-          code.appendLeft(init.start, '/* @__PURE__ */ (() => (').appendRight(init.end, '))()');
-        }
-      }
-      return { code: code.toString(), map: code.generateMap({ hires: 'boundary' }).toString() };
-    },
-  },
-};
 
 /** A chunk takes its module and what that imports, but for what a chunk above it has. The bundler divides the rest. */
 const CHUNKS = {
@@ -75,7 +50,7 @@ await Promise.all([
     input,
     platform: 'neutral',
     external: (id) => !id.startsWith('.') && !isAbsolute(id) && !isBuiltIn(id),
-    plugins: [oneCopy, pureConstants],
+    plugins: [oneCopy, pureConstants, lateCurves],
     transform: { target: 'es2022' },
     output: {
       dir: 'dist',

@@ -7,8 +7,8 @@ import { basename, dirname, join } from 'node:path';
 const SCRATCH = '.doc-blocks';
 const pages = [
   'README.md',
-  ...readdirSync('docs')
-    .filter((name) => name.endsWith('.md'))
+  ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
+    .filter((name) => name.endsWith('.md') && !name.includes('node_modules'))
     .map((name) => join('docs', name)),
 ];
 

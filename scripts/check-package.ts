@@ -48,7 +48,7 @@ function checkTypes(project: string): void {
   const common = { strict: true, noEmit: true, module: 'NodeNext', skipLibCheck: false };
   const setups = [
     { entries: entryPoints, lib: ['ES2022'], types: ['node'], typeRoots: [join(root, 'node_modules/@types')] },
-    { entries: entryPoints.filter((entry) => !entry.endsWith('/node')), lib: ['ES2022', 'DOM'], types: [] },
+    { entries: entryPoints.filter((entry) => !/\/(node|tls|net)$/.test(entry)), lib: ['ES2022', 'DOM'], types: [] },
   ];
   for (const { entries, ...options } of setups) {
     writeFileSync(join(project, 'use.ts'), entries.map((entry, i) => `export * as m${i} from '${entry}';\n`).join(''));
