@@ -72,6 +72,13 @@ export interface CryptoProvider {
     message: Uint8Array,
     signature: Uint8Array,
   ): MaybePromise<boolean>;
+  /** What this provider cannot do. Suites, groups and signature schemes that need any of it are not offered. */
+  missing?(): MaybePromise<readonly (AeadName | GroupName | 'ed25519')[]>;
+  /**
+   * A fresh native ML-KEM-768 key, for `modernProfile`, which has its own where this is absent or gives none. Its
+   * `publicKey` is the encapsulation key, and `agree` decapsulates.
+   */
+  mlKem768?(): MaybePromise<KeyShare | undefined>;
   /** Native AES-CCM with 12-byte nonces, for `fullProfile`, which has its own where this is absent or gives none. */
   ccm?(key: Uint8Array, tagLength: number): Aead | undefined;
   /** Native CBC, for `fullProfile`, which has its own where this is absent or gives none. */

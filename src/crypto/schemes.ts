@@ -7,6 +7,8 @@ export interface SignatureScheme {
   readonly id: number;
   readonly keyType: PublicKey['type'];
   readonly algorithm: SignatureAlgorithm;
+  /** Set where the key must be one for RSA-PSS only. */
+  readonly pssKey?: true;
 }
 
 function ecdsa(name: string, id: number, hash: HashName): SignatureScheme {
@@ -16,6 +18,10 @@ function ecdsa(name: string, id: number, hash: HashName): SignatureScheme {
 function pss(id: number, hash: HashName): SignatureScheme {
   const algorithm = { type: 'rsa-pss', hash, saltLength: HASH_LENGTH[hash] } as const;
   return { name: `rsa_pss_rsae_${hash}`, id, keyType: 'rsa', algorithm };
+}
+
+function pssOnly(id: number, hash: HashName): SignatureScheme {
+  return { ...pss(id, hash), name: `rsa_pss_pss_${hash}`, pssKey: true };
 }
 
 function pkcs1(id: number, hash: HashName): SignatureScheme {
@@ -34,6 +40,9 @@ export const SCHEMES: readonly SignatureScheme[] = [
   pkcs1(0x0401, 'sha256'),
   pkcs1(0x0501, 'sha384'),
   pkcs1(0x0601, 'sha512'),
+  pssOnly(0x0809, 'sha256'),
+  pssOnly(0x080a, 'sha384'),
+  pssOnly(0x080b, 'sha512'),
 ];
 
 /** RFC 9155 retires these, so TLS 1.2 uses them only under `allowSha1`. */

@@ -33,3 +33,9 @@ export function runTask<T>(task: Task<T>): MaybePromise<T> {
 export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
   return isPromise(value) ? Promise.resolve(value).then(next) : next(value);
 }
+
+/** For a result that may never be waited for: its failure counts only where it is. */
+export function started<T>(value: MaybePromise<T>): MaybePromise<T> {
+  if (isPromise(value)) value.then(undefined, () => {});
+  return value;
+}

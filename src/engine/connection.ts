@@ -1,66 +1,148 @@
+import { isBytes } from '../codec/bytes.ts';
+import { isPromise } from '../crypto/task.ts';
 import { ALERTS, type Alert, alertName } from '../errors/alerts.ts';
 import { alertFor } from '../errors/codes.ts';
-import { MAX_EMPTY_RECORDS, MAX_WARNINGS } from '../errors/limits.ts';
+import { MAX_EMPTY_RECORDS, MAX_SESSIONS_PER_CONNECTION, MAX_WARNINGS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { Channel, type Step } from './channel.ts';
+import { advise, sentences } from './advice.ts';
 import { type Config, hostNameToSend } from './config.ts';
-import { adviceOnHangUp, fatalAlert, sentences } from './diagnosis.ts';
-import { ALERT, APPLICATION_DATA } from './record/cipher.ts';
-import { type IncomingRecord, RecordReader } from './record/reader.ts';
+import { type Circumstances, causeOfHangUp, fatalAlert } from './diagnosis.ts';
+import { FlowRunner } from './flow-runner.ts';
+import { Channel, type Step } from './handshake/channel.ts';
+import type { Choice, Context, Established, Peer } from './handshake/context.ts';
+import type { ConnectionInfo } from './info.ts';
+import { negotiate } from './negotiation.ts';
+import type { Modern } from './profile.ts';
+import { AlertReader, FATAL } from './record/alerts.ts';
+import { ALERT, APPLICATION_DATA, type OpenedRecord } from './record/cipher.ts';
+import { RecordReader } from './record/reader.ts';
 import { RecordWriter } from './record/writer.ts';
 import type { Session } from './session.ts';
-import type { Link } from './tls12/context.ts';
-import { converse } from './tls12/flow.ts';
 
-const WARNING = 1;
-const FATAL = 2;
-
-interface Owner {
-  readonly onWarning: ((message: string) => void) | undefined;
-  readonly halfOpen: boolean;
+export interface ConnectionOptions {
+  /** The name to verify, normalised. */
+  readonly serverName: string;
+  readonly session?: Session | undefined;
+  /** For the advice in errors. Give it only where TLS starts with the first byte on that port. */
+  readonly port?: number | undefined;
+  readonly halfOpen?: boolean | undefined;
+  /** Hears of what is odd but not fatal. */
+  readonly onWarning?: ((message: string) => void) | undefined;
+  /** Hears of each session that can be resumed, a TLS 1.2 session that has just been resumed included. */
+  readonly onSession?: ((session: Session) => void) | undefined;
+  /** Hears of a failure that no call and no `pending` brought about: a callback's promise has rejected. */
+  readonly onLateFailure?: (() => void) | undefined;
 }
 
-/** One connection's life: it hands each record in turn to the handshake or the application, and decides how it ends. */
+/**
+ * One connection's life: it hands each record in turn to the handshake or the application, and decides how it ends.
+ * This is what the library's drivers move bytes through, with none of the copies that `ClientEngine`'s channels imply.
+ */
 export class Connection {
   readonly reader: RecordReader;
   readonly writer: RecordWriter;
-  readonly link: Link;
+  /** Whether writing may go on after the server has closed its side. Otherwise its close_notify is answered at once. */
+  halfOpen: boolean;
   /** Verified data that the application has not taken. Every later record waits behind it. */
   data: Uint8Array | null = null;
-  error: TlsError | undefined;
+  /** The first failure. */
+  lastError: TlsError | undefined;
+  /** What the server chose. Nothing vouches for it until the handshake is done. */
+  serverHello: Choice | undefined;
 
-  readonly #owner: Owner;
-  readonly #flow: Step<never>;
-  /** Whether the handshake waits for a promise. */
-  #busy = false;
-  /** Whether the handshake is on the stack, as it is when a user's callback calls back in. */
-  #running = false;
+  readonly #config: Config;
+  readonly #options: ConnectionOptions;
+  readonly #channel: Channel;
+  readonly #flow: FlowRunner;
+  readonly #alerts = new AlertReader();
+  /** It is known before `#established` only after a false start. */
+  #peer: Peer | undefined;
+  #established: Established | undefined;
+  #session: Session | undefined;
+  /** One of each family that was offered or made here, all of which a fatal alert revokes. */
+  readonly #sessions: Session[] = [];
+  #prepare: (() => void) | undefined;
+  #declined: string | undefined;
+  #ifRefused: string | undefined;
   #signal: { promise: Promise<void>; wake: () => void } | undefined;
   #pipeEnd: { allowTruncation: boolean } | undefined;
-  #alertLevel: number | undefined;
   #emptyRecords = 0;
   #warnings = 0;
 
-  constructor(config: Config, serverName: string, session: Session | undefined, owner: Owner) {
-    this.#owner = owner;
-    const warn = (message: string): void => owner.onWarning?.(message);
+  constructor(config: Config, options: ConnectionOptions) {
+    this.#config = config;
+    this.#options = options;
+    this.halfOpen = options.halfOpen ?? false;
     this.reader = new RecordReader(config.receiveBuffer, () => this.#settled());
     this.writer = new RecordWriter(config.sendBuffer, (failure) => {
       if (failure) this.fail(failure.thrown);
       this.#settled();
     });
-    const channel = new Channel(this.reader, this.writer, config.trace);
-    this.link = { config, channel, serverName, sni: config.sni ?? hostNameToSend(serverName), warn, sessions: [] };
-    this.#flow = converse(this.link, session);
+    this.#channel = new Channel(this.reader, this.writer, this.#guarded('trace', config.callbacks.trace));
+    this.#flow = new FlowRunner(this.#handshakes(), {
+      ended: () => this.ended,
+      failed: (thrown) => this.fail(thrown),
+      resumed: () => this.#settled(),
+    });
+  }
+
+  /** Set from when data can be sent: after the first handshake, or after a false start. */
+  get info(): ConnectionInfo<Modern> | undefined {
+    return this.#peer?.info;
+  }
+
+  /** The DER of `info.peerCertificates`, without the cost of describing them. Do not change it. */
+  get chain(): readonly Uint8Array[] | undefined {
+    return this.#peer?.chain;
+  }
+
+  /** The verify_data of the last handshake. */
+  get finished(): Established['finished'] | undefined {
+    return this.#established?.finished;
+  }
+
+  /** The latest session, unless it has been revoked or used up. */
+  get session(): Session | undefined {
+    return this.#session?.usable ? this.#session : undefined;
+  }
+
+  /** Whether the first handshake or a renegotiation is under way. */
+  get handshaking(): boolean {
+    return this.#channel.handshaking && !this.ended;
+  }
+
+  get step(): string | undefined {
+    return this.ended ? undefined : this.#channel.step;
   }
 
   /** No more input is taken: the server has closed, or something has failed. */
   get ended(): boolean {
-    return this.link.channel.ended;
+    return this.#channel.ended;
   }
 
+  /** Whether all the data that will ever come has been taken. */
+  get inputEnded(): boolean {
+    return this.ended && !this.data && this.reader.empty;
+  }
+
+  /** Whether nothing more can be written. */
+  get outputEnded(): boolean {
+    return this.writer.closed;
+  }
+
+  /** Whether `takeRecords` will give more after `pending`. */
+  get sealing(): boolean {
+    return this.writer.sealing;
+  }
+
+  /** Bytes of data that wait for `flush`. */
+  get buffered(): number {
+    return this.writer.buffered;
+  }
+
+  /** While something waits for a provider, verifier or signer: a promise, which never rejects, for when it has gone on. */
   get pending(): Promise<void> | null {
-    if (!(this.writer.sealing || this.reader.opening || (this.#busy && !this.ended))) return null;
+    if (!(this.writer.sealing || this.reader.opening || (this.#flow.busy && !this.ended))) return null;
     if (!this.#signal) {
       let wake!: () => void;
       const promise = new Promise<void>((resolve) => {
@@ -72,35 +154,137 @@ export class Connection {
   }
 
   get takesRecords(): boolean {
-    return !this.ended && !this.#busy && !this.#pipeEnd && this.reader.hasRoom;
+    return !this.ended && !this.#flow.busy && !this.#pipeEnd && this.reader.hasRoom;
   }
 
   get takesData(): boolean {
-    return !this.writer.closed && this.writer.waiting === 0 && !this.link.channel.step;
+    const ready = this.#established ? !this.#channel.handshaking : this.#peer !== undefined;
+    return ready && !this.writer.closed && this.writer.waiting === 0;
   }
 
   start(): void {
-    this.#resume(() => this.#flow.next());
+    this.#flow.run();
+  }
+
+  /** Does the work that can be done while the ClientHello travels. Call it once that is on its way. */
+  prepare(): void {
+    const work = this.#prepare;
+    this.#prepare = undefined;
+    try {
+      if (!this.ended) work?.();
+    } catch {
+      // It was only a guess at what will be needed. If it is, the handshake meets the failure itself.
+    }
+  }
+
+  /** Takes what it can of `bytes`, and gives the count. They must never change where the provider gives promises. */
+  feed(bytes: Uint8Array): number {
+    let at = 0;
+    while (at < bytes.length && this.takesRecords) {
+      at += this.reader.feed(bytes.subarray(at));
+      this.pump();
+    }
+    return this.ended ? bytes.length : at;
+  }
+
+  /** Up to `max` bytes of one record's data, which the caller may keep. */
+  takeData(max = Number.POSITIVE_INFINITY): Uint8Array | null {
+    const { data } = this;
+    if (!data) return null;
+    const whole = max >= data.length;
+    this.data = whole ? null : data.subarray(max);
+    this.pump();
+    return whole ? data : data.subarray(0, max);
+  }
+
+  /** Takes what it can of `bytes`, which must not change until `sealing` is false, and gives the count. */
+  queueData(bytes: Uint8Array): number {
+    return this.takesData ? (this.write(() => this.writer.queue(bytes)) ?? 0) : 0;
+  }
+
+  /** The records that are ready, which the caller may keep. */
+  takeRecords(): Uint8Array | null {
+    const records = this.writer.peek();
+    this.writer.consume(records.length);
+    return records.length > 0 ? records : null;
+  }
+
+  flush(): void {
+    if (this.buffered > 0) this.write(() => this.writer.flush());
+  }
+
+  /** Runs something that sends for the application. A throw fails the connection. */
+  write<T>(action: () => T): T | undefined {
+    // A long upload may see many renegotiations or key updates, with no data from the server between them.
+    if (!this.#declined && this.#channel.repeats.size > 0) this.#channel.repeats.clear();
+    try {
+      return action();
+    } catch (thrown) {
+      this.fail(thrown);
+      return undefined;
+    }
+  }
+
+  /** Sends a KeyUpdate behind the data so far. */
+  keyUpdate(): void {
+    const established = this.#established;
+    if (this.lastError) throw this.lastError;
+    if (!established?.keyUpdate) {
+      const found = this.info ? `this connection has ${this.info.version}` : 'the handshake is not done';
+      throw new TlsError('BAD_STATE', `A key update needs TLS 1.3, and ${found}`);
+    }
+    if (this.writer.closed) throw new TlsError('CLOSED', 'The connection is closed for writing', { phase: 'close' });
+    this.write(() => established.keyUpdate?.());
+  }
+
+  /** Starts a handshake within the connection. It throws `BAD_STATE`, and changes nothing, where it cannot. */
+  renegotiate(): void {
+    const established = this.#established;
+    const idle = established && !this.#channel.handshaking && !this.ended && !this.writer.closed;
+    const refusal = !idle ? 'it is not idle' : established.renegotiate ? established.renegotiate() : 'it has TLS 1.3';
+    if (refusal) throw new TlsError('BAD_STATE', `The connection cannot be renegotiated: ${refusal}`);
+    this.#flow.run();
+  }
+
+  /** Sets the most data that a record of ours holds from now on. */
+  limitSendFragment(length: number): void {
+    this.flush();
+    this.writer.bufferSize = Math.min(length, this.#config.sendBuffer);
+  }
+
+  /** RFC 5705 §4 and RFC 9846 §7.5. */
+  exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
+    if (!this.#established) throw new TlsError('BAD_STATE', 'Keying material can be exported only after the handshake');
+    if (!Number.isInteger(length) || length < 1 || length > 0xffff) {
+      throw new TlsError('BAD_PARAM', 'The length of keying material must be a whole number from 1 to 65535');
+    }
+    if (typeof label !== 'string') throw new TlsError('BAD_PARAM', 'The label of keying material must be a string');
+    if (context !== undefined && !isBytes(context)) {
+      throw new TlsError('BAD_PARAM', 'The context of keying material must be a Uint8Array');
+    }
+    return this.#established.exportKeyingMaterial(length, label, context);
   }
 
   /** Handles every record whose turn has come. */
   pump(): void {
-    if (this.#running) return;
+    if (this.#flow.running) return;
     try {
-      while (!this.data && !this.#busy) {
+      while (!this.data && !this.#flow.busy) {
         const record = this.reader.shift();
         if (!record) break;
         this.#dispatch(record);
       }
-      if (this.#pipeEnd && !this.ended && !this.data && !this.#busy && this.reader.empty) {
+      if (this.#pipeEnd && !this.ended && !this.data && !this.#flow.busy && this.reader.empty) {
         this.#peerLeft(false, this.#pipeEnd.allowTruncation);
       }
     } catch (thrown) {
       this.reader.discard();
-      this.fail(thrown);
+      // Nothing that follows the server's close_notify counts.
+      if (!this.ended) this.fail(thrown);
     }
   }
 
+  /** The pipe has ended, and all that it gave has been fed. */
   endOfInput(allowTruncation: boolean): void {
     this.#pipeEnd ??= { allowTruncation };
     this.pump();
@@ -110,11 +294,11 @@ export class Connection {
   close(): void {
     if (this.writer.closed) return;
     try {
-      if (!this.link.established) {
-        this.link.channel.ended = true;
-        this.#sendAlert(WARNING, ALERTS.user_canceled);
+      if (!this.#peer) {
+        this.#channel.ended = true;
+        this.#channel.sendAlert('user_canceled');
       }
-      this.#sendAlert(WARNING, ALERTS.close_notify);
+      this.#channel.sendAlert('close_notify');
       this.writer.closed = true;
     } catch (thrown) {
       this.fail(thrown);
@@ -125,21 +309,102 @@ export class Connection {
   /** Records the first failure, and sends the alert that goes with it. Data that was verified before stays. */
   fail(thrown: unknown): void {
     const { closed, abandoned, waiting } = this.writer;
-    if (this.error || (this.ended && closed && !abandoned && waiting === 0)) return;
+    if (this.lastError || (this.ended && closed && !abandoned && waiting === 0)) return;
     const error = asTlsError(thrown, 'INTERNAL', 'The TLS engine or its crypto provider failed');
-    const { channel, sessions, unmetRequest } = this.link;
-    const { step } = channel;
-    const phase = step ? 'handshake' : this.writer.closed || error.phase === 'close' ? 'close' : 'data';
+    const { step } = this.#channel;
+    const phase = step ? 'handshake' : closed || error.phase === 'close' ? 'close' : 'data';
     const alert = error.code === 'RECV_FATAL_ALERT' ? error.alert : this.#sendFatalAlert(error);
     if (alert?.direction !== 'sent') this.writer.abandon();
-    if (alert ?? alertFor(error.code)) for (const session of sessions) session.revoke();
+    if (alert ?? alertFor(error.code)) for (const session of this.#sessions) session.revoke();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
-    const message = sentences(error.message, hungUp && (unmetRequest ?? adviceOnHangUp(this.link)));
+    const message = sentences(error.message, hungUp && causeOfHangUp(this.#circumstances));
     const details = { phase, step, alert, cause: error.cause, kind: error.kind } as const;
-    this.error = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
-    this.link.channel.ended = true;
+    this.lastError = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
+    this.#channel.ended = true;
     this.writer.closed = true;
     this.#wake();
+  }
+
+  /** All that the handshake protocol does in the life of a connection. It ends only by throwing. */
+  *#handshakes(): Step<never> {
+    const { settings, terms, sni, callbacks } = this.#config;
+    const { serverName, session, onWarning } = this.#options;
+    const context: Context = {
+      settings,
+      channel: this.#channel,
+      serverName,
+      sni: sni ?? hostNameToSend(serverName),
+      logKey: this.#guarded('keyLog', callbacks.keyLog),
+      onChoice: (choice) => {
+        this.#prepare = undefined;
+        this.serverHello = choice;
+      },
+      onFalseStart: (peer) => {
+        this.#peer = peer;
+      },
+      onDeclined: (reason) => {
+        this.#declined = reason;
+        onWarning?.(reason);
+      },
+      onSession: (arrived) => this.#takeSession(arrived),
+    };
+    let established = yield* negotiate(context, terms, session, (offered, prepare) => {
+      if (offered) this.#track(offered);
+      this.#prepare = prepare;
+    });
+    for (;;) {
+      this.#channel.endHandshake();
+      this.#peer = this.#established = established;
+      this.#ifRefused = established.ifRefused;
+      this.#declined = this.#session = undefined;
+      // A long upload may see many renegotiations, each with a warning, and no data from the server between them.
+      this.#warnings = 0;
+      if (established.session) this.#takeSession(established.session);
+      established = yield* established.follow();
+    }
+  }
+
+  #takeSession(session: Session): void {
+    this.#track(session);
+    this.#session = session;
+    this.#options.onSession?.(session);
+    if (session !== this.#options.session) this.#guarded('onSession', this.#config.callbacks.onSession)?.(session);
+  }
+
+  /** RFC 5246 §7.2.2: a failure must reach every session of its connection, so one that is let go is revoked at once. */
+  #track(session: Session): void {
+    if (this.#sessions.some(({ family }) => family === session.family)) return;
+    if (this.#sessions.push(session) > MAX_SESSIONS_PER_CONNECTION) this.#sessions.shift()?.revoke();
+  }
+
+  /** A user's callback, whose throw or rejection fails the connection under its own name. */
+  #guarded<T>(option: string, callback: ((value: T) => unknown) | undefined): ((value: T) => void) | undefined {
+    if (!callback) return undefined;
+    const named = (thrown: unknown): TlsError => asTlsError(thrown, 'BAD_PARAM', `The \`${option}\` callback threw`);
+    return (value) => {
+      try {
+        const result = callback(value);
+        if (!isPromise(result)) return;
+        result.then(undefined, (thrown: unknown) => {
+          this.fail(named(thrown));
+          this.#options.onLateFailure?.();
+        });
+      } catch (thrown) {
+        throw named(thrown);
+      }
+    };
+  }
+
+  get #circumstances(): Circumstances {
+    const { handshaking, step, repeats } = this.#channel;
+    return {
+      config: this.#config,
+      port: this.#options.port,
+      awaitsHello: step === 'ServerHello' && !this.serverHello,
+      declined: this.#declined,
+      recently: handshaking || repeats.has('HelloRequest'),
+      ifRefused: this.#ifRefused,
+    };
   }
 
   #sendFatalAlert({ code }: TlsError): Alert | undefined {
@@ -147,7 +412,7 @@ export class Connection {
     if (!name || this.writer.closed || !this.writer.started) return undefined;
     try {
       this.writer.dropData();
-      this.#sendAlert(FATAL, ALERTS[name]);
+      this.#channel.sendAlert(name, FATAL);
       return { name, number: ALERTS[name], direction: 'sent' };
     } catch {
       // The failure at hand says more than the failure to report it.
@@ -155,117 +420,77 @@ export class Connection {
     }
   }
 
-  #sendAlert(level: number, number: number): void {
-    if (this.writer.started) this.writer.send(ALERT, Uint8Array.of(level, number));
-  }
-
-  #dispatch({ type, read }: Required<IncomingRecord>): void {
+  #dispatch(record: OpenedRecord): void {
+    const { type, content } = record;
+    const channel = this.#channel;
     // A failure of the pipe or of our sending leaves the data before it good. Nothing else is worth reading then.
-    if (this.ended && type !== APPLICATION_DATA) {
+    if (this.ended && !(type === APPLICATION_DATA && this.lastError)) {
       this.reader.discard();
-      return;
-    }
-    const content = read();
-    if (type !== ALERT && this.#alertLevel !== undefined)
+    } else if (type !== ALERT && this.#alerts.midAlert) {
       throw new TlsError('BAD_ALERT', 'The server sent half an alert');
-    if (type === APPLICATION_DATA) {
+    } else if ((type === APPLICATION_DATA || type === ALERT) && channel.strict && channel.midMessage) {
+      throw new TlsError('UNEXPECTED', 'The server sent another record in the middle of a handshake message');
+    } else if (type === APPLICATION_DATA) {
       this.#receiveData(content);
     } else if (content.length === 0) {
-      throw new TlsError(
-        'UNEXPECTED',
-        'The server sent an empty record that is not data, which RFC 5246 §6.2.1 forbids',
-      );
+      throw new TlsError('UNEXPECTED', 'The server sent an empty record that is not data, which TLS forbids');
     } else if (type === ALERT) {
       this.#receiveAlerts(content);
     } else {
-      this.link.channel.push(type, content);
-      this.#resume(() => this.#flow.next());
+      channel.push(record);
+      this.#flow.run();
+      // What was opened ahead of a message that failed is not to be believed.
+      if (this.lastError) this.reader.discard();
     }
   }
 
   #receiveData(content: Uint8Array): void {
-    const { channel, established } = this.link;
     // RFC 5246 §6.2.1 and §7.4.9: data may flow through a renegotiation, but never under keys not yet confirmed.
-    if (!established || channel.step === 'Finished') {
-      throw new TlsError('UNEXPECTED', 'The server sent data before its Finished');
-    }
+    if (!this.#channel.keysConfirmed) throw new TlsError('UNEXPECTED', 'The server sent data before its Finished');
     if (content.length > 0) {
       this.data = content;
-      this.#emptyRecords = this.#warnings = channel.helloRequests = 0;
+      this.#ifRefused = undefined;
+      this.#emptyRecords = this.#warnings = 0;
+      if (this.#channel.repeats.size > 0) this.#channel.repeats.clear();
     } else if (++this.#emptyRecords > MAX_EMPTY_RECORDS) {
       throw new TlsError('LIMIT_EXCEEDED', `The server sent more than ${MAX_EMPTY_RECORDS} empty records in a row`);
     }
   }
 
-  /** RFC 5246 §7.2. An alert is two bytes, and like any content may be split or packed. */
   #receiveAlerts(content: Uint8Array): void {
-    for (const byte of content) {
-      if (this.ended) return;
-      const level = this.#alertLevel;
-      this.#alertLevel = level === undefined ? byte : undefined;
-      if (level === undefined) continue;
-      const { channel } = this.link;
-      if (level !== WARNING && level !== FATAL)
-        throw new TlsError('BAD_ALERT', `The server sent an alert of level ${level}`);
+    const channel = this.#channel;
+    for (const { number, fatal } of this.#alerts.read(content, channel.strict)) {
       // A server that will not renegotiate leaves our hello unanswered for ever.
-      if (level === FATAL || (byte === ALERTS.no_renegotiation && channel.step && this.link.established)) {
-        throw fatalAlert(byte, this.link);
+      if (fatal || (number === ALERTS.no_renegotiation && channel.handshaking && this.#established)) {
+        throw fatalAlert(number, this.#circumstances);
       }
-      if (byte === ALERTS.close_notify) {
+      if (number === ALERTS.close_notify) {
         this.#peerLeft(true, false);
       } else if (++this.#warnings > MAX_WARNINGS) {
         throw new TlsError('LIMIT_EXCEEDED', `The server sent more than ${MAX_WARNINGS} warnings with no data between`);
       } else {
-        this.link.warn(`The server sent the warning ${alertName(byte)} (${byte})`);
+        this.#options.onWarning?.(`The server sent the warning ${alertName(number)} (${number})`);
       }
+      if (this.ended) return;
     }
   }
 
   /** The server has sent close_notify, or the pipe has ended without one. */
   #peerLeft(notified: boolean, allowTruncation: boolean): void {
-    const { channel, established, unmetRequest } = this.link;
-    // A server that leaves because we would not renegotiate has not answered, however politely it leaves.
-    const rebuffed = unmetRequest !== undefined && channel.helloRequests > 0 && !this.writer.closed;
+    const channel = this.#channel;
     const truncated = (how: string): TlsError => new TlsError('TRUNCATED', `The server closed the connection${how}`);
-    if (!established) throw truncated(' before the handshake was done');
-    if (!notified && (this.reader.midRecord || this.#alertLevel !== undefined))
-      throw truncated(' in the middle of a record');
-    if (rebuffed) throw truncated('');
+    if (!this.#established) throw truncated(' before the handshake was done');
+    if (!notified && (this.reader.midRecord || this.#alerts.midAlert)) throw truncated(' in the middle of a record');
+    // A server that leaves because we would not renegotiate has not answered, however politely it leaves.
+    if (this.#declined && channel.repeats.has('HelloRequest') && !this.writer.closed) throw truncated('');
     if (!notified && !allowTruncation) {
-      throw truncated(
-        ' without close_notify, so the data may be cut short. If your protocol can tell, pass `allowTruncation`',
-      );
+      const { truncation } = this.#config.settings.advice;
+      const allow = truncation && !this.#ifRefused && advise('If your protocol can tell', truncation);
+      throw truncated(sentences(' without close_notify, so the data may be cut short', allow));
     }
     // RFC 5246 §7.2.1: a close_notify is answered with ours.
-    if (!this.#owner.halfOpen || channel.step) this.close();
-    this.link.channel.ended = true;
-  }
-
-  /** Runs the handshake until it needs the server or a promise. */
-  #resume(advance: () => IteratorResult<PromiseLike<unknown> | null, never>): void {
-    if (this.ended) return;
-    this.#running = true;
-    try {
-      const { established } = this.link;
-      const awaited = advance().value;
-      // A long upload may see many renegotiations, each with a warning, and no data from the server between them.
-      if (this.link.established !== established) this.#warnings = 0;
-      if (!awaited) return;
-      this.#busy = true;
-      const goOn = (next: typeof advance): void => {
-        this.#busy = false;
-        this.#resume(next);
-        this.#settled();
-      };
-      Promise.resolve(awaited).then(
-        (value) => goOn(() => this.#flow.next(value)),
-        (thrown: unknown) => goOn(() => this.#flow.throw(thrown)),
-      );
-    } catch (thrown) {
-      if (!this.ended) this.fail(thrown);
-    } finally {
-      this.#running = false;
-    }
+    if (!this.halfOpen || channel.handshaking) this.close();
+    channel.ended = true;
   }
 
   #settled(): void {

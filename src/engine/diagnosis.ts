@@ -1,70 +1,86 @@
-// The words for failures whose likely cause, and way out, a person would not guess from the bare fact.
-import { latin1 } from '../codec/bytes.ts';
+// The words for failures whose likely cause a person would not guess from the bare fact.
 import { type AlertName, alertName } from '../errors/alerts.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import type { Link } from './tls12/context.ts';
+import { advise, sentences } from './advice.ts';
+import type { Config } from './config.ts';
+import { newestVersion } from './handshake/hellos.ts';
+import { TLS_1_2_ID } from './profile.ts';
 
-const OLD_SERVER = "`profile: fullProfile` from 'bruin-tls/legacy'";
-const CLIENT_CERTIFICATE = 'It did not accept the client certificate: check `clientAuth`, its chain and its dates';
-const NOTHING_IN_COMMON =
-  `It may have only older cipher suites, such as CBC, which need ${OLD_SERVER}; ` +
-  'it may speak only TLS 1.3, which this client does not; or it may need another server name';
+/** What a connection knows that bears on why the server gave up. */
+export interface Circumstances {
+  readonly config: Config;
+  /** The port, where TLS starts with the connection's first byte. */
+  readonly port: number | undefined;
+  readonly awaitsHello: boolean;
+  /** What the server has asked for and not been given, and whether it asked since the last data. */
+  readonly declined: string | undefined;
+  readonly recently: boolean;
+  /** The same, or a doubt, for a client certificate that the server judges after the handshake. */
+  readonly ifRefused: string | undefined;
+}
 
-const NARROWED = "It may take none of `cipherSuites` or `groups`, which must also hold its certificate's curve";
+/** Its server hangs up on a hello. Those of the other STARTTLS protocols give themselves away by a greeting. */
+const POSTGRES_PORT = 5432;
 
-export const WAY_TO_OLD_VERSIONS = `For TLS 1.0 or 1.1, pass \`minVersion\` and ${OLD_SERVER}`;
-
-const ADVICE: Partial<Record<AlertName | 'unknown', string>> = {
-  protocol_version: `It probably speaks only TLS 1.3, which this client does not: enable TLS 1.2 there. ${WAY_TO_OLD_VERSIONS}`,
-  unrecognized_name: 'It does not serve the name that was sent: check the host, `serverName` and `sni`',
-  no_application_protocol: 'It supports none of the protocols in `alpn`',
-  bad_record_mac: 'What we sent was altered on the way',
-  bad_certificate: CLIENT_CERTIFICATE,
-  unsupported_certificate: CLIENT_CERTIFICATE,
-  certificate_revoked: CLIENT_CERTIFICATE,
-  certificate_expired: CLIENT_CERTIFICATE,
-  certificate_unknown: CLIENT_CERTIFICATE,
-  unknown_ca: CLIENT_CERTIFICATE,
-};
-
-export const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join('. ');
+const ABOUT_CERTIFICATE = /certificate|unknown_ca|handshake_failure|access_denied|decrypt_error/;
 
 /** What the server was refused says more than a guess from its alert, unless the alert has a meaning of its own. */
-export function fatalAlert(number: number, link: Link): TlsError {
+export function fatalAlert(number: number, circumstances: Circumstances): TlsError {
+  const { config, awaitsHello, declined, recently, ifRefused } = circumstances;
   const name = alertName(number);
   const refusal = name === 'handshake_failure' || name === 'insufficient_security';
-  const lately = link.channel.step !== undefined || link.channel.helloRequests > 0;
-  const advice = ((refusal || lately) && link.unmetRequest) || (refusal ? refusedHello(link) : ADVICE[name]);
-  const message = sentences(`The server sent the fatal alert ${name} (${number})`, advice);
+  const cause =
+    ((refusal || recently) && declined) ||
+    (!config.settings.identity && ABOUT_CERTIFICATE.test(name) && ifRefused) ||
+    (refusal && awaitsHello ? nothingInCommon(config) : meaningOf(name, config, ifRefused));
+  const message = sentences(`The server sent the fatal alert ${name} (${number})`, cause);
   return new TlsError('RECV_FATAL_ALERT', message, { alert: { name, number, direction: 'received' } });
 }
 
 /** Why a server may have hung up without an alert. */
-export function adviceOnHangUp(link: Link): string | undefined {
-  const advice = refusedHello(link);
-  return advice && `${advice}. Check also that this port speaks TLS`;
+export function causeOfHangUp({ config, port, awaitsHello, declined, ifRefused }: Circumstances): string | undefined {
+  if (!awaitsHello) return declined ?? ifRefused;
+  if (port === POSTGRES_PORT) return advise('PostgreSQL must first be asked for TLS', config.settings.advice.startTls);
+  return sentences(nothingInCommon(config), 'Check also that this port speaks TLS from the first byte');
 }
 
-function refusedHello({ channel, config }: Link): string | undefined {
-  return channel.step === 'ServerHello' ? sentences(config.narrowed && NARROWED, NOTHING_IN_COMMON) : undefined;
+function meaningOf(name: AlertName | 'unknown', config: Config, ifRefused: string | undefined): string | undefined {
+  const { advice } = config.settings;
+  if (name === 'protocol_version') return otherVersions(config);
+  if (name === 'unrecognized_name') {
+    return `It does not serve the name that was sent: check the host, ${advice.nameOptions}`;
+  }
+  if (name === 'no_application_protocol') return `It supports none of the protocols in ${advice.alpnOption}`;
+  if (name === 'bad_record_mac') return 'What we sent was altered on the way';
+  if (/^(bad_|unsupported_)certificate$|^certificate_(revoked|expired|unknown)$|unknown_ca/.test(name)) {
+    return `It did not accept the client certificate: check ${advice.identityOption}, its chain and its dates`;
+  }
+  return ABOUT_CERTIFICATE.test(name) ? ifRefused : undefined;
 }
 
-/** `start` is what came in place of the first record's header. */
-export function notTls(start: Uint8Array): TlsError {
-  const text = latin1(start);
-  const found = /^(HTTP\/|<)/.test(text)
-    ? "plain HTTP. Use the server's HTTPS port, usually 443"
-    : /^[ -~\r\n]+$/.test(text)
-      ? `the plain text "${text}". Check the port, or send the protocol's STARTTLS command first`
-      : 'bytes of another protocol. Check the host and the port';
-  return new TlsError('UNSUPPORTED_VERSION', `The server does not speak TLS here: it answered with ${found}`, {
-    kind: 'notTls',
-  });
+function onlyTls13({ terms, settings: { advice } }: Config): string | false {
+  return newestVersion(terms) <= TLS_1_2_ID && advise('It may speak only TLS 1.3', advice.tls13);
 }
 
-export function wornOut(limit: string): TlsError {
-  return new TlsError(
-    'LIMIT_EXCEEDED',
-    `This cipher's key has reached its safe limit of ${limit}. Open a new connection`,
+function otherVersions(config: Config): string {
+  const { terms, settings: { advice } } = config;
+  const oldest = terms.versions.at(-1)?.id as number;
+  return sentences(
+    `It has none of ${terms.versions.map(({ name }) => name).join(', ')}`,
+    onlyTls13(config),
+    oldest > TLS_1_2_ID && 'It may lack TLS 1.3, and no older version was offered',
+    oldest === TLS_1_2_ID && advise('It may have only TLS 1.0 or 1.1', advice.oldVersions),
+  );
+}
+
+/** Only what was not offered can be advised. */
+function nothingInCommon(config: Config): string {
+  const { narrowed, hasOldSuites, settings: { advice } } = config;
+  const options = narrowed.map((option) => advice[option]).join(' or ');
+  return sentences(
+    options && `It may take none of ${options}, which must also fit its certificate's key`,
+    !hasOldSuites && advise('It may have only older cipher suites, such as CBC', advice.oldSuites),
+    onlyTls13(config),
+    'It may need another server name, or what this client does not speak: finite-field DHE, PSK, RC4 or another curve',
   );
 }

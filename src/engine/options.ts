@@ -1,7 +1,9 @@
 import type { CryptoProvider, GroupName, RandomSource } from '../crypto/provider.ts';
-import type { ClientAuth } from '../x509/identity/index.ts';
-import type { Trust } from '../x509/trust.ts';
-import type { Profile, VersionName } from './profile.ts';
+import type { ClientAuth } from '../x509/identity/identity.ts';
+import type { Revocation, Trust } from '../x509/trust.ts';
+import type { Advice } from './advice.ts';
+import type { AddedGroup, Modern, Profile, VersionName } from './profile.ts';
+import type { Session } from './session.ts';
 
 /** One handshake message, or a ChangeCipherSpec. It holds no content, so it is safe to log. */
 export interface TraceEvent {
@@ -14,25 +16,34 @@ export interface TraceEvent {
   readonly time: number;
 }
 
-export interface EngineOptions {
+/** `V` is `'TLSv1.3'` where `profile` has `modernProfile`. */
+export interface EngineOptions<V extends Modern = never> {
   /** Whom to believe: `trustAnchors`, `mozillaRoots`, `knownKey`, `fingerprint`, `insecure`, or your own verifier. */
   trust: Trust;
+  /** Refuse revoked certificates: `revocation()` from 'bruin-tls/revocation'. */
+  revocation?: Revocation | undefined;
+  /** Ask the server to staple an OCSP response, and show it in `info.ocspResponse`. This checks nothing. */
+  requestOCSP?: boolean | undefined;
   /** The name to send in place of the one that is verified, or `false` to send none. An IP address is never sent. */
   sni?: string | false | undefined;
   /** The certificate and key to present if the server asks for one. */
   clientAuth?: ClientAuth | undefined;
-  /** IANA names in order of preference. By default, all of the profile. */
+  /** IANA names in order of preference. By default, all of the profile. A version with none of them is not offered. */
   cipherSuites?: readonly string[] | undefined;
-  /** In order of preference. By default, all four. */
-  groups?: readonly GroupName[] | undefined;
+  /** In order of preference. By default, all of the profile. */
+  groups?: readonly (GroupName | AddedGroup<V>)[] | undefined;
+  /** The IANA names of the schemes that the server may sign the handshake with, in order of preference. */
+  signatureSchemes?: readonly string[] | undefined;
   /** Application protocols to offer, such as `'h2'`. The server may choose none. */
   alpn?: readonly string[] | undefined;
-  /** `fullProfile` adds suites, and makes old versions available. It loosens nothing else. */
-  profile?: Profile | undefined;
+  /** `modernProfile` adds TLS 1.3. `fullProfile` adds suites, and makes old versions available. Give one, or both. */
+  profile?: Profile<V> | readonly Profile<V>[] | undefined;
   /** `'TLSv1.2'` by default, in every profile. */
-  minVersion?: VersionName | undefined;
-  /** `'TLSv1.2'` by default. */
-  maxVersion?: VersionName | undefined;
+  minVersion?: VersionName | V | undefined;
+  /** `'TLSv1.3'` by default with `modernProfile`, and otherwise `'TLSv1.2'`. */
+  maxVersion?: VersionName | V | undefined;
+  /** Under TLS 1.2 with ECDHE and an AEAD, send data right behind our Finished (RFC 7918). Off by default. */
+  falseStart?: boolean | undefined;
   /** Accept SHA-1 signatures, in certificates and in a TLS 1.2 handshake. Off by default. */
   allowSha1?: boolean | undefined;
   /** 2048 by default, and never under 1024. */
@@ -53,4 +64,29 @@ export interface EngineOptions {
   trace?: ((event: TraceEvent) => void) | undefined;
   /** Called with an NSS key-log line, without its line break. Whoever reads it can decrypt the connection. */
   keyLog?: ((line: string) => void) | undefined;
+  /** Called with each new session as it arrives, which under TLS 1.3 is after the handshake. */
+  onSession?: ((session: Session) => void) | undefined;
+  /** @internal What to leave out of the hello. */
+  omit?: readonly Omission[] | undefined;
+  /** @internal A name to send as it is, in place of `sni`. */
+  rawSni?: string | undefined;
+  /** @internal */
+  advice?: Partial<Advice> | undefined;
+  /** @internal */
+  inspect?: Inspector | undefined;
+}
+
+/** @internal */
+export type Omission =
+  | 'encrypt_then_mac'
+  | 'extended_master_secret'
+  | 'session_ticket'
+  | 'padding'
+  | 'middlebox_compatibility';
+
+/** @internal Sees what the server sent, before any verdict on it. */
+export interface Inspector {
+  certificates?(chain: readonly Uint8Array[], staple: Uint8Array | undefined): void;
+  /** The DER names of the CAs that the server takes, and the numbers of its signature schemes. */
+  certificateRequest?(authorities: readonly Uint8Array[], schemeIds: readonly number[]): void;
 }

@@ -1,75 +1,66 @@
-import type { CryptoProvider, GroupName, PublicKey, RandomSource } from '../crypto/provider.ts';
-import type { MaybePromise, Task } from '../crypto/task.ts';
-import type { Identity } from '../x509/identity/index.ts';
-import type { VerifiedChain } from '../x509/verify.ts';
-import type { Step } from './channel.ts';
-import type { CipherSpec } from './record/cipher.ts';
-import type { Handshake } from './tls12/context.ts';
+// What can be offered, as data: versions, suites, groups, and the profiles that add to them.
+import type { AeadName, GroupName } from '../crypto/provider.ts';
 
 export type VersionName = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2';
 
-/** Suites and versions beyond the default ones. `fullProfile` is the only value. */
-export interface Profile {
+/** The version that `modernProfile` adds. Options and results have it only where their type argument does. */
+export type Modern = 'TLSv1.3';
+
+/** The groups that come with the versions `V`. */
+export type AddedGroup<V extends Modern> = { 'TLSv1.3': 'X25519MLKEM768' }[V];
+
+/** Suites and versions beyond the default ones: `fullProfile` or `modernProfile`. */
+export interface Profile<V extends Modern = never> {
   readonly name: string;
-  /** @internal In order of preference. */
-  readonly suites: readonly CipherSuite[];
+  /** The version that it offers above TLS 1.2, if any. */
+  readonly newest?: V;
   /** @internal */
-  readonly versions: readonly ProtocolVersion[];
+  readonly versions: readonly VersionId[];
+  /** @internal In order of preference. Those of a version above TLS 1.2 go before the default ones. */
+  readonly suites: readonly CipherSuite[];
+  /** @internal They go before the default ones. */
+  readonly groups?: readonly Group[];
 }
 
 /** @internal */
-export type PrfHash = 'sha256' | 'sha384';
+export const TLS_1_2_ID = 0x0303;
 
-/** @internal A PRF whose secret is set (RFC 5246 §5). */
-export type Prf = (label: string, seed: Uint8Array, length: number) => Uint8Array;
-
-/** @internal What differs between TLS 1.0, 1.1 and 1.2 in a handshake. */
-export interface ProtocolVersion {
-  readonly name: VersionName;
+/** @internal */
+export interface VersionId {
+  readonly name: VersionName | Modern;
   readonly id: number;
-  prf(crypto: CryptoProvider, hash: PrfHash, secret: Uint8Array): Prf;
-  /** The hash of the handshake so far. */
-  digest(crypto: CryptoProvider, hash: PrfHash, transcript: Uint8Array): Uint8Array;
-  /** Before TLS 1.2 no message names a signature scheme: the type of the key decides. */
-  readonly fixedSignatures?: {
-    verify(crypto: CryptoProvider, key: PublicKey, message: Uint8Array, signature: Uint8Array): MaybePromise<boolean>;
-    canSign(identity: Identity): boolean;
-    sign(
-      identity: Identity,
-      message: Uint8Array,
-      context: { crypto: CryptoProvider; random: RandomSource },
-    ): Task<Uint8Array>;
-  };
 }
 
-/** @internal A premaster secret that only the holder of the server's certified key can share. */
-export interface Agreement {
-  readonly premasterSecret: Uint8Array;
-  /** The body of the ClientKeyExchange. */
-  readonly clientKeyExchange: Uint8Array;
-  readonly group: GroupName | undefined;
-  /** Whether it took `allowSha1` to accept it. */
-  readonly signedWithSha1?: boolean;
-}
-
-/** @internal */
-export interface KeyExchange {
-  readonly name: 'ECDHE_ECDSA' | 'ECDHE_RSA' | 'ECDH_ECDSA' | 'ECDH_RSA' | 'RSA';
-  /** The keys that the server's certificate may hold, and what it must allow its key to do. */
-  readonly keyTypes: readonly PublicKey['type'][];
-  readonly usage: keyof VerifiedChain['usages'];
-  /** Receives the ServerKeyExchange, if this method has one. */
-  agree(handshake: Handshake, server: VerifiedChain): Step<Agreement>;
-}
-
-/** @internal */
+/** @internal What all versions' suites have. Each version adds its own members. */
 export interface CipherSuite {
   readonly id: number;
   /** The IANA name. */
   readonly name: string;
-  readonly keyExchange: KeyExchange;
-  readonly cipher: CipherSpec;
-  readonly prfHash: PrfHash;
+  /** The hash of the transcript and the key schedule. */
+  readonly hash: 'sha256' | 'sha384';
+  /** The provider's cipher that it needs, if any. */
+  readonly aead: AeadName | undefined;
   /** The number of the oldest version that has it. */
   readonly minVersion: number;
 }
+
+/** @internal */
+export interface Group {
+  readonly name: GroupName | AddedGroup<Modern>;
+  readonly id: number;
+  /** What it needs of the provider. */
+  readonly curve: GroupName;
+  /** The number of the oldest version that has it, where older ones do not. */
+  readonly minVersion?: number;
+}
+
+/** @internal RFC 8422 §5.1.1, the fastest first. */
+export const GROUPS: readonly Group[] = [
+  { name: 'x25519', id: 29, curve: 'x25519' },
+  { name: 'secp256r1', id: 23, curve: 'secp256r1' },
+  { name: 'secp384r1', id: 24, curve: 'secp384r1' },
+  { name: 'secp521r1', id: 25, curve: 'secp521r1' },
+];
+
+/** @internal RFC 6066 §4: a length's code is its position here, from 1. */
+export const FRAGMENT_LENGTHS: readonly number[] = [512, 1024, 2048, 4096];

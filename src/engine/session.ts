@@ -1,22 +1,21 @@
 import { sha256 } from '@noble/hashes/sha2.js';
-import { concat, copyBytes, equalBytes, fromUtf8, isBytes, utf8 } from '../codec/bytes.ts';
+import { concat, copyBytes, EMPTY, equalBytes, fromUtf8, isBytes, utf8 } from '../codec/bytes.ts';
 import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
-import type { GroupName } from '../crypto/provider.ts';
 import { MAX_TICKET } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { GROUPS } from './groups.ts';
-import { MASTER_SECRET_LENGTH } from './tls12/key-schedule.ts';
+import { TLS_1_2_ID } from './profile.ts';
 
-const FORMAT_VERSION = 1;
+/** Format 2 adds a TLS 1.3 ticket's fields and the staple. A session with neither stays in format 1, for older readers. */
+const FORMATS = [1, 2];
+const FORMAT_1_SECRET_LENGTH = 48;
 /** The start of a SHA-256 hash of the rest. It finds damage in storage, and is no defence against tampering. */
 const CHECKSUM_LENGTH = 8;
 
 const INSECURE = 1;
 const SIGNED_WITH_SHA1 = 2;
 
-/** By secret, since a session that was renewed with a fresh ticket is another object with the same one. */
-const revokedSecrets = /* @__PURE__ */ new WeakSet<Uint8Array>();
+const revokedFamilies = /* @__PURE__ */ new WeakSet<object>();
 
 /** @internal */
 export interface SessionState {
@@ -30,21 +29,29 @@ export interface SessionState {
   readonly signedWithSha1: boolean;
   readonly version: number;
   readonly suite: number;
-  readonly group: GroupName | undefined;
+  /** The number of the group that a resumption inherits, or 0. */
+  readonly group: number;
   readonly extendedMasterSecret: boolean;
   readonly requestedFragmentLength: number | undefined;
   readonly fragmentLength: number | undefined;
+  /** When the server last proved its certificate's key. */
   readonly createdAt: number;
   readonly expiresAt: number;
-  readonly masterSecret: Uint8Array;
+  /** The master secret, or the pre-shared key of TLS 1.3. */
+  readonly secret: Uint8Array;
   readonly id: Uint8Array;
   readonly ticket: Uint8Array;
+  /** Under TLS 1.3: when the ticket came, and what hides its age. */
+  readonly receivedAt: number;
+  readonly ageAdd: number;
   readonly chain: readonly Uint8Array[];
+  readonly staple: Uint8Array | undefined;
 }
 
 /**
  * What it takes to resume a connection. It is offered only to the same name, with the same client certificate, and
- * while its chain passes the present trust and clock. Printing it or making JSON of it shows no secret.
+ * while its chain passes the present trust and clock. One of TLS 1.3 is offered only once. Printing it or making JSON
+ * of it shows no secret.
  */
 export class Session {
   /** The name that the server was verified for. */
@@ -52,10 +59,13 @@ export class Session {
   /** Milliseconds since 1970, from which it is no longer offered. */
   readonly expiresAt: number;
   readonly #state: SessionState;
+  readonly #family: object;
+  #offered = false;
 
-  /** @internal */
-  constructor(state: SessionState) {
+  /** @internal Sessions of one `family` are revoked together. By default, those are the ones that share a secret. */
+  constructor(state: SessionState, family: object = state.secret) {
     this.#state = state;
+    this.#family = family;
     this.serverName = state.serverName;
     this.expiresAt = state.expiresAt;
   }
@@ -66,13 +76,35 @@ export class Session {
   }
 
   /** @internal */
+  get family(): object {
+    return this.#family;
+  }
+
+  /** @internal RFC 9846 §C.4: a ticket that is used twice lets an observer link the two connections. */
+  get singleUse(): boolean {
+    return this.#state.version > TLS_1_2_ID;
+  }
+
+  /** @internal */
   get revoked(): boolean {
-    return revokedSecrets.has(this.#state.masterSecret);
+    return revokedFamilies.has(this.#family);
+  }
+
+  /** @internal */
+  get usable(): boolean {
+    return !this.revoked && !(this.singleUse && this.#offered);
+  }
+
+  /** @internal Says whether the session may be offered, and notes that it is. */
+  claim(): boolean {
+    const { usable } = this;
+    this.#offered = true;
+    return usable;
   }
 
   /** @internal RFC 5246 §7.2.2: a session is never resumed after a fatal alert. */
   revoke(): void {
-    revokedSecrets.add(this.#state.masterSecret);
+    revokedFamilies.add(this.#family);
   }
 
   /**
@@ -82,55 +114,62 @@ export class Session {
   toBytes(): Uint8Array {
     const state = this.#state;
     const time = (ms: number): number => Math.min(Math.max(ms, 0), 2 ** 48 - 1);
-    const body = Writer.build((writer) =>
+    const format = this.singleUse || state.staple ? 2 : 1;
+    const body = Writer.build((writer) => {
       writer
-        .uint(1, FORMAT_VERSION)
+        .uint(1, format)
         .vector(1, utf8(state.serverName))
         .vector(1, utf8(state.sni))
         .vector(1, state.identityHash)
         .uint(1, (state.insecure ? INSECURE : 0) | (state.signedWithSha1 ? SIGNED_WITH_SHA1 : 0))
         .uint(2, state.version)
         .uint(2, state.suite)
-        .uint(2, GROUPS.find(({ name }) => name === state.group)?.id ?? 0)
+        .uint(2, state.group)
         .uint(1, Number(state.extendedMasterSecret))
         .uint(2, state.requestedFragmentLength ?? 0)
         .uint(2, state.fragmentLength ?? 0)
         .uint(6, time(state.createdAt))
-        .uint(6, this.revoked ? 0 : time(state.expiresAt))
-        .bytes(state.masterSecret)
+        .uint(6, this.usable ? time(state.expiresAt) : 0);
+      if (format === 1) writer.bytes(state.secret);
+      else writer.vector(1, state.secret).uint(6, time(state.receivedAt)).uint(4, state.ageAdd).vector(3, state.staple ?? EMPTY);
+      writer
         .vector(1, state.id)
         .vector(2, state.ticket)
-        .list(3, state.chain, (der) => writer.vector(3, der)),
-    );
+        .list(3, state.chain, (der) => writer.vector(3, der));
+    });
     return concat([body, checksum(body)]);
   }
 
   /** Reads what `toBytes` gave, in this or any earlier release. Throws `BAD_SESSION` for anything else. */
   static fromBytes(bytes: Uint8Array): Session {
     if (!isBytes(bytes)) throw new TlsError('BAD_PARAM', 'Session.fromBytes needs the Uint8Array that toBytes gave');
-    if (bytes[0] !== FORMAT_VERSION) {
-      const found = bytes.length > 0 ? `format version ${bytes[0]}` : 'no bytes';
-      throw new TlsError(
-        'BAD_SESSION',
-        `The stored session has ${found}, and this release reads version ${FORMAT_VERSION}`,
-      );
-    }
     const body = copyBytes(bytes.subarray(0, -CHECKSUM_LENGTH));
-    if (!equalBytes(checksum(body), bytes.subarray(-CHECKSUM_LENGTH))) {
-      throw new TlsError('BAD_SESSION', 'The stored session is damaged or cut short. Connect without it');
+    if (FORMATS.includes(body[0] as number) && equalBytes(checksum(body), bytes.subarray(-CHECKSUM_LENGTH))) {
+      return new Session(Reader.parse(body, 'The stored session', 'BAD_SESSION', readState));
     }
-    return new Session(Reader.parse(body.subarray(1), 'The stored session', 'BAD_SESSION', readState));
+    const found = bytes.length > 0 ? `format version ${bytes[0]}` : 'no bytes';
+    throw new TlsError(
+      'BAD_SESSION',
+      'The stored session is damaged or cut short, or comes from a later release. Connect without it. ' +
+        `It has ${found}, and this release reads version ${FORMATS.join(' and ')}`,
+    );
   }
 }
 
 const checksum = (body: Uint8Array): Uint8Array => sha256(body).subarray(0, CHECKSUM_LENGTH);
-const groupName = (id: number): GroupName | undefined => GROUPS.find((group) => group.id === id)?.name;
 
 function leniencies(flags: number): Pick<SessionState, 'insecure' | 'signedWithSha1'> {
   return { insecure: (flags & INSECURE) !== 0, signedWithSha1: (flags & SIGNED_WITH_SHA1) !== 0 };
 }
 
+function readSecret(reader: Reader, format: number): Pick<SessionState, 'secret' | 'receivedAt' | 'ageAdd' | 'staple'> {
+  if (format === 1) return { secret: reader.bytes(FORMAT_1_SECRET_LENGTH), receivedAt: 0, ageAdd: 0, staple: undefined };
+  const [secret, receivedAt, ageAdd, staple] = [reader.vector(1, 32), reader.uint(6), reader.uint(4), reader.vector(3)];
+  return { secret, receivedAt, ageAdd, staple: staple.length > 0 ? staple : undefined };
+}
+
 function readState(reader: Reader): SessionState {
+  const format = reader.uint(1);
   const state: SessionState = {
     serverName: fromUtf8(reader.vector(1, 1)),
     sni: fromUtf8(reader.vector(1)),
@@ -138,19 +177,20 @@ function readState(reader: Reader): SessionState {
     ...leniencies(reader.uint(1)),
     version: reader.uint(2),
     suite: reader.uint(2),
-    group: groupName(reader.uint(2)),
+    group: reader.uint(2),
     extendedMasterSecret: reader.uint(1) !== 0,
     requestedFragmentLength: reader.uint(2) || undefined,
     fragmentLength: reader.uint(2) || undefined,
     createdAt: reader.uint(6),
     expiresAt: reader.uint(6),
-    masterSecret: reader.bytes(MASTER_SECRET_LENGTH),
-    id: reader.vector(1, 1),
+    ...readSecret(reader, format),
+    id: reader.vector(1),
     ticket: reader.vector(2),
     chain: reader.list(3, (item) => item.vector(3, 1), 1),
   };
   const { id, ticket, fragmentLength, requestedFragmentLength } = state;
-  if (id.length > 32 || ticket.length > MAX_TICKET || (fragmentLength && fragmentLength !== requestedFragmentLength)) {
+  const identifier = state.version > TLS_1_2_ID ? ticket : id;
+  if (identifier.length === 0 || id.length > 32 || ticket.length > MAX_TICKET || (fragmentLength && fragmentLength !== requestedFragmentLength)) {
     throw reader.malformed('a field is out of range');
   }
   return state;

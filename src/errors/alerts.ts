@@ -28,8 +28,10 @@ export const ALERTS = {
   missing_extension: 109,
   unsupported_extension: 110,
   unrecognized_name: 112,
+  bad_certificate_status_response: 113,
   unknown_psk_identity: 115,
   certificate_required: 116,
+  general_error: 117,
   no_application_protocol: 120,
 } as const;
 

@@ -56,6 +56,8 @@ export const CODES = {
   WRONG_KEY_USAGE: [28, 'unsupported_certificate'],
   BAD_KEY_SHARE: [0, 'illegal_parameter'],
   BAD_EXTENSION: [0, 'illegal_parameter'],
+  MISSING_EXTENSION: [0, 'missing_extension'],
+  ILLEGAL_VALUE: [0, 'illegal_parameter'],
   DOWNGRADE: [0, 'illegal_parameter'],
   CERTIFICATE_CHANGED: [0, 'bad_certificate'],
 

@@ -10,6 +10,14 @@ export const MAX_EMPTY_RECORDS = 32;
 export const MAX_WARNINGS = 8;
 /** Requests to renegotiate with no data between them. */
 export const MAX_HELLO_REQUESTS = 8;
+/** ChangeCipherSpec records that a TLS 1.3 handshake drops. A server sends one, for the sake of middleboxes. */
+export const MAX_DUMMY_CHANGE_CIPHER_SPECS = 4;
+/** TLS 1.3 tickets with no data between them. Servers send one or two. */
+export const MAX_TICKETS_IN_A_ROW = 32;
+/** KeyUpdate messages with no data between them. */
+export const MAX_KEY_UPDATES_IN_A_ROW = 32;
+/** Bytes of unsent records past which a server's request gets no immediate answer, since it is not reading. */
+export const MAX_ANSWER_BACKLOG = 131_072;
 /** Data records that are being decrypted, or wait for the reader, inside the engine. */
 export const MAX_RECORDS_IN_FLIGHT = 16;
 /** Bytes in a session ticket that is kept, so that it fits a ClientHello. Real ones have a few hundred. */

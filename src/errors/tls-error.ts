@@ -12,7 +12,7 @@ export interface TlsErrorDetails {
   alert?: Alert | undefined;
   cause?: unknown;
   /** @internal Which of a code's causes it is, where the Node drop-in must tell them apart. */
-  kind?: 'notTls' | 'pathLength' | undefined;
+  kind?: string | undefined;
 }
 
 /** Every failure of this library. The message holds no secret and no control character, so it is safe to print. */

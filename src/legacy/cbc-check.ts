@@ -1,7 +1,8 @@
 // The checks of a decrypted CBC record, with no branch or index that depends on its padding: an attacker who can tell
 // bad padding from a bad MAC, even by the clock, can decrypt (Vaudenay 2002; Lucky Thirteen, 2013).
 import { HASH_LENGTH, type HashName, type Mac } from '../crypto/provider.ts';
-import { additionalData, type RecordLabel } from '../engine/record/cipher.ts';
+import type { RecordLabel } from '../engine/record/cipher.ts';
+import { additionalData } from '../engine/tls12/ciphers.ts';
 
 /** The padding's own length byte included. */
 export const MAX_PADDING = 256;

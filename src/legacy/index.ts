@@ -1,7 +1,7 @@
-import type { CipherSuite, KeyExchange, Profile } from '../engine/profile.ts';
-import type { CipherSpec } from '../engine/record/cipher.ts';
-import { DEFAULT_SUITES, suite } from '../engine/suites.ts';
-import { aesGcm } from '../engine/tls12/aead.ts';
+import type { Profile } from '../engine/profile.ts';
+import type { CipherSpec, KeyExchange, Tls12Suite } from '../engine/tls12/context.ts';
+import { DEFAULT_SUITES, suite } from '../engine/tls12/suites.ts';
+import { aesGcm } from '../engine/tls12/ciphers.ts';
 import { ECDHE_ECDSA, ECDHE_RSA } from '../engine/tls12/ecdhe.ts';
 import { aesCbc, TRIPLE_DES_CBC } from './cbc.ts';
 import { aesCcm } from './ccm.ts';
@@ -24,7 +24,7 @@ const CIPHERS = {
 } satisfies Record<string, CipherSpec>;
 
 /** The suites of one cipher: a number for each key exchange in turn, as far as it has them. */
-function row(exchanges: readonly KeyExchange[], cipher: keyof typeof CIPHERS, ...ids: number[]): CipherSuite[] {
+function row(exchanges: readonly KeyExchange[], cipher: keyof typeof CIPHERS, ...ids: number[]): Tls12Suite[] {
   return ids.map((id, index) => suite(id, exchanges[index] as KeyExchange, cipher, CIPHERS[cipher]));
 }
 

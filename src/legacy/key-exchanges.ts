@@ -3,10 +3,10 @@ import { concat } from '../codec/bytes.ts';
 import { Writer } from '../codec/writer.ts';
 import type { RandomSource } from '../crypto/provider.ts';
 import { rsaPublic } from '../crypto/rsa.ts';
-import type { Step } from '../engine/channel.ts';
-import type { Agreement, KeyExchange } from '../engine/profile.ts';
-import type { Handshake } from '../engine/tls12/context.ts';
-import { agreeWith, type ServerKey } from '../engine/tls12/ecdhe.ts';
+import type { Step } from '../engine/handshake/channel.ts';
+import { legacyVersion } from '../engine/handshake/hellos.ts';
+import type { Agreement, KeyExchange, Tls12Handshake } from '../engine/tls12/context.ts';
+import { agreeWith } from '../engine/tls12/ecdhe.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { VerifiedChain } from '../x509/verify.ts';
 
@@ -16,23 +16,19 @@ export const ECDH_RSA: KeyExchange = { name: 'ECDH_RSA', keyTypes: ['ec'], usage
 export const RSA: KeyExchange = { name: 'RSA', keyTypes: ['rsa'], usage: 'encipher', agree: encryptSecret };
 
 /** RFC 4492 §2.1 and §2.3. */
-function* agreeStatic(handshake: Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
-  if (publicKey.type !== 'ec' || !handshake.link.config.groups.some(({ name }) => name === publicKey.curve)) {
-    throw new TlsError(
-      'INVALID_ALGORITHM',
-      "The server chose static ECDH, and its certificate's curve is not in `groups`",
-    );
+function* agreeStatic(handshake: Tls12Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
+  if (publicKey.type === 'ec') {
+    const group = handshake.terms.groups.find(({ name }) => name === publicKey.curve);
+    if (group) return yield* agreeWith(handshake, group, publicKey.point);
   }
-  return yield* agreeWith(handshake, {
-    group: publicKey.curve,
-    point: publicKey.point,
-    signedWithSha1: false,
-  } as ServerKey);
+  const { groupsOption } = handshake.settings.advice;
+  const message = `The server chose static ECDH, and its certificate's curve is not in ${groupsOption}`;
+  throw new TlsError('INVALID_ALGORITHM', message);
 }
 
 /** RFC 5246 §7.4.7.1. The secret starts with the version that we offered, so that the server can see a rollback. */
-function* encryptSecret({ link: { config } }: Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
-  const premasterSecret = Writer.build((writer) => writer.uint(2, config.maxVersion).bytes(config.random(46)));
+function* encryptSecret({ settings: { random }, terms }: Tls12Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
+  const premasterSecret = Writer.build((writer) => writer.uint(2, legacyVersion(terms)).bytes(random(46)));
   const room = publicKey.type === 'rsa' ? publicKey.n.length - premasterSecret.length - 3 : 0;
   // RFC 8017 §7.2.1.
   const encrypted =
@@ -40,7 +36,7 @@ function* encryptSecret({ link: { config } }: Handshake, { publicKey }: Verified
     room >= 8 &&
     rsaPublic(
       publicKey,
-      concat([Uint8Array.of(0, 2), nonZeroBytes(config.random, room), Uint8Array.of(0), premasterSecret]),
+      concat([Uint8Array.of(0, 2), nonZeroBytes(random, room), Uint8Array.of(0), premasterSecret]),
     );
   if (!encrypted)
     throw new TlsError('X509_WEAK_PUBLIC_KEY', "The server's RSA key is too small or malformed to encrypt to");

@@ -6,8 +6,9 @@ import type { CryptoProvider, Mac, PublicKey } from '../crypto/provider.ts';
 import { pkcs1SignatureBlock, rsaPublic } from '../crypto/rsa.ts';
 import { RSA_MD5_SHA1, SHA1_SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
 import { wait } from '../crypto/task.ts';
-import type { Prf, ProtocolVersion } from '../engine/profile.ts';
-import { expand } from '../engine/tls12/version.ts';
+import type { Prf, Tls12Version } from '../engine/tls12/context.ts';
+import { expand } from '../engine/tls12/prf.ts';
+import { TLS_1_2 } from '../engine/tls12/protocol.ts';
 import { TlsError } from '../errors/tls-error.ts';
 
 const ECDSA_SHA1 = SHA1_SCHEMES.find(({ keyType }) => keyType === 'ec') as SignatureScheme;
@@ -38,8 +39,8 @@ function verifyRsa(crypto: CryptoProvider, key: PublicKey, message: Uint8Array, 
   return found !== null && expected !== null && equalBytes(found, expected);
 }
 
-const fixedSignatures: NonNullable<ProtocolVersion['fixedSignatures']> = {
-  // RFC 8422 §5.10: ECDSA uses SHA-1 alone. Ed25519 needs TLS 1.2, so the provider refuses such a key here.
+const fixedSignatures: NonNullable<Tls12Version['fixedSignatures']> = {
+  // RFC 8422 §5.10: ECDSA uses SHA-1 alone.
   verify: (crypto, key, message, signature) =>
     key.type === 'rsa'
       ? verifyRsa(crypto, key, message, signature)
@@ -64,13 +65,14 @@ const fixedSignatures: NonNullable<ProtocolVersion['fixedSignatures']> = {
   },
 };
 
-export const TLS_1_0: ProtocolVersion = {
+export const TLS_1_0: Tls12Version = {
   name: 'TLSv1',
   id: 0x0301,
+  protocol: TLS_1_2.protocol,
   prf: (crypto, _hash, secret) => prf(crypto, secret),
   digest: (crypto, _hash, transcript) => md5AndSha1(crypto, transcript),
   fixedSignatures,
 };
 
 /** It differs from TLS 1.0 only in the IVs of its records. */
-export const TLS_1_1: ProtocolVersion = { ...TLS_1_0, name: 'TLSv1.1', id: 0x0302 };
+export const TLS_1_1: Tls12Version = { ...TLS_1_0, name: 'TLSv1.1', id: 0x0302 };

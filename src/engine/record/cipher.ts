@@ -1,6 +1,6 @@
 import { putUint } from '../../codec/writer.ts';
-import type { CryptoProvider, RandomSource } from '../../crypto/provider.ts';
 import type { MaybePromise } from '../../crypto/task.ts';
+import { TlsError } from '../../errors/tls-error.ts';
 
 export const CHANGE_CIPHER_SPEC = 20;
 export const ALERT = 21;
@@ -17,6 +17,13 @@ export interface RecordLabel {
   readonly version: number;
 }
 
+export interface OpenedRecord {
+  readonly type: number;
+  readonly content: Uint8Array;
+  /** Whether this is a piece of a record in the clear, and more of it is to come. */
+  readonly partial?: boolean;
+}
+
 /** The protection of one direction under one key. Arguments stay unchanged until a call's result settles. */
 export interface RecordCipher {
   /** The most bytes that protection adds to a record. */
@@ -30,36 +37,24 @@ export interface RecordCipher {
   seal(label: RecordLabel, plaintext: Uint8Array, out: Uint8Array): MaybePromise<void>;
   /** The plaintext, in memory of its own, or `null` for a record that is not authentic. */
   open(label: RecordLabel, sealed: Uint8Array): MaybePromise<Uint8Array | null>;
+  /**
+   * For a cipher that seals the type with the content: splits what `open` gave. All of its records pass for data, and
+   * a ChangeCipherSpec is never one of them.
+   */
+  unwrap?(plaintext: Uint8Array): OpenedRecord;
 }
 
-export interface TrafficKeys {
-  readonly macKey: Uint8Array;
-  readonly key: Uint8Array;
-  readonly iv: Uint8Array;
+/** RFC 7905 §2 and RFC 9846 §5.3: the IV, masked with the sequence number. */
+export function maskedNonce(iv: Uint8Array, sequence: number): Uint8Array {
+  const nonce = new Uint8Array(iv.length);
+  putUint(nonce, iv.length - 8, 8, sequence);
+  for (let i = 0; i < iv.length; i++) nonce[i] = (nonce[i] as number) ^ (iv[i] as number);
+  return nonce;
 }
 
-export interface CipherContext {
-  readonly crypto: CryptoProvider;
-  readonly random: RandomSource;
-  readonly version: number;
-  readonly encryptThenMac: boolean;
-}
-
-/** How a suite protects records. The lengths are its shares of the key block. */
-export interface CipherSpec {
-  /** Zero for an AEAD. */
-  readonly macKeyLength: number;
-  readonly keyLength: number;
-  readonly ivLength: number;
-  create(keys: TrafficKeys, context: CipherContext): MaybePromise<RecordCipher>;
-}
-
-/** RFC 5246 §6.2.3: what a MAC or an AEAD covers besides the content. */
-export function additionalData({ sequence, type, version }: RecordLabel, length: number): Uint8Array {
-  const data = new Uint8Array(13);
-  putUint(data, 0, 8, sequence);
-  putUint(data, 8, 1, type);
-  putUint(data, 9, 2, version);
-  putUint(data, 11, 2, length);
-  return data;
+export function wornOut(limit: string): TlsError {
+  return new TlsError(
+    'LIMIT_EXCEEDED',
+    `This cipher's key has reached its safe limit of ${limit}. Open a new connection`,
+  );
 }

@@ -1,15 +1,16 @@
-import { copyBytes, EMPTY } from '../../codec/bytes.ts';
+import { copyBytes, EMPTY, latin1 } from '../../codec/bytes.ts';
 import { Reader } from '../../codec/reader.ts';
 import { isPromise } from '../../crypto/task.ts';
 import { MAX_FRAGMENT, MAX_RECORDS_IN_FLIGHT, MAX_SEQUENCE } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { notTls, wornOut } from '../diagnosis.ts';
-import { ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, HEADER_LENGTH, type RecordCipher } from './cipher.ts';
+import { ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, HEADER_LENGTH, type OpenedRecord, type RecordCipher, wornOut } from './cipher.ts';
 
-export interface IncomingRecord {
-  readonly type: number;
-  /** Gives the authentic plaintext, or throws why there is none. It is absent while the record is being opened. */
-  read?: () => Uint8Array;
+/** A record in the queue. It has neither `opened` nor `failure` while the cipher works on it. */
+interface Entry {
+  opened?: OpenedRecord;
+  failure?: { readonly thrown: unknown };
+  /** What it takes to open it again, should the keys change before it. */
+  readonly sealed?: { readonly header: Header; readonly body: Uint8Array };
 }
 
 interface Header {
@@ -21,8 +22,8 @@ interface Header {
 
 /** Turns the bytes from the server into opened records, in order. A failure takes its turn among them. */
 export class RecordReader {
-  /** The version that records must carry, once one is agreed. */
-  version: number | undefined;
+  /** The version that records must carry, once one is agreed. It is `null` where the agreed one ignores that field. */
+  version: number | null | undefined;
   /** The most data in a record that the server has agreed to. */
   fragmentLength = MAX_FRAGMENT;
 
@@ -35,7 +36,7 @@ export class RecordReader {
   #cipher: RecordCipher | undefined;
   #sequence = 0;
   #dataBytes = 0;
-  #records: IncomingRecord[] = [];
+  #records: Entry[] = [];
 
   /** `onOpened` is called when a cipher's promise has settled. */
   constructor(bufferSize: number, onOpened: () => void) {
@@ -49,25 +50,30 @@ export class RecordReader {
 
   /** Whether the next record is still being opened. */
   get opening(): boolean {
-    return !this.empty && this.#records[0]?.read === undefined;
+    return !this.empty && isOpening(this.#records[0] as Entry);
   }
 
-  /** Whether more may be fed. Only data can be read past, since any other record may change the keys. */
+  /** Whether more may be fed. Only what is, or passes for, data can be read past: another may change the keys. */
   get hasRoom(): boolean {
     const { length } = this.#records;
+    const last = this.#records[length - 1];
+    if (!last) return true;
     // One more may be with the application, not yet read.
-    return length === 0 || (length + 1 < MAX_RECORDS_IN_FLIGHT && this.#records[length - 1]?.type === APPLICATION_DATA);
+    if (last.failure || length + 1 >= MAX_RECORDS_IN_FLIGHT) return false;
+    return (last.opened ?? last.sealed?.header)?.type === APPLICATION_DATA;
   }
 
   get midRecord(): boolean {
     return this.#header !== undefined || this.#filled > 0;
   }
 
+  /** Applies to every record that has not been shifted, so those that were opened ahead are opened again. */
   changeCipher(cipher: RecordCipher): void {
     this.#cipher = cipher;
     this.#sequence = 0;
     this.#dataBytes = 0;
-    this.#bodyBuffer = EMPTY;
+    if (!this.midRecord) this.#bodyBuffer = EMPTY;
+    this.#records = this.#records.map((entry) => (entry.sealed ? this.#open(cipher, entry.sealed) : entry));
   }
 
   /** Room for exactly the rest of the header or of the body, so that nothing past the last record is ever read. */
@@ -100,9 +106,12 @@ export class RecordReader {
     return count;
   }
 
-  /** The next record, if it has been opened. */
-  shift(): Required<IncomingRecord> | undefined {
-    return this.#records[0]?.read ? (this.#records.shift() as Required<IncomingRecord>) : undefined;
+  /** The next record, if it has been opened. It throws where a failure has its turn. */
+  shift(): OpenedRecord | undefined {
+    if (this.opening) return undefined;
+    const entry = this.#records.shift();
+    if (entry?.failure) throw entry.failure.thrown;
+    return entry?.opened;
   }
 
   discard(): void {
@@ -124,7 +133,7 @@ export class RecordReader {
       this.#header = this.#checkHeader(bytes);
       if (this.#header.left === 0) this.#acceptBody(this.#header, EMPTY);
     } catch (thrown) {
-      this.#records.push({ type: 0, read: throwing(thrown) });
+      this.#records.push({ failure: { thrown } });
     }
   }
 
@@ -141,67 +150,96 @@ export class RecordReader {
       const [found, agreed] = [version, this.version].map((value) => value?.toString(16));
       throw new TlsError('BAD_VERSION', `The server sent a record of version 0x${found} after agreeing on 0x${agreed}`);
     }
+    if (cipher?.unwrap && type !== APPLICATION_DATA && type !== CHANGE_CIPHER_SPEC) {
+      throw new TlsError('UNEXPECTED', `The server sent a record of type ${type} in the clear, after it had keys`);
+    }
     const overhead = cipher?.maxOverhead ?? 0;
     if (left > MAX_FRAGMENT + overhead) throw tooLong(left, MAX_FRAGMENT + overhead);
-    if (cipher && left > this.#bufferSize + overhead) {
-      const needed = Math.min(MAX_FRAGMENT, left - Math.min(cipher.sealedLength(0), overhead));
-      throw new TlsError(
-        'TOO_LARGE',
-        `The server sent a record that needs a receive buffer of ${needed} bytes, and bufferSizes.receive is ` +
-          `${this.#bufferSize}. Raise it, or set maxFragmentLength if the server supports that`,
-      );
+    // A hidden type may be the handshake's, which no server cuts to fit a buffer that it was not told of.
+    if (cipher && !cipher.unwrap && left > this.#bufferSize + overhead) {
+      throw this.#tooLarge(Math.min(MAX_FRAGMENT, left - Math.min(cipher.sealedLength(0), overhead)));
     }
     return header;
   }
 
   #acceptBody(header: Header, body: Uint8Array): void {
-    const { type, version } = header;
+    const { type } = header;
     const cipher = this.#cipher;
     header.left -= body.length;
     if (header.left === 0) this.#header = undefined;
-    if (!cipher) {
-      const plaintext = copyBytes(body);
-      this.#records.push({ type, read: () => plaintext });
+    if (!cipher || (cipher.unwrap && type === CHANGE_CIPHER_SPEC)) {
+      this.#records.push({ opened: { type, content: copyBytes(body), partial: header.left > 0 } });
       return;
     }
-    if (type === APPLICATION_DATA) this.#dataBytes += body.length;
-    if (this.#dataBytes > (cipher.receiveLimit ?? this.#dataBytes)) throw wornOut(`${cipher.receiveLimit} bytes`);
-    if (this.#sequence >= MAX_SEQUENCE) throw wornOut(`${MAX_SEQUENCE} records`);
-
-    const opened = cipher.open({ sequence: this.#sequence++, type, version }, body);
-    const record: IncomingRecord = { type };
-    this.#records.push(record);
-    if (!isPromise(opened)) {
-      record.read = () => this.#checkPlaintext(type, opened);
-      return;
-    }
-    // The cipher may still be reading this buffer when the next record comes.
-    this.#bodyBuffer = EMPTY;
-    const settle = (read: () => Uint8Array): void => {
-      record.read = read;
-      this.#onOpened();
-    };
-    Promise.resolve(opened).then(
-      (plaintext) => settle(() => this.#checkPlaintext(type, plaintext)),
-      (thrown: unknown) => settle(throwing(thrown)),
-    );
+    this.#records.push(this.#open(cipher, { header, body }));
+    // A cipher may still need this buffer when the next record comes.
+    if (this.#records.some(isOpening) || body.length > this.#bufferSize + cipher.maxOverhead) this.#bodyBuffer = EMPTY;
   }
 
-  #checkPlaintext(type: number, plaintext: Uint8Array | null): Uint8Array {
+  #open(cipher: RecordCipher, sealed: NonNullable<Entry['sealed']>): Entry {
+    const { type, version } = sealed.header;
+    const entry: Entry = { sealed };
+    const fail = (thrown: unknown): void => {
+      entry.failure = { thrown };
+    };
+    try {
+      if (type === APPLICATION_DATA) this.#dataBytes += sealed.body.length;
+      if (this.#dataBytes > (cipher.receiveLimit ?? this.#dataBytes)) throw wornOut(`${cipher.receiveLimit} bytes`);
+      if (this.#sequence >= MAX_SEQUENCE) throw wornOut(`${MAX_SEQUENCE} records`);
+      const plaintext = cipher.open({ sequence: this.#sequence++, type, version }, sealed.body);
+      if (!isPromise(plaintext)) entry.opened = this.#check(cipher, type, plaintext);
+      else {
+        Promise.resolve(plaintext).then(
+          (value) => {
+            try {
+              entry.opened = this.#check(cipher, type, value);
+            } catch (thrown) {
+              fail(thrown);
+            }
+            this.#onOpened();
+          },
+          (thrown: unknown) => {
+            fail(thrown);
+            this.#onOpened();
+          },
+        );
+      }
+    } catch (thrown) {
+      fail(thrown);
+    }
+    return entry;
+  }
+
+  #check(cipher: RecordCipher, outerType: number, plaintext: Uint8Array | null): OpenedRecord {
     if (!plaintext) {
       throw new TlsError('BAD_MAC', 'A record failed its integrity check: it was altered, replayed, reordered or lost');
     }
-    if (plaintext.length > MAX_FRAGMENT) throw tooLong(plaintext.length, MAX_FRAGMENT);
+    const record = cipher.unwrap?.(plaintext) ?? { type: outerType, content: plaintext };
+    // RFC 9846 §5.4: padding counts, and the byte of the type does not.
+    const length = plaintext.length - (cipher.unwrap ? 1 : 0);
+    if (length > MAX_FRAGMENT) throw tooLong(length, MAX_FRAGMENT);
+    if (record.type !== APPLICATION_DATA) return record;
     // RFC 6066 §4. Only data is held to it, because Mbed TLS does not fragment its handshake.
-    if (type === APPLICATION_DATA && plaintext.length > this.fragmentLength) {
+    if (length > this.fragmentLength) {
       throw new TlsError(
         'TOO_LARGE',
-        `The server agreed to records of ${this.fragmentLength} bytes, and sent one that needs ${plaintext.length}`,
+        `The server agreed to records of ${this.fragmentLength} bytes, and sent one that needs ${length}`,
       );
     }
-    return plaintext;
+    if (cipher.unwrap && record.content.length > this.#bufferSize) throw this.#tooLarge(record.content.length);
+    return record;
+  }
+
+  #tooLarge(needed: number): TlsError {
+    return new TlsError(
+      'TOO_LARGE',
+      `The server sent a record that needs a receive buffer of ${needed} bytes, and bufferSizes.receive is ` +
+        `${this.#bufferSize}. Raise it, or set maxFragmentLength if the server supports that`,
+    );
   }
 }
+
+const isOpening = (entry: Entry): boolean => !entry.opened && !entry.failure;
 
 const readHeader = (reader: Reader): Header => ({
   type: reader.uint(1),
@@ -212,6 +250,15 @@ const readHeader = (reader: Reader): Header => ({
 const tooLong = (length: number, limit: number): TlsError =>
   new TlsError('BAD_LENGTH', `The server sent a record of ${length} bytes, and TLS allows ${limit}`);
 
-const throwing = (thrown: unknown) => (): never => {
-  throw thrown;
-};
+/** `start` is what came in place of the first record's header. */
+function notTls(start: Uint8Array): TlsError {
+  const text = latin1(start);
+  const found = /^(HTTP\/|<)/.test(text)
+    ? "plain HTTP. Use the server's HTTPS port, usually 443"
+    : /^[ -~\r\n]+$/.test(text)
+      ? `the plain text "${text}". Check the port, or send the protocol's STARTTLS command first`
+      : 'bytes of another protocol. Check the host and the port';
+  return new TlsError('UNSUPPORTED_VERSION', `The server does not speak TLS here: it answered with ${found}`, {
+    kind: 'notTls',
+  });
+}

@@ -3,8 +3,7 @@ import { EMPTY } from '../../codec/bytes.ts';
 import { putUint } from '../../codec/writer.ts';
 import { isPromise } from '../../crypto/task.ts';
 import { MAX_FRAGMENT, MAX_SEQUENCE } from '../../errors/limits.ts';
-import { wornOut } from '../diagnosis.ts';
-import { APPLICATION_DATA, HEADER_LENGTH, type RecordCipher } from './cipher.ts';
+import { APPLICATION_DATA, HEADER_LENGTH, type RecordCipher, wornOut } from './cipher.ts';
 
 /** Data sealed in one go: enough to make a transport write worth its cost, and little enough to stay in cache. */
 const BATCH = 65_536;
@@ -28,8 +27,13 @@ export class RecordWriter {
   abandoned = false;
   /** Whether the server has been sent anything, and so could make sense of an alert. */
   started = false;
+  /** The most data in a record that the user allows. */
+  bufferSize: number;
+  /** Where keys can be renewed: sends the word and changes the cipher. It runs before data that a key could not bear. */
+  renewKey: (() => void) | undefined;
+  /** Whether `renewKey` must run before any more data. */
+  renewalDue = false;
 
-  readonly #bufferSize: number;
   readonly #onSealed: (failure?: { thrown: unknown }) => void;
   #buffer = EMPTY;
   #buffered = 0;
@@ -43,7 +47,7 @@ export class RecordWriter {
 
   /** `onSealed` is called when a cipher's promises have settled. */
   constructor(bufferSize: number, onSealed: (failure?: { thrown: unknown }) => void) {
-    this.#bufferSize = bufferSize;
+    this.bufferSize = bufferSize;
     this.#onSealed = onSealed;
   }
 
@@ -62,13 +66,14 @@ export class RecordWriter {
   }
 
   get #dataLength(): number {
-    return Math.min(this.#bufferSize, this.fragmentLength);
+    return Math.min(this.bufferSize, this.fragmentLength);
   }
 
   changeCipher(cipher: RecordCipher): void {
     this.#cipher = cipher;
     this.#sequence = 0;
     this.#dataBytes = 0;
+    this.renewalDue = false;
   }
 
   /** Room for data, to the end of the record. A caller that needs only `wanted` bytes keeps the buffer small. */
@@ -153,11 +158,10 @@ export class RecordWriter {
       total += HEADER_LENGTH + cipher.sealedLength(fragment.length);
       at += length;
     }
-    if (type === APPLICATION_DATA) {
-      this.#dataBytes += total - HEADER_LENGTH * fragments.length;
-      if (this.#dataBytes > (cipher.sendLimit ?? this.#dataBytes)) throw wornOut(`${cipher.sendLimit} bytes`);
-    }
+    if (type === APPLICATION_DATA) this.#wear(total - HEADER_LENGTH * fragments.length, fragments.length);
     if (fragments.length > MAX_SEQUENCE - this.#sequence) throw wornOut(`${MAX_SEQUENCE} records`);
+    // A renewal's callback may have ended the connection.
+    if (this.closed) return;
 
     const records = new Uint8Array(total);
     try {
@@ -171,11 +175,21 @@ export class RecordWriter {
     this.started = true;
   }
 
+  #wear(bytes: number, records: number): void {
+    const { sendLimit = Number.POSITIVE_INFINITY } = this.#cipher;
+    // The renewal takes a record itself.
+    if (this.renewalDue || this.#dataBytes + bytes > sendLimit || records >= MAX_SEQUENCE - this.#sequence) {
+      this.renewKey?.();
+    }
+    this.#dataBytes += bytes;
+    if (this.#dataBytes > sendLimit) throw wornOut(`${sendLimit} bytes`);
+  }
+
   /** Writes one record at the start of `out`, and gives its length. */
   #sealOne(type: number, fragment: Uint8Array, out: Uint8Array): number {
     const { version } = this;
     const length = this.#cipher.sealedLength(fragment.length);
-    putUint(out, 0, 1, type);
+    putUint(out, 0, 1, this.#cipher.unwrap ? APPLICATION_DATA : type);
     putUint(out, 1, 2, version);
     putUint(out, 3, 2, length);
     const body = out.subarray(HEADER_LENGTH, HEADER_LENGTH + length);

@@ -1,100 +1,98 @@
 import { TlsError } from '../../errors/tls-error.ts';
-import type { Step } from '../channel.ts';
-import type { Session } from '../session.ts';
+import { describePeer } from '../handshake/certificates.ts';
+import type { Step } from '../handshake/channel.ts';
+import type { Established, Peer, Resumable, ServerIdentity, VerifiedFinished } from '../handshake/context.ts';
+import { resumedIdentity } from '../handshake/session-policy.ts';
+import { checkFinished } from '../handshake/signatures.ts';
+import type { Group } from '../profile.ts';
 import { receiveCertificate } from './certificate.ts';
 import { receiveCertificateRequest, sendCertificate, sendCertificateVerify } from './client-auth.ts';
-import { sendClientHello } from './client-hello.ts';
-import type { Handshake, Link } from './context.ts';
-import { type Established, establish } from './established.ts';
-import { receiveFinished, sendFinished } from './finished.ts';
-import { deriveMasterSecret, deriveSecrets } from './key-schedule.ts';
-import {
-  checkResumption,
-  enlist,
-  newSession,
-  type Resumable,
-  receiveTicket,
-  renewSession,
-  vetSession,
-} from './resumption.ts';
-import { receiveServerHello } from './server-hello.ts';
+import type { Agreement, Prf, Tls12Handshake } from './context.ts';
+import { deriveMasterSecret, deriveSecrets, type Secrets, transcriptHash } from './key-schedule.ts';
+import { checkResumption, newSession, receiveTicket, renewSession } from './resumption.ts';
 
-/** All that the handshake protocol does in the life of a connection. It ends only by throwing. */
-export function* converse(link: Link, session: Session | undefined): Step<never> {
-  yield* handshake(link, session);
-  for (;;) {
-    yield* link.channel.receiveHelloRequest();
-    if (link.channel.closed) continue;
-    const refusal = whyNotRenegotiate(link);
-    if (refusal) {
-      link.unmetRequest = `The server had asked to renegotiate, often a way to get a client certificate. ${refusal}`;
-      link.warn(link.unmetRequest);
-      link.channel.sendWarning('no_renegotiation');
-    } else {
-      yield* handshake(link, undefined);
-    }
-  }
-}
+const VERIFY_DATA_LENGTH = 12;
 
-function* handshake(link: Link, session: Session | undefined): Step<void> {
-  link.channel.step = 'ClientHello';
-  const now = link.config.now();
-  const resumable = session && (yield* vetSession(link, session, now));
-  enlist(link, resumable?.session);
-  const offer = sendClientHello(link, now, resumable?.session);
-  const started: Handshake = { ...offer, hello: yield* receiveServerHello(offer) };
-  const established = yield* resumable && started.hello.resumed ? resumed(started, resumable) : full(started);
-  link.channel.endHandshake();
-  link.unmetRequest = undefined;
-  link.established = established;
-  enlist(link, established.session);
+export interface Outcome extends Pick<Established, 'info' | 'chain' | 'finished' | 'session'> {
+  /** Keyed with the master secret. */
+  readonly prf: Prf;
 }
 
 /** RFC 5246 §7.3, figure 1, with the ticket of RFC 5077. */
-function* full(handshake: Handshake): Step<Established> {
-  const { chain, server } = yield* receiveCertificate(handshake);
-  const agreement = yield* handshake.hello.suite.keyExchange.agree(handshake, server);
+export function* full(handshake: Tls12Handshake): Step<Outcome> {
+  const identity = yield* receiveCertificate(handshake);
+  const agreement = yield* handshake.hello.suite.keyExchange.agree(handshake, identity.server);
   const request = yield* receiveCertificateRequest(handshake);
   yield* receiveServerHelloDone(handshake);
 
   const signer = request && sendCertificate(handshake, request);
-  handshake.link.channel.send('ClientKeyExchange', (writer) => writer.bytes(agreement.clientKeyExchange));
-  const secrets = yield* deriveSecrets(handshake, deriveMasterSecret(handshake, agreement));
+  handshake.channel.send('ClientKeyExchange', (writer) => writer.bytes(agreement.clientKeyExchange));
+  const secrets = yield* deriveSecrets(handshake, deriveMasterSecret(handshake, agreement.premasterSecret));
   if (signer) yield* sendCertificateVerify(handshake, signer);
-  const clientFinished = sendFinished(handshake, secrets);
+  const client = sendFinished(handshake, secrets);
+  const peer = describe(handshake, identity, agreement.group);
+  if (mayFalseStart(handshake, agreement)) handshake.onFalseStart(peer);
 
   const ticket = yield* receiveTicket(handshake);
-  const serverFinished = yield* receiveFinished(handshake, secrets);
+  const server = yield* receiveFinished(handshake, secrets);
 
-  const session = newSession(handshake, { chain, server, agreement, secrets, ticket });
-  const { group } = agreement;
-  return establish(handshake, { chain, server, group, secrets, clientFinished, serverFinished, session });
+  const session = newSession(handshake, identity, agreement, secrets.masterSecret, ticket);
+  return { ...peer, finished: { client, server }, session, prf: secrets.prf };
 }
 
 /** RFC 5246 §7.3, figure 2. */
-function* resumed(handshake: Handshake, { session: old, server }: Resumable): Step<Established> {
-  const { chain, group, masterSecret } = checkResumption(handshake, old);
-  const secrets = yield* deriveSecrets(handshake, masterSecret);
+export function* resumed(handshake: Tls12Handshake, resumable: Resumable): Step<Outcome> {
+  const { state } = resumable.session;
+  checkResumption(handshake, state);
+  const secrets = yield* deriveSecrets(handshake, state.secret);
 
   const ticket = yield* receiveTicket(handshake);
-  const serverFinished = yield* receiveFinished(handshake, secrets);
+  const server = yield* receiveFinished(handshake, secrets);
 
-  const clientFinished = sendFinished(handshake, secrets);
+  const client = sendFinished(handshake, secrets);
 
-  const session = renewSession(handshake, old, ticket);
-  return establish(handshake, { chain, server, group, secrets, clientFinished, serverFinished, session });
+  const group = handshake.terms.groups.find(({ id }) => id === state.group);
+  const peer = describe(handshake, resumedIdentity(resumable), group);
+  const session = renewSession(handshake, resumable.session, ticket);
+  return { ...peer, finished: { client, server }, session, prf: secrets.prf };
 }
 
-function* receiveServerHelloDone({ link }: Handshake): Step<void> {
-  const body = yield* link.channel.receive('ServerHelloDone');
-  if (body.length > 0) throw new TlsError('BAD_HELLO_DONE', "The server's ServerHelloDone is not empty");
+function* receiveServerHelloDone({ channel }: Tls12Handshake): Step<void> {
+  yield* channel.receive('ServerHelloDone', ({ remaining }) => {
+    if (remaining > 0) throw new TlsError('BAD_HELLO_DONE', "The server's ServerHelloDone is not empty");
+  });
+  channel.expectBoundary('ServerHelloDone');
 }
 
-/** RFC 5746 §4.2 and RFC 7627 §5.4: without both extensions, an attacker can splice two handshakes together. */
-function whyNotRenegotiate({ config, established }: Link): string | undefined {
-  if (!established?.hello.secureRenegotiation)
-    return 'It was declined: the server lacks secure renegotiation (RFC 5746)';
-  if (!established.hello.extendedMasterSecret)
-    return 'It was declined: the server lacks extended master secret (RFC 7627)';
-  return config.renegotiation ? undefined : 'It was declined: pass `renegotiation: true` to allow it';
+/** RFC 5246 §7.1 and §7.4.9. Gives our verify_data. */
+function sendFinished(handshake: Tls12Handshake, { prf, clientCipher }: Secrets): Uint8Array {
+  const { channel } = handshake;
+  const verifyData = prf('client finished', transcriptHash(handshake), VERIFY_DATA_LENGTH);
+  channel.sendChangeCipherSpec();
+  channel.writeWith(clientCipher);
+  channel.send('Finished', (writer) => writer.bytes(verifyData));
+  channel.endFlight();
+  return verifyData;
+}
+
+function* receiveFinished(handshake: Tls12Handshake, { prf, serverCipher }: Secrets): Step<VerifiedFinished> {
+  const { channel } = handshake;
+  yield* channel.receiveChangeCipherSpec();
+  channel.readWith(serverCipher, 'ChangeCipherSpec');
+  const expected = prf('server finished', transcriptHash(handshake), VERIFY_DATA_LENGTH);
+  const verified = checkFinished(yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)), expected);
+  channel.expectBoundary('Finished');
+  return verified;
+}
+
+/** RFC 7918 §5: until the server's Finished, an attacker may have chosen the terms, so they must all be strong. */
+function mayFalseStart({ settings, hello, previous }: Tls12Handshake, { signedWithSha1 }: Agreement): boolean {
+  const { keyExchange, cipher } = hello.suite;
+  return settings.falseStart && !previous && keyExchange.usage === 'sign' && cipher.macKeyLength === 0 && !signedWithSha1;
+}
+
+function describe({ hello }: Tls12Handshake, identity: ServerIdentity, group: Group | undefined): Peer {
+  const { version, suite, resumed, alpn, maxFragmentLength } = hello;
+  const agreed = { version: version.name, cipherSuite: suite.name, group: group?.name, resumed, alpn, maxFragmentLength };
+  return describePeer(identity, agreed);
 }

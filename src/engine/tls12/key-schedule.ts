@@ -1,12 +1,13 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { concat } from '../../codec/bytes.ts';
 import { Reader } from '../../codec/reader.ts';
-import { type Task, wait } from '../../crypto/task.ts';
-import type { Agreement, Prf } from '../profile.ts';
-import type { CipherSpec, RecordCipher, TrafficKeys } from '../record/cipher.ts';
-import type { Handshake } from './context.ts';
+import { Writer } from '../../codec/writer.ts';
+import { started, type Task, wait } from '../../crypto/task.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import type { RecordCipher } from '../record/cipher.ts';
+import type { CipherSpec, Prf, Tls12Handshake, TrafficKeys } from './context.ts';
 
-export const MASTER_SECRET_LENGTH = 48;
+const MASTER_SECRET_LENGTH = 48;
 
 export interface Secrets {
   readonly masterSecret: Uint8Array;
@@ -16,14 +17,14 @@ export interface Secrets {
   readonly serverCipher: RecordCipher;
 }
 
-export function transcriptHash({ link, hello }: Handshake): Uint8Array {
-  return hello.version.digest(link.config.crypto, hello.suite.prfHash, link.channel.transcript());
+export function transcriptHash({ settings, channel, hello }: Tls12Handshake): Uint8Array {
+  return hello.version.digest(settings.crypto, hello.suite.hash, channel.transcript());
 }
 
 /** RFC 7627 §4, or else RFC 5246 §8.1. The transcript must end with the ClientKeyExchange. */
-export function deriveMasterSecret(handshake: Handshake, { premasterSecret }: Agreement): Uint8Array {
-  const { link, hello, clientRandom } = handshake;
-  const prf = hello.version.prf(link.config.crypto, hello.suite.prfHash, premasterSecret);
+export function deriveMasterSecret(handshake: Tls12Handshake, premasterSecret: Uint8Array): Uint8Array {
+  const { settings, hello, clientRandom } = handshake;
+  const prf = hello.version.prf(settings.crypto, hello.suite.hash, premasterSecret);
   const masterSecret = hello.extendedMasterSecret
     ? prf('extended master secret', transcriptHash(handshake), MASTER_SECRET_LENGTH)
     : prf('master secret', concat([clientRandom, hello.random]), MASTER_SECRET_LENGTH);
@@ -31,16 +32,15 @@ export function deriveMasterSecret(handshake: Handshake, { premasterSecret }: Ag
   return masterSecret;
 }
 
-export function* deriveSecrets({ link, hello, clientRandom }: Handshake, masterSecret: Uint8Array): Task<Secrets> {
-  const { crypto, random, keyLog } = link.config;
+export function* deriveSecrets({ settings, logKey, hello, clientRandom }: Tls12Handshake, masterSecret: Uint8Array): Task<Secrets> {
+  const { crypto, random } = settings;
   const { version, suite, encryptThenMac } = hello;
-  keyLog?.(`CLIENT_RANDOM ${bytesToHex(clientRandom)} ${bytesToHex(masterSecret)}`);
-  const prf = version.prf(crypto, suite.prfHash, masterSecret);
+  logKey?.(`CLIENT_RANDOM ${bytesToHex(clientRandom)} ${bytesToHex(masterSecret)}`);
+  const prf = version.prf(crypto, suite.hash, masterSecret);
   const [client, server] = expandKeys(prf, suite.cipher, clientRandom, hello.random);
   const context = { crypto, random, version: version.id, encryptThenMac };
-  const clientCipher = yield* wait(suite.cipher.create(client, context));
-  const serverCipher = yield* wait(suite.cipher.create(server, context));
-  return { masterSecret, prf, clientCipher, serverCipher };
+  const ciphers = [started(suite.cipher.create(client, context)), started(suite.cipher.create(server, context))] as const;
+  return { masterSecret, prf, clientCipher: yield* wait(ciphers[0]), serverCipher: yield* wait(ciphers[1]) };
 }
 
 /** RFC 5246 §6.3. */
@@ -57,4 +57,27 @@ export function expandKeys(
     const side = (index: 0 | 1): TrafficKeys => ({ macKey: macKeys[index], key: keys[index], iv: ivs[index] });
     return [side(0), side(1)];
   });
+}
+
+/** RFC 5705 §6: with these labels the exporter would give away the connection's own secrets. */
+const RESERVED_LABELS = /^(client finished|server finished|master secret|extended master secret|key expansion)/;
+
+/** RFC 5705 §4. */
+export function exportKeyingMaterial(
+  { hello, clientRandom }: Tls12Handshake,
+  prf: Prf,
+  length: number,
+  label: string,
+  context: Uint8Array | undefined,
+): Uint8Array {
+  // RFC 7627 §5.4: without it, an attacker can give two connections the same keys.
+  if (!hello.extendedMasterSecret) {
+    const message = 'Keying material cannot be exported safely: the server lacks extended master secret';
+    throw new TlsError('BAD_STATE', message);
+  }
+  if (RESERVED_LABELS.test(label)) {
+    throw new TlsError('BAD_PARAM', 'The label of keying material must be a string that TLS does not use itself');
+  }
+  const suffix = Writer.build((writer) => context && writer.vector(2, context));
+  return prf(label, concat([clientRandom, hello.random, suffix]), length);
 }

@@ -1,6 +1,5 @@
 import { concat, utf8 } from '../../codec/bytes.ts';
 import type { Mac } from '../../crypto/provider.ts';
-import type { ProtocolVersion } from '../profile.ts';
 
 /** P_hash of RFC 5246 §5. */
 export function expand(mac: Mac, label: string, seed: Uint8Array, length: number): Uint8Array {
@@ -15,12 +14,3 @@ export function expand(mac: Mac, label: string, seed: Uint8Array, length: number
   return output;
 }
 
-export const TLS_1_2: ProtocolVersion = {
-  name: 'TLSv1.2',
-  id: 0x0303,
-  prf(crypto, hash, secret) {
-    const mac = crypto.hmac(hash, secret);
-    return (label, seed, length) => expand(mac, label, seed, length);
-  },
-  digest: (crypto, hash, transcript) => crypto.hash(hash, transcript),
-};

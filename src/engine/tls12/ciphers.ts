@@ -2,12 +2,23 @@ import { putUint } from '../../codec/writer.ts';
 import type { Aead } from '../../crypto/provider.ts';
 import { andThen } from '../../crypto/task.ts';
 import { MAX_AES_BYTES } from '../../errors/limits.ts';
-import { additionalData, type CipherSpec, type RecordCipher } from '../record/cipher.ts';
+import { maskedNonce, type RecordCipher, type RecordLabel } from '../record/cipher.ts';
+import type { CipherSpec } from './context.ts';
 
 const NONCE_LENGTH = 12;
 const SALT_LENGTH = 4;
 const EXPLICIT_LENGTH = 8;
 const TAG_LENGTH = 16;
+
+/** RFC 5246 §6.2.3: what a MAC or an AEAD covers besides the content. */
+export function additionalData({ sequence, type, version }: RecordLabel, length: number): Uint8Array {
+  const data = new Uint8Array(13);
+  putUint(data, 0, 8, sequence);
+  putUint(data, 8, 1, type);
+  putUint(data, 9, 2, version);
+  putUint(data, 11, 2, length);
+  return data;
+}
 
 /** RFC 5288 §3 and RFC 6655 §3: the nonce is a salt, then eight bytes that the record carries. We send the sequence number. */
 export function explicitNonceCipher(aead: Aead, salt: Uint8Array, tagLength: number): RecordCipher {
@@ -34,28 +45,23 @@ export function explicitNonceCipher(aead: Aead, salt: Uint8Array, tagLength: num
   };
 }
 
-/** RFC 7905 §2: the nonce is the IV, masked with the sequence number. */
+/** RFC 7905 §2. */
 function maskedNonceCipher(aead: Aead, iv: Uint8Array): RecordCipher {
-  const nonceOf = (sequence: number): Uint8Array => {
-    const nonce = new Uint8Array(NONCE_LENGTH);
-    putUint(nonce, 0, NONCE_LENGTH, sequence);
-    for (let i = 0; i < NONCE_LENGTH; i++) nonce[i] = (nonce[i] as number) ^ (iv[i] as number);
-    return nonce;
-  };
   return {
     maxOverhead: TAG_LENGTH,
     sealedLength: (length) => length + TAG_LENGTH,
     seal: (label, plaintext, out) =>
-      aead.seal(nonceOf(label.sequence), additionalData(label, plaintext.length), plaintext, out),
+      aead.seal(maskedNonce(iv, label.sequence), additionalData(label, plaintext.length), plaintext, out),
     open: (label, sealed) =>
       sealed.length < TAG_LENGTH
         ? null
-        : aead.open(nonceOf(label.sequence), additionalData(label, sealed.length - TAG_LENGTH), sealed),
+        : aead.open(maskedNonce(iv, label.sequence), additionalData(label, sealed.length - TAG_LENGTH), sealed),
   };
 }
 
 export function aesGcm(keyLength: number): CipherSpec {
   return {
+    aead: 'aes-gcm',
     macKeyLength: 0,
     keyLength,
     ivLength: SALT_LENGTH,
@@ -65,6 +71,7 @@ export function aesGcm(keyLength: number): CipherSpec {
 }
 
 export const CHACHA20_POLY1305: CipherSpec = {
+  aead: 'chacha20-poly1305',
   macKeyLength: 0,
   keyLength: 32,
   ivLength: NONCE_LENGTH,

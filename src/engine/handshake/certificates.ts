@@ -1,0 +1,71 @@
+import { copyBytes } from '../../codec/bytes.ts';
+import type { Reader } from '../../codec/reader.ts';
+import type { Task } from '../../crypto/task.ts';
+import { MAX_CHAIN_CERTIFICATES } from '../../errors/limits.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
+import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
+import type { ConnectionInfo } from '../info.ts';
+import type { Modern } from '../profile.ts';
+import type { Handshake, Peer, ServerIdentity } from './context.ts';
+
+const OCSP = 1;
+const USAGE_NAMES = { sign: 'digitalSignature', encipher: 'keyEncipherment', agree: 'keyAgreement' } as const;
+
+/** RFC 5246 §7.4.2 and RFC 9846 §4.5.1. `readRest` reads what follows each certificate in its entry. */
+export function readChain(reader: Reader, readRest?: (entry: Reader, index: number) => void): Uint8Array[] {
+  let count = 0;
+  const chain = reader.list(3, (entry) => {
+    if (count >= MAX_CHAIN_CERTIFICATES) {
+      const message = `The server sent more than the limit of ${MAX_CHAIN_CERTIFICATES} certificates`;
+      throw new TlsError('X509_LIMIT_EXCEEDED', message);
+    }
+    const der = entry.vector(3, 1);
+    readRest?.(entry, count);
+    count++;
+    return der;
+  });
+  if (count === 0) throw new TlsError('X509_EMPTY_CHAIN', 'The server sent no certificate');
+  return chain;
+}
+
+/** RFC 6066 §8. */
+export function readStaple(reader: Reader): Uint8Array {
+  if (reader.uint(1) !== OCSP) throw reader.malformed('its status is not of the type OCSP');
+  return reader.vector(3, 1);
+}
+
+export function chainPolicy({ settings, serverName, now }: Handshake, staple: Uint8Array | undefined): ChainPolicy {
+  const { trust, revocation, allowSha1, minRsaBits, crypto } = settings;
+  return { trust, revocation, staple, serverName, now, allowSha1, minRsaBits, crypto };
+}
+
+export function* verifyServer(handshake: Handshake, chain: Uint8Array[], staple: Uint8Array | undefined): Task<ServerIdentity> {
+  handshake.channel.step = 'Certificate';
+  handshake.settings.inspect?.certificates?.(chain, staple);
+  return { chain, staple, server: yield* checkChain(chain, chainPolicy(handshake, staple)) };
+}
+
+/** RFC 5246 §7.4.2 and RFC 9846 §4.5.1.2. `chosen` is the suite or version that needs the usage. */
+export function checkKeyUsage({ usages }: VerifiedChain, usage: keyof VerifiedChain['usages'], chosen: string): void {
+  if (usages[usage]) return;
+  const message = `The server chose ${chosen}, and its certificate's key usage lacks ${USAGE_NAMES[usage]}`;
+  throw new TlsError('WRONG_KEY_USAGE', message);
+}
+
+export function describePeer(
+  { chain, staple }: ServerIdentity,
+  agreed: Omit<ConnectionInfo<Modern>, 'peerCertificates' | 'ocspResponse'>,
+): Peer {
+  let certificates: CertificateInfo[] | undefined;
+  const info = {
+    ...agreed,
+    // Most programs never look. Those that do get copies, so that the session's chain stays as it was verified.
+    get peerCertificates() {
+      certificates ??= describeChain(chain);
+      return certificates;
+    },
+    ...(staple && { ocspResponse: copyBytes(staple) }),
+  };
+  return { info, chain };
+}

@@ -1,0 +1,154 @@
+// The contract between a connection and a version of TLS.
+import type { CryptoProvider, RandomSource } from '../../crypto/provider.ts';
+import type { SignatureScheme } from '../../crypto/schemes.ts';
+import type { Task } from '../../crypto/task.ts';
+import type { Identity } from '../../x509/identity/identity.ts';
+import type { Revocation, Trust } from '../../x509/trust.ts';
+import type { VerifiedChain } from '../../x509/verify.ts';
+import type { Advice } from '../advice.ts';
+import type { ConnectionInfo } from '../info.ts';
+import type { Inspector, Omission } from '../options.ts';
+import type { CipherSuite, Group, Modern, VersionId } from '../profile.ts';
+import type { Session, SessionState } from '../session.ts';
+import type { Channel, Ignorable, Step } from './channel.ts';
+import type { Extensions, OfferedExtensions } from './extensions.ts';
+
+/** What a ClientHello lets the server choose from, each in order of preference. */
+export interface Terms {
+  readonly versions: readonly Version[];
+  readonly suites: readonly CipherSuite[];
+  readonly groups: readonly Group[];
+  readonly schemes: readonly SignatureScheme[];
+  readonly alpn: readonly string[];
+}
+
+/** The options that handshakes read, checked and with their defaults. */
+export interface Settings {
+  readonly trust: Trust;
+  readonly revocation: Revocation | undefined;
+  readonly requestsStaple: boolean;
+  readonly allowSha1: boolean;
+  readonly minRsaBits: number;
+  readonly crypto: CryptoProvider;
+  readonly random: RandomSource;
+  /** Whether `random` is the user's, and must therefore make the key shares too. */
+  readonly seeded: boolean;
+  readonly now: () => number;
+  readonly identity: Identity | undefined;
+  /** The hash of the client certificate, or empty. */
+  readonly identityHash: Uint8Array;
+  readonly maxFragmentLength: number | undefined;
+  readonly renegotiation: boolean;
+  readonly falseStart: boolean;
+  readonly omit: readonly Omission[];
+  readonly inspect: Inspector | undefined;
+  readonly advice: Advice;
+}
+
+/** What a connection gives its handshakes. */
+export interface Context {
+  readonly settings: Settings;
+  readonly channel: Channel;
+  /** The name to verify, and the one to send. */
+  readonly serverName: string;
+  readonly sni: string | false;
+  /** Present where the user wants a key log. */
+  readonly logKey: ((line: string) => void) | undefined;
+  /** The server has answered. Nothing vouches for its choice yet. */
+  onChoice(choice: Choice): void;
+  /** The server is verified, and data may be sent ahead of its Finished. */
+  onFalseStart(peer: Peer): void;
+  /** The server has asked for what it will not get: the likely reason, should it now give up. */
+  onDeclined(reason: string): void;
+  /** A session has come after the handshake. */
+  onSession(session: Session): void;
+}
+
+/** A version, as a value. */
+export interface Version extends VersionId {
+  readonly protocol: Protocol;
+}
+
+/** Versions that share their part of the hello, and their flow: TLS 1.3, or TLS 1.2 with its forerunners. */
+export interface Protocol {
+  readonly ignores: Ignorable;
+  /** Its own suites among those of `terms`, as far as the rest of the terms lets a server choose them. */
+  suitesOf(terms: Terms): readonly CipherSuite[];
+  /** Whether a session of its own can be resumed under `terms`. */
+  canResume(state: SessionState, server: VerifiedChain, terms: Terms, settings: Settings): boolean;
+  /** `resumable` is given only where it is this protocol's. */
+  offer(handshake: Handshake, resumable: Resumable | undefined): Task<Offer>;
+}
+
+/** A handshake, before its ClientHello. */
+export interface Handshake extends Context {
+  readonly terms: Terms;
+  readonly now: number;
+  readonly clientRandom: Uint8Array;
+}
+
+/** A session whose chain has passed the present checks. */
+export interface Resumable {
+  readonly session: Session;
+  readonly server: VerifiedChain;
+}
+
+/** A protocol's part of a ClientHello, and what it does if the server chooses it. */
+export interface Offer {
+  readonly extensions: OfferedExtensions;
+  readonly sessionId: Uint8Array | undefined;
+  /** Amends the finished message, where part of it depends on the rest. */
+  amend?(message: Uint8Array): void;
+  /** Work that can be done while the hello travels. */
+  prepare?(): void;
+  run(sent: ClientHello, hello: ServerHello): Step<Established>;
+}
+
+export interface ClientHello {
+  readonly sessionId: Uint8Array;
+  readonly extensions: OfferedExtensions;
+}
+
+/** A ServerHello whose version and suite were offered. Its extensions are for that version to judge. */
+export interface ServerHello {
+  readonly version: Version;
+  readonly random: Uint8Array;
+  readonly sessionId: Uint8Array;
+  readonly suite: CipherSuite;
+  readonly extensions: Extensions;
+}
+
+export type Choice = Pick<ConnectionInfo<Modern>, 'version' | 'cipherSuite' | 'maxFragmentLength'>;
+
+/** A chain that was accepted, with what came beside it. */
+export interface ServerIdentity {
+  readonly chain: readonly Uint8Array[];
+  readonly staple: Uint8Array | undefined;
+  readonly server: VerifiedChain;
+}
+
+/** Whom a connection speaks to, and how. */
+export interface Peer {
+  readonly info: ConnectionInfo<Modern>;
+  readonly chain: readonly Uint8Array[];
+}
+
+declare const checked: unique symbol;
+
+/** The server's verify_data. Only `checkFinished` makes one, and no connection is established without it. */
+export type VerifiedFinished = Uint8Array & { readonly [checked]: true };
+
+/** The result of a handshake, whatever its version. */
+export interface Established extends Peer {
+  readonly finished: { readonly client: Uint8Array; readonly server: VerifiedFinished };
+  readonly session?: Session | undefined;
+  /** Where the server has yet to judge our answer to its request for a certificate: what to say if it now gives up. */
+  readonly ifRefused?: string | undefined;
+  /** The arguments have their types, and `length` is from 1 to 65535. */
+  exportKeyingMaterial(length: number, label: string, context: Uint8Array | undefined): Uint8Array;
+  /** Handles what the server sends after the handshake. It returns only with the result of another handshake. */
+  follow(): Step<Established>;
+  keyUpdate?(): void;
+  /** Has `follow` start another handshake, or says why it cannot. */
+  renegotiate?(): string | undefined;
+}

@@ -1,0 +1,130 @@
+// The two messages that all versions share.
+import { copyBytes, latin1, utf8 } from '../../codec/bytes.ts';
+import { Writer } from '../../codec/writer.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { advise, sentences } from '../advice.ts';
+import { type CipherSuite, FRAGMENT_LENGTHS, TLS_1_2_ID } from '../profile.ts';
+import type { Step } from './channel.ts';
+import type { ClientHello, Handshake, Offer, ServerHello, Terms, Version } from './context.ts';
+import { EXTENSION, type ExtensionName, Extensions, type OfferedExtensions } from './extensions.ts';
+import { hex16 } from './messages.ts';
+
+const VERSION_NAMES = ['SSL 3.0', 'TLS 1.0', 'TLS 1.1', 'TLS 1.2', 'TLS 1.3'];
+
+export const newestVersion = ({ versions }: Terms): number => (versions[0] as Version).id;
+
+/** RFC 9846 §4.2.2: the version fields of the hello and of records never go past TLS 1.2. */
+export const legacyVersion = (terms: Terms): number => Math.min(newestVersion(terms), TLS_1_2_ID);
+
+/** The hello that holds each protocol's offer, newest first. The ID of a session to resume wins over a made-up one. */
+export function composeHello({ settings, terms, sni }: Handshake, offers: readonly Offer[]): ClientHello {
+  const { maxFragmentLength, requestsStaple } = settings;
+  const { versions, schemes, alpn } = terms;
+  const when = (wanted: unknown, write: (writer: Writer) => unknown): Uint8Array | undefined =>
+    wanted ? Writer.build(write) : undefined;
+  const shared: OfferedExtensions = {
+    server_name: when(sni, (writer) => writer.vector(2, () => writer.uint(1, 0).vector(2, utf8(sni as string)))),
+    max_fragment_length: when(maxFragmentLength, (writer) =>
+      writer.uint(1, FRAGMENT_LENGTHS.indexOf(maxFragmentLength as number) + 1),
+    ),
+    // RFC 6066 §8: OCSP, from any responder, with no extensions.
+    status_request: when(requestsStaple, (writer) => writer.uint(1, 1).uint(2, 0).uint(2, 0)),
+    signature_algorithms: when(newestVersion(terms) >= TLS_1_2_ID, (writer) => writeIds(writer, 2, schemes)),
+    application_layer_protocol_negotiation: when(alpn.length, (writer) =>
+      writer.list(2, alpn, (name) => writer.vector(1, utf8(name))),
+    ),
+    supported_versions: when(newestVersion(terms) > TLS_1_2_ID, (writer) => writeIds(writer, 1, versions)),
+  };
+  return {
+    sessionId: offers.findLast(({ sessionId }) => sessionId)?.sessionId ?? new Uint8Array(0),
+    extensions: Object.assign(shared, ...offers.map(({ extensions }) => extensions)),
+  };
+}
+
+export function writeIds(writer: Writer, width: 1 | 2, items: readonly { readonly id: number }[]): Writer {
+  return writer.list(width, items, ({ id }) => writer.uint(2, id));
+}
+
+/** RFC 5246 §7.4.1.2 and RFC 9846 §4.2.2. Gives the message. */
+export function sendClientHello({ channel, settings, terms, clientRandom }: Handshake, hello: ClientHello): Uint8Array {
+  const build = (extensions: OfferedExtensions): Uint8Array =>
+    Writer.build((writer) => {
+      writeIds(writer.uint(2, legacyVersion(terms)).bytes(clientRandom).vector(1, hello.sessionId), 2, terms.suites);
+      writer.vector(1, Uint8Array.of(0)).list(2, Object.keys(EXTENSION) as ExtensionName[], (name) => {
+        const content = extensions[name];
+        if (content) writer.uint(2, EXTENSION[name]).vector(2, content);
+      });
+    });
+  let body = build(hello.extensions);
+  // RFC 7685 §4: some load balancers stall on a hello of 256 to 511 bytes. Both headers have four.
+  const length = 4 + body.length;
+  if (length >= 256 && length < 512 && !settings.omit.includes('padding')) {
+    body = build({ ...hello.extensions, padding: new Uint8Array(Math.max(0, 512 - length - 4)) });
+  }
+  return channel.send('ClientHello', (writer) => writer.bytes(body));
+}
+
+/** RFC 5246 §7.4.1.3 and RFC 9846 §4.2.3. `fixed` is the version where an earlier ServerHello has settled it. */
+export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step<ServerHello> {
+  return yield* handshake.channel.receive('ServerHello', (reader) => {
+    const versionId = reader.uint(2);
+    const random = copyBytes(reader.bytes(32));
+    const sessionId = copyBytes(reader.vector(1));
+    if (sessionId.length > 32) {
+      throw new TlsError('OVERSIZED_ID', `The server's session ID has ${sessionId.length} bytes, and TLS allows 32`);
+    }
+    const [suiteId, compression] = [reader.uint(2), reader.uint(1)];
+    const extensions = new Extensions(reader.remaining > 0 ? reader : undefined);
+    const version = checkVersion(handshake, versionId, extensions, fixed);
+    checkNoDowngrade(handshake.terms, version, random);
+    const suite = checkSuite(handshake.terms, version, suiteId);
+    if (compression !== 0) throw new TlsError('BAD_COMPRESSION', 'The server chose compression, which was not offered');
+    return { version, random, sessionId, suite, extensions };
+  });
+}
+
+function checkVersion({ channel, settings, terms }: Handshake, id: number, extensions: Extensions, fixed?: Version): Version {
+  const allowed = fixed ? [fixed] : terms.versions;
+  // RFC 9846 §4.3.1: a version after TLS 1.2 stands in this extension, and no other may.
+  const modern = fixed || newestVersion(terms) > TLS_1_2_ID;
+  const selected = modern ? extensions.read('supported_versions', (reader) => reader.uint(2)) : undefined;
+  const version = allowed.find((candidate) => candidate.id === (selected ?? id));
+  if (selected !== undefined && newestVersion(terms) > TLS_1_2_ID) {
+    if (!version || selected <= TLS_1_2_ID) {
+      throw new TlsError('BAD_EXTENSION', `The server's supported_versions has ${hex16(selected)}, which it may not choose`);
+    }
+    if (id === TLS_1_2_ID) return version;
+    throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex16(id)}`);
+  }
+  if (fixed && fixed.id > TLS_1_2_ID) {
+    throw new TlsError('ILLEGAL_VALUE', `The server asked for a retry in ${fixed.name}, and then left that version`);
+  }
+  // The alert that refuses an old version goes in that version, so that the server can read it.
+  if (!fixed && id >= 0x0300 && id <= legacyVersion(terms)) channel.reader.version = channel.writer.version = id;
+  if (version && id <= TLS_1_2_ID && selected === undefined) return version;
+  const names = allowed.map(({ name }) => name).join(' or ');
+  const chosen = VERSION_NAMES[(selected ?? id) - 0x0300] ?? `version ${hex16(selected ?? id)}`;
+  const old = id > 0x0300 && id < TLS_1_2_ID && !fixed && settings.advice.oldVersions;
+  const message = version
+    ? `The server chose ${chosen} in a field that cannot hold it`
+    : `The server chose ${chosen}, and only ${names} is allowed`;
+  throw new TlsError('UNSUPPORTED_VERSION', sentences(message, old && advise('For TLS 1.0 or 1.1', old)));
+}
+
+/** RFC 9846 §4.2.3: a server marks its random when a hello seems to offer less than it has. */
+function checkNoDowngrade(terms: Terms, version: Version, random: Uint8Array): void {
+  const newest = newestVersion(terms);
+  if (version.id === newest || newest < TLS_1_2_ID) return;
+  const mark = latin1(random.subarray(-8));
+  if (mark === 'DOWNGRD\0' || (mark === 'DOWNGRD\x01' && newest > TLS_1_2_ID)) {
+    const message = `The server has a newer version yet chose ${version.name}: our hello was altered on the way`;
+    throw new TlsError('DOWNGRADE', message);
+  }
+}
+
+function checkSuite(terms: Terms, version: Version, id: number): CipherSuite {
+  const suite = terms.suites.find((candidate) => candidate.id === id);
+  if (suite && suite.minVersion <= version.id && version.protocol.suitesOf(terms).includes(suite)) return suite;
+  const fault = suite ? `${suite.name}, which ${version.name} does not have` : `${hex16(id)}, which was not offered`;
+  throw new TlsError('BAD_CIPHER_SUITE', `The server chose the cipher suite ${fault}`);
+}

@@ -1,0 +1,76 @@
+// When a session may be offered, in any version.
+import { equalBytes } from '../../codec/bytes.ts';
+import type { Task } from '../../crypto/task.ts';
+import { isInsecure, type Trust } from '../../x509/trust.ts';
+import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
+import type { Session, SessionState } from '../session.ts';
+import { chainPolicy } from './certificates.ts';
+import type { Handshake, Resumable, ServerIdentity, Settings } from './context.ts';
+
+interface Verdict extends Pick<ChainPolicy, 'allowSha1' | 'minRsaBits'> {
+  readonly server: VerifiedChain;
+}
+
+/** For each session's chain, what each trust object has said of it, so that resuming costs only a look at the clock. */
+const verdicts = /* @__PURE__ */ new WeakMap<readonly Uint8Array[], WeakMap<Trust, Verdict>>();
+
+function remember({ trust, allowSha1, minRsaBits }: Settings, chain: readonly Uint8Array[], server: VerifiedChain): void {
+  verdicts.set(chain, (verdicts.get(chain) ?? new WeakMap()).set(trust, { server, allowSha1, minRsaBits }));
+}
+
+function recall({ settings, now }: Handshake, chain: readonly Uint8Array[]): VerifiedChain | undefined {
+  const { trust, allowSha1, minRsaBits, revocation } = settings;
+  const verdict = verdicts.get(chain)?.get(trust);
+  const validity = verdict?.server.validity;
+  // A certificate's status can change at any time, so that is always asked again.
+  if (revocation || !validity || verdict.allowSha1 !== allowSha1 || verdict.minRsaBits !== minRsaBits) return undefined;
+  return now >= validity.notBefore && now <= validity.notAfter ? verdict.server : undefined;
+}
+
+/** A session is offered only where a full handshake with the same server would be accepted now. */
+export function* vetSession(handshake: Handshake, session: Session): Task<Resumable | undefined> {
+  const { settings, terms, now } = handshake;
+  const { state } = session;
+  const protocol = terms.versions.find(({ id }) => id === state.version)?.protocol;
+  const fits =
+    session.usable &&
+    now < state.expiresAt &&
+    state.serverName === handshake.serverName &&
+    state.sni === (handshake.sni || '') &&
+    equalBytes(state.identityHash, settings.identityHash) &&
+    (!state.insecure || isInsecure(settings.trust)) &&
+    (!state.signedWithSha1 || settings.allowSha1) &&
+    // OpenSSL fails a resumption that asks for another length than the session did.
+    state.requestedFragmentLength === settings.maxFragmentLength;
+  if (!fits || !protocol) return undefined;
+  try {
+    const { chain, staple } = state;
+    const server = recall(handshake, chain) ?? (yield* checkChain(chain, chainPolicy(handshake, staple)));
+    remember(settings, chain, server);
+    return protocol.canResume(state, server, terms, settings) && session.claim() ? { session, server } : undefined;
+  } catch {
+    // The server may have a better chain by now. If it has not, the full handshake says what is wrong.
+    return undefined;
+  }
+}
+
+/** The part of a new session's state that `vetSession` holds it to. */
+export function sessionBinding(
+  { settings, serverName, sni }: Handshake,
+  { chain, staple, server }: ServerIdentity,
+): Pick<SessionState, 'serverName' | 'sni' | 'identityHash' | 'insecure' | 'requestedFragmentLength' | 'chain' | 'staple'> {
+  remember(settings, chain, server);
+  return {
+    serverName,
+    sni: sni || '',
+    identityHash: settings.identityHash,
+    insecure: isInsecure(settings.trust),
+    requestedFragmentLength: settings.maxFragmentLength,
+    chain,
+    staple,
+  };
+}
+
+export function resumedIdentity({ session: { state }, server }: Resumable): ServerIdentity {
+  return { chain: state.chain, staple: state.staple, server };
+}

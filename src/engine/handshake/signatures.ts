@@ -1,0 +1,50 @@
+// How each side proves that it holds its key, and that it saw the same handshake.
+import { equalBytes } from '../../codec/bytes.ts';
+import { ALL_SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
+import { type MaybePromise, type Task, wait } from '../../crypto/task.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { keyFits } from '../../x509/public-key.ts';
+import type { VerifiedChain } from '../../x509/verify.ts';
+import { advise } from '../advice.ts';
+import type { Handshake, VerifiedFinished } from './context.ts';
+import { hex16 } from './messages.ts';
+
+export const usesSha1 = (schemeId: number): boolean => SHA1_SCHEMES.some(({ id }) => id === schemeId);
+
+/** The scheme that the server signed with, which must be one that we offered and that fits its key. */
+export function serverScheme({ terms, settings }: Handshake, server: VerifiedChain, schemeId: number): SignatureScheme {
+  const scheme = terms.schemes.find(({ id }) => id === schemeId);
+  if (scheme && keyFits(server.publicKey, scheme, server.pssOnly)) return scheme;
+  const sha1 = usesSha1(schemeId) && !settings.allowSha1 ? advise('. It uses SHA-1', settings.advice.sha1) : '';
+  const fault = scheme
+    ? `${scheme.name}, which does not fit its key`
+    : `scheme ${hex16(schemeId)}, which was not offered${sha1}`;
+  throw new TlsError('INVALID_ALGORITHM', `The server signed with ${fault}`);
+}
+
+export function* demandSignature(verdict: MaybePromise<boolean>, what: string): Task<void> {
+  if ((yield* wait(verdict)) === true) return;
+  throw new TlsError(
+    'BAD_SIGNATURE',
+    `The signature on the ${what} is wrong: the peer does not hold its certificate's key, or the handshake was altered`,
+  );
+}
+
+/** The schemes of a CertificateRequest that the client's key can make, in the server's order. */
+export function clientSchemes({ settings: { identity, allowSha1 } }: Handshake, ids: readonly number[]): SignatureScheme[] {
+  return [...new Set(ids)]
+    .flatMap((id) => ALL_SCHEMES.find((scheme) => scheme.id === id) ?? [])
+    .filter((scheme) => (allowSha1 || !usesSha1(scheme.id)) && identity?.supports(scheme));
+}
+
+/** Why a request for a certificate gets none. */
+export function whyNoCertificate({ settings: { identity, advice } }: Handshake): string {
+  return identity
+    ? `The server asked for a client certificate, and takes no signature that the key in ${advice.identityOption} can make`
+    : advise('The server asked for a client certificate, and got none', advice.clientAuth);
+}
+
+export function checkFinished(found: Uint8Array, expected: Uint8Array): VerifiedFinished {
+  if (equalBytes(found, expected)) return expected as VerifiedFinished;
+  throw new TlsError('BAD_FINISHED', "The server's Finished is wrong: the handshake was altered on the way");
+}

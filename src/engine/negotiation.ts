@@ -1,0 +1,74 @@
+import { type Task, wait } from '../crypto/task.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Step } from './handshake/channel.ts';
+import type { Context, Established, Handshake, Offer, Protocol, Settings, Terms } from './handshake/context.ts';
+import { composeHello, legacyVersion, receiveServerHello, sendClientHello } from './handshake/hellos.ts';
+import { vetSession } from './handshake/session-policy.ts';
+import type { Session } from './session.ts';
+
+const protocolsOf = ({ versions }: Terms): Protocol[] => [...new Set(versions.map(({ protocol }) => protocol))];
+
+/** Drops the suites that a server could not choose, and then the versions that have no suite, with their groups. */
+export function coherent(terms: Terms): Terms {
+  const suites = protocolsOf(terms).flatMap((protocol) => protocol.suitesOf(terms));
+  const versions = terms.versions.filter(({ protocol }) => protocol.suitesOf(terms).length > 0);
+  return {
+    ...terms,
+    versions,
+    suites: terms.suites.filter((suite) => suites.includes(suite)),
+    groups: terms.groups.filter(({ minVersion = 0 }) => minVersion <= (versions[0]?.id ?? 0)),
+  };
+}
+
+function* withinProvider(terms: Terms, { crypto }: Settings): Task<Terms> {
+  const missing: readonly unknown[] = (yield* wait(crypto.missing?.())) ?? [];
+  if (missing.length === 0) return terms;
+  const left = coherent({
+    ...terms,
+    suites: terms.suites.filter(({ aead }) => !missing.includes(aead)),
+    groups: terms.groups.filter(({ curve }) => !missing.includes(curve)),
+    schemes: terms.schemes.filter(({ keyType }) => !missing.includes(keyType)),
+  });
+  if (left.versions.length > 0 && left.schemes.length > 0) return left;
+  throw new TlsError('BAD_PARAM', `${crypto.name} lacks ${missing.join(', ')} here, which leaves nothing to offer`);
+}
+
+/**
+ * A connection's first handshake: one hello that holds every version's offer, and then the flow of the one that the
+ * server chose. `onOffer` hears of the session that is offered, and of work that can be done while the hello travels.
+ */
+export function* negotiate(
+  context: Context,
+  configured: Terms,
+  session: Session | undefined,
+  onOffer: (session: Session | undefined, prepare: Offer['prepare']) => void,
+): Step<Established> {
+  const { channel, settings } = context;
+  channel.beginHandshake();
+  const now = settings.now();
+  const terms = yield* withinProvider(configured, settings);
+  // All 32 bytes are random: the time that RFC 5246 puts first would only tell clients apart.
+  const handshake: Handshake = { ...context, terms, now, clientRandom: settings.random(32) };
+  const resumable = session && (yield* vetSession(handshake, session));
+  const resumer = terms.versions.find(({ id }) => id === resumable?.session.state.version)?.protocol;
+
+  const protocols = protocolsOf(terms);
+  const offers: Offer[] = [];
+  for (const protocol of protocols) {
+    offers.push(yield* protocol.offer(handshake, protocol === resumer ? resumable : undefined));
+  }
+  const sent = composeHello(handshake, offers);
+  onOffer(resumable?.session, offers[0]?.prepare);
+  const message = sendClientHello(handshake, sent);
+  for (const offer of offers) offer.amend?.(message);
+  channel.endFlight();
+  channel.writer.version = legacyVersion(terms);
+
+  channel.ignored = protocols.map(({ ignores }) => ignores);
+  const hello = yield* receiveServerHello(handshake);
+  const { protocol } = hello.version;
+  const stray = channel.ignored.find((name) => name !== protocol.ignores && channel.repeats.has(name));
+  if (stray) throw new TlsError('UNEXPECTED', `The server sent ${stray} before its ServerHello`);
+  channel.ignored = [protocol.ignores];
+  return yield* (offers[protocols.indexOf(protocol)] as Offer).run(sent, hello);
+}

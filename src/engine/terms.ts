@@ -1,0 +1,106 @@
+// From the options to what a ClientHello offers.
+import { utf8 } from '../codec/bytes.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import { ALL_SCHEMES, SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { type Advice, advise, sentences } from './advice.ts';
+import type { Terms, Version } from './handshake/context.ts';
+import { usesSha1 } from './handshake/signatures.ts';
+import { coherent } from './negotiation.ts';
+import type { EngineOptions } from './options.ts';
+import { type CipherSuite, GROUPS, type Modern, type Profile, TLS_1_2_ID } from './profile.ts';
+import { TLS_1_2 } from './tls12/protocol.ts';
+import { DEFAULT_SUITES } from './tls12/suites.ts';
+
+type Options = EngineOptions<Modern>;
+
+export function profilesOf({ profile = [] }: Options): readonly Profile<Modern>[] {
+  const profiles = [profile].flat();
+  const expected = "modernProfile from 'bruin-tls/tls13', fullProfile from 'bruin-tls/legacy', or an array of both";
+  demand(profiles.every((entry) => Array.isArray(entry?.suites)), 'profile', expected);
+  return [...new Set(profiles)];
+}
+
+export function chooseTerms(options: Options, crypto: CryptoProvider, advice: Advice): Terms {
+  const profiles = profilesOf(options);
+  const modern = profiles.some(({ newest }) => newest);
+  const forNewer = !modern && advice.tls13 && advise('For TLS 1.3', advice.tls13);
+  const forOlder = !profiles.some(({ newest }) => !newest) && advice.oldSuites && advise('For older ones', advice.oldSuites);
+  const names = (known: readonly { name: string }[]): string => `Use ${known.map(({ name }) => name).join(', ')}`;
+
+  const versions = [TLS_1_2, ...profiles.flatMap((profile) => profile.versions as Version[])].sort((a, b) => b.id - a.id);
+  const { minVersion = 'TLSv1.2', maxVersion = versions[0]?.name as string } = options;
+  const idOf = (option: string, name: string): number =>
+    choose(option, [name], versions, sentences(names(versions), forNewer, forOlder))[0]?.id as number;
+  const [min, max] = [idOf('minVersion', minVersion), idOf('maxVersion', maxVersion)];
+  demand(min <= max, 'minVersion', `${maxVersion} or older, since that is \`maxVersion\``, minVersion);
+
+  const suites = knownSuites(profiles, crypto);
+  const groups = [...profiles.flatMap((profile) => profile.groups ?? []), ...GROUPS];
+  const forSuites = sentences(`Use IANA names such as ${suites[0]?.name}`, forNewer, forOlder);
+  const terms = coherent({
+    versions: versions.filter(({ id }) => id >= min && id <= max),
+    suites: choose('cipherSuites', options.cipherSuites, suites, forSuites),
+    groups: choose('groups', options.groups, groups, sentences(names(groups), forNewer)),
+    schemes: chooseSchemes(options, advice),
+    alpn: checkAlpn(options.alpn ?? []),
+  });
+  if (terms.versions.length > 0) return terms;
+  throw new TlsError(
+    'BAD_PARAM',
+    `No version from ${minVersion} to ${maxVersion} can be offered with these \`cipherSuites\`, \`groups\` and ` +
+      `\`signatureSchemes\`${max < TLS_1_2_ID ? '. Before TLS 1.2, a suite must be one that ends in _CBC_SHA' : ''}`,
+  );
+}
+
+/** ChaCha20 stands first, since AES in JavaScript looks up tables by secret index. Native AES is faster, and does not. */
+function knownSuites(profiles: readonly Profile<Modern>[], { nativeAes }: CryptoProvider): CipherSuite[] {
+  const suitesOf = (modern: boolean): CipherSuite[] =>
+    profiles.flatMap(({ newest, suites }) => (Boolean(newest) === modern ? suites : []));
+  const ordered = (suites: readonly CipherSuite[]): readonly CipherSuite[] =>
+    nativeAes ? [...suites.filter(({ aead }) => aead === 'aes-gcm'), ...suites] : suites;
+  return [...new Set([...ordered(suitesOf(true)), ...ordered(DEFAULT_SUITES), ...suitesOf(false)])];
+}
+
+function chooseSchemes({ signatureSchemes, allowSha1 }: Options, advice: Advice): SignatureScheme[] {
+  const forSha1 = !allowSha1 && advice.sha1 && advise('For SHA-1', advice.sha1);
+  const hint = sentences('Use IANA names such as rsa_pss_rsae_sha256', forSha1);
+  const schemes = choose('signatureSchemes', signatureSchemes, allowSha1 ? ALL_SCHEMES : SCHEMES, hint);
+  // RFC 9846 §4.3.3: SHA-1 comes last.
+  return [...schemes].sort((a, b) => Number(usesSha1(a.id)) - Number(usesSha1(b.id)));
+}
+
+/** The entries of `known` that `names` lists, in that order; all of them where there is no list. */
+function choose<T extends { name: string }>(
+  option: string,
+  names: readonly string[] | undefined,
+  known: readonly T[],
+  advice: string,
+): readonly T[] {
+  if (names === undefined) return known;
+  demand(Array.isArray(names) && names.length > 0, option, 'an array of one or more IANA names', names);
+  return [...new Set(names)].map((name) => {
+    const entry = known.find((candidate) => candidate.name === name);
+    if (entry) return entry;
+    throw new TlsError(
+      'BAD_PARAM',
+      `The option \`${option}\` names ${String(name)}, which is not available. ${advice}`,
+    );
+  });
+}
+
+function checkAlpn(protocols: readonly string[]): string[] {
+  const fits = (name: unknown): boolean => typeof name === 'string' && name !== '' && utf8(name).length <= 255;
+  demand(Array.isArray(protocols) && protocols.every(fits), 'alpn', 'an array of names of 1 to 255 bytes', protocols);
+  return [...protocols];
+}
+
+export function demand(holds: boolean, option: string, expected: string, value?: unknown): void {
+  if (holds) return;
+  const shown = typeof value === 'string' ? `"${value}"` : typeof value === 'number' ? value : `this ${typeof value}`;
+  throw new TlsError(
+    'BAD_PARAM',
+    `The option \`${option}\` must be ${expected}${value === undefined ? '' : `, not ${shown}`}`,
+  );
+}
+

@@ -1,0 +1,64 @@
+import { EMPTY } from '../../codec/bytes.ts';
+import { Writer } from '../../codec/writer.ts';
+import type { KeyShare } from '../../crypto/provider.ts';
+import { type MaybePromise, started } from '../../crypto/task.ts';
+import type { Handshake, Terms } from '../handshake/context.ts';
+import type { OfferedExtensions } from '../handshake/extensions.ts';
+import { writeIds } from '../handshake/hellos.ts';
+import { drawSeed } from '../handshake/key-shares.ts';
+import type { Omission } from '../options.ts';
+import { type Group, TLS_1_2_ID } from '../profile.ts';
+import type { Session } from '../session.ts';
+import type { Previous, Tls12Handshake, Tls12Suite } from './context.ts';
+
+export const UNCOMPRESSED_POINTS = 0;
+
+const usesCurve = (suite: Tls12Suite): boolean => suite.keyExchange.name !== 'RSA';
+
+export const groupsOf = ({ groups }: Terms): Group[] => groups.filter(({ minVersion = 0 }) => minVersion <= TLS_1_2_ID);
+
+export function suitesOf(terms: Terms): Tls12Suite[] {
+  const newest = terms.versions.find(({ id }) => id <= TLS_1_2_ID)?.id ?? 0;
+  const suites = terms.suites.filter(({ minVersion }) => minVersion <= newest) as Tls12Suite[];
+  return groupsOf(terms).length > 0 ? suites : suites.filter((suite) => !usesCurve(suite));
+}
+
+export function offerExtensions(
+  { settings, terms }: Handshake,
+  session: Session | undefined,
+  previous: Previous | undefined,
+): OfferedExtensions {
+  const suites = suitesOf(terms);
+  const wanted = (name: Omission): boolean => !settings.omit.includes(name);
+  return {
+    // RFC 8422 §4: these go only with a suite that uses a curve.
+    ...(suites.some(usesCurve) && {
+      supported_groups: Writer.build((writer) => writeIds(writer, 2, terms.groups)),
+      ec_point_formats: Uint8Array.of(1, UNCOMPRESSED_POINTS),
+    }),
+    ...(wanted('encrypt_then_mac') && suites.some(({ cipher }) => cipher.macKeyLength > 0) && { encrypt_then_mac: EMPTY }),
+    ...(wanted('extended_master_secret') && { extended_master_secret: EMPTY }),
+    ...(wanted('session_ticket') && { session_ticket: session?.state.ticket ?? EMPTY }),
+    renegotiation_info: Writer.build((writer) => writer.vector(1, previous?.finished.client ?? EMPTY)),
+  };
+}
+
+/**
+ * Makes the handshake's ephemeral key on demand or, by `prepare`, ahead of time for our first group. A wrong guess is
+ * dropped unsent. The seed is drawn now, so that draws come in one order whatever the timing.
+ */
+export function planKeyShare({ settings, terms }: Handshake): Pick<Tls12Handshake, 'keyShare'> & { prepare(): void } {
+  const seed = drawSeed(settings);
+  const likely = suitesOf(terms)[0]?.keyExchange.usage === 'sign' ? groupsOf(terms)[0] : undefined;
+  let guess: MaybePromise<KeyShare> | undefined;
+  return {
+    prepare() {
+      if (likely) guess = started(settings.crypto.keyShare(likely.curve, seed));
+    },
+    keyShare(group) {
+      const ready = group === likely ? guess : undefined;
+      guess = undefined;
+      return ready ?? settings.crypto.keyShare(group.curve, seed);
+    },
+  };
+}

@@ -1,0 +1,101 @@
+// TLS 1.2 as a value: its offer, and what it does after a handshake.
+import { wait } from '../../crypto/task.ts';
+import { advise } from '../advice.ts';
+import type { Step } from '../handshake/channel.ts';
+import type { Established, Handshake, Offer, Protocol, Resumable } from '../handshake/context.ts';
+import { composeHello, receiveServerHello, sendClientHello } from '../handshake/hellos.ts';
+import { TLS_1_2_ID } from '../profile.ts';
+import type { Chosen, Previous, Tls12Handshake, Tls12Version } from './context.ts';
+import { full, type Outcome, resumed } from './flow.ts';
+import { exportKeyingMaterial } from './key-schedule.ts';
+import { groupsOf, offerExtensions, planKeyShare, suitesOf } from './offer.ts';
+import { expand } from './prf.ts';
+import { canResume } from './resumption.ts';
+import { readChoices } from './server-hello.ts';
+
+const protocol: Protocol = {
+  // RFC 5246 §7.4.1.1.
+  ignores: 'HelloRequest',
+  suitesOf,
+  canResume,
+  offer: (handshake, resumable) => wait(offer(handshake, resumable, undefined)),
+};
+
+export const TLS_1_2: Tls12Version = {
+  name: 'TLSv1.2',
+  id: TLS_1_2_ID,
+  protocol,
+  prf(crypto, hash, secret) {
+    const mac = crypto.hmac(hash, secret);
+    return (label, seed, length) => expand(mac, label, seed, length);
+  },
+  digest: (crypto, hash, transcript) => crypto.hash(hash, transcript),
+};
+
+function offer(start: Handshake, resumable: Resumable | undefined, previous: Previous | undefined): Offer {
+  const session = resumable?.session;
+  const { keyShare, prepare } = planKeyShare(start);
+  return {
+    extensions: offerExtensions(start, session, previous),
+    sessionId: session?.state.id,
+    ...(!session && { prepare }),
+    *run(sent, serverHello) {
+      const hello = readChoices(start, sent, serverHello, session, previous);
+      const handshake = { ...start, hello, previous, keyShare };
+      return establish(handshake, yield* resumable && hello.resumed ? resumed(handshake, resumable) : full(handshake));
+    },
+  };
+}
+
+function establish(handshake: Tls12Handshake, { prf, ...outcome }: Outcome): Established {
+  const { channel, settings, hello, onDeclined } = handshake;
+  let wanted = false;
+  return {
+    ...outcome,
+    exportKeyingMaterial: (length, label, context) => exportKeyingMaterial(handshake, prf, length, label, context),
+    renegotiate() {
+      const danger = whyUnsafe(hello);
+      wanted = !danger;
+      return danger;
+    },
+    *follow() {
+      for (;;) {
+        while (!wanted && !channel.midMessage) yield null;
+        if (wanted) break;
+        yield* channel.receiveHelloRequest();
+        if (channel.writer.closed) continue;
+        const danger = whyUnsafe(hello);
+        if (!danger && settings.renegotiation) break;
+        const declined = advise('It was declined', danger ?? settings.advice.renegotiation);
+        onDeclined(`The server had asked to renegotiate, often a way to get a client certificate. ${declined}`);
+        // A warning is optional, so none is added to a backlog that a server which does not read could make endless.
+        if (!channel.backlogged) channel.sendAlert('no_renegotiation');
+      }
+      return yield* renegotiate(handshake, { hello, chain: outcome.chain, finished: outcome.finished });
+    },
+  };
+}
+
+/** RFC 5746 §4.2 and RFC 7627 §5.4: without both extensions, an attacker can splice two handshakes together. */
+function whyUnsafe({ secureRenegotiation, extendedMasterSecret }: Chosen): string | undefined {
+  if (!secureRenegotiation) return 'the server lacks secure renegotiation (RFC 5746)';
+  return extendedMasterSecret ? undefined : 'the server lacks extended master secret (RFC 7627)';
+}
+
+/** A full handshake in which neither the version nor the application protocol can change. */
+function* renegotiate(last: Handshake, previous: Previous): Step<Established> {
+  const { channel, settings, terms } = last;
+  channel.beginHandshake();
+  const versions = terms.versions.filter((version) => version.protocol === protocol);
+  const handshake: Handshake = {
+    ...last,
+    terms: { ...terms, versions, suites: suitesOf(terms), groups: groupsOf(terms), alpn: [] },
+    now: settings.now(),
+    clientRandom: settings.random(32),
+  };
+  const offered = offer(handshake, undefined, previous);
+  const sent = composeHello(handshake, [offered]);
+  sendClientHello(handshake, sent);
+  channel.endFlight();
+  return yield* offered.run(sent, yield* receiveServerHello(handshake, previous.hello.version));
+}

@@ -1,0 +1,28 @@
+import type { CipherSpec, KeyExchange, Tls12Suite } from './context.ts';
+import { aesGcm, CHACHA20_POLY1305 } from './ciphers.ts';
+import { ECDHE_ECDSA, ECDHE_RSA } from './ecdhe.ts';
+
+/** The end of a suite's IANA name tells its PRF, and whether it is older than TLS 1.2. */
+export function suite(id: number, keyExchange: KeyExchange, cipherName: string, cipher: CipherSpec): Tls12Suite {
+  return {
+    id,
+    name: `TLS_${keyExchange.name}_WITH_${cipherName}`,
+    keyExchange,
+    cipher,
+    aead: cipher.aead,
+    hash: cipherName.endsWith('SHA384') ? 'sha384' : 'sha256',
+    minVersion: cipherName.endsWith('SHA') ? 0x0301 : 0x0303,
+  };
+}
+
+/** Forward secrecy and an AEAD, always. */
+export const DEFAULT_SUITES: readonly Tls12Suite[] = [
+  suite(0xcca9, ECDHE_ECDSA, 'CHACHA20_POLY1305_SHA256', CHACHA20_POLY1305),
+  suite(0xcca8, ECDHE_RSA, 'CHACHA20_POLY1305_SHA256', CHACHA20_POLY1305),
+  suite(0xc02b, ECDHE_ECDSA, 'AES_128_GCM_SHA256', aesGcm(16)),
+  suite(0xc02f, ECDHE_RSA, 'AES_128_GCM_SHA256', aesGcm(16)),
+  suite(0xc02c, ECDHE_ECDSA, 'AES_256_GCM_SHA384', aesGcm(32)),
+  suite(0xc030, ECDHE_RSA, 'AES_256_GCM_SHA384', aesGcm(32)),
+];
+
+export const isDefaultSuite = (name: string): boolean => DEFAULT_SUITES.some((suite) => suite.name === name);
