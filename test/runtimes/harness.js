@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -62,6 +62,29 @@ export async function reportsOf(program, args) {
   const env = { ...process.env, DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1', NO_COLOR: '1' };
   const { stdout, stderr } = await promisify(execFile)(program, args, { cwd: root, env, timeout: 400_000 });
   return [...`${stdout}${stderr}`.matchAll(/REPORT (.*)$/gm)].map(([, json]) => JSON.parse(json));
+}
+
+export const workerd = findRuntime('workerd');
+
+/** Runs a Worker's `test` handler, with no Node compatibility and no network but loopback. */
+export async function runWorker(name, source, variables = {}) {
+  const script = basename(await bundle(`${name}.mjs`, source));
+  const bindings = Object.entries(variables).map(([key, text]) => `(name = "${key}", text = ${JSON.stringify(text)})`);
+  const config = join(scratch, `${name}.capnp`);
+  writeFileSync(
+    config,
+    `using Workerd = import "/workerd/workerd.capnp";
+    const config :Workerd.Config = (services = [
+      (name = "main", worker = (
+        modules = [(name = "main", esModule = embed "${script}")],
+        compatibilityDate = "2025-01-01",
+        bindings = [${bindings}],
+        globalOutbound = "loopback",
+      )),
+      (name = "loopback", network = (allow = ["127.0.0.1/32"])),
+    ]);`,
+  );
+  return reportsOf(workerd, ['test', config]);
 }
 
 export const allPassed = { passed: vectorCount, failures: [] };

@@ -1,33 +1,8 @@
-import { writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { missing } from '../support/programs.js';
-import { allPassed, bundle, findRuntime, reportsOf, scratch, vectorsSource } from './harness.js';
-
-const workerd = findRuntime('workerd');
-
-/** Runs a Worker's `test` handler, with no Node compatibility and no network but loopback. */
-async function runWorker(name, source, variables = {}) {
-  const script = basename(await bundle(`${name}.mjs`, source));
-  const bindings = Object.entries(variables).map(([key, text]) => `(name = "${key}", text = ${JSON.stringify(text)})`);
-  const config = join(scratch, `${name}.capnp`);
-  writeFileSync(
-    config,
-    `using Workerd = import "/workerd/workerd.capnp";
-    const config :Workerd.Config = (services = [
-      (name = "main", worker = (
-        modules = [(name = "main", esModule = embed "${script}")],
-        compatibilityDate = "2025-01-01",
-        bindings = [${bindings}],
-        globalOutbound = "loopback",
-      )),
-      (name = "loopback", network = (allow = ["127.0.0.1/32"])),
-    ]);`,
-  );
-  return reportsOf(workerd, ['test', config]);
-}
+import { allPassed, runWorker, vectorsSource, workerd } from './harness.js';
 
 describe.skipIf(missing('workerd', workerd))('workerd', () => {
   test('passes the vectors with nobleCrypto and webCrypto', { timeout: 300_000 }, async () => {
