@@ -55,6 +55,9 @@ export interface DriverOptions {
   readonly events: DriverEvents;
 }
 
+/** Bytes fed to the engine at a time, which bounds the work between two looks at the pacer. */
+const FEED_SIZE = 65_536;
+
 /** How far TLS has come. It stays as it was once the connection ends. */
 type Stage = 'connecting' | 'handshake' | 'falseStart' | 'established' | 'renegotiation';
 
@@ -266,7 +269,8 @@ export class Driver {
         this.#pacer.spend(data.length);
         this.#sink?.push(data);
       } else if (queue.length > 0) {
-        const taken = connection.feed(queue.peek());
+        const input = queue.peek();
+        const taken = connection.feed(input.length > FEED_SIZE ? input.subarray(0, FEED_SIZE) : input);
         if (taken === 0) break;
         queue.skip(taken);
         this.#heard = true;

@@ -5,6 +5,7 @@ import { ClientEngine } from '../engine/engine.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type AsyncLowIo, Callback } from './low-io.ts';
+import { Pacer } from './pacer.ts';
 
 type Goal = 'read' | 'write' | 'flush' | 'close';
 
@@ -16,6 +17,8 @@ export class IoCore {
   readonly #canWait: boolean;
   /** Data that had to be taken from the engine to get at a renegotiation behind it. */
   readonly #backlog = new ByteQueue();
+  /** Absent where nothing may wait. */
+  readonly #pacer: Pacer | undefined;
   #sleepers: (() => void)[] = [];
   #used = false;
   #reading = false;
@@ -32,6 +35,7 @@ export class IoCore {
     this.#input = new Callback('lowRead', lowRead, readContext, canWait);
     this.#output = new Callback('lowWrite', lowWrite, writeContext, canWait);
     this.#canWait = canWait;
+    if (canWait) this.#pacer = new Pacer(this.#wake);
   }
 
   *read(dst: Uint8Array): Task<number> {
@@ -85,6 +89,7 @@ export class IoCore {
     this.#setActive(goal, true);
     try {
       for (;;) {
+        while (this.#pacer?.paused) yield this.#sleep();
         if (engine.state & ClientEngine.SENDREC) {
           this.#send();
           if (!this.#output.busy) continue;
@@ -95,7 +100,7 @@ export class IoCore {
           if (this.#hopeless(goal)) return false;
           if (this.#advance(goal)) continue;
         }
-        yield new Promise<void>((resolve) => this.#sleepers.push(resolve));
+        yield this.#sleep();
       }
     } finally {
       this.#setActive(goal, false);
@@ -145,6 +150,7 @@ export class IoCore {
     if (!room) return false;
     this.#input.start(room, (outcome) => {
       if (isStale(room, engine.recvRecBuf())) return this.#wake();
+      this.#pacer?.spend(Number(outcome) || 0);
       if (typeof outcome === 'number') engine.recvRecAck(outcome);
       else if (!engine.inputEnded) engine.fail(outcome);
       this.#wake();
@@ -157,6 +163,7 @@ export class IoCore {
     const records = engine.sendRecBuf() as Uint8Array;
     this.#output.start(records, (outcome) => {
       if (isStale(records, engine.sendRecBuf())) return this.#wake();
+      this.#pacer?.spend(Number(outcome) || 0);
       // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
       if (typeof outcome === 'number') engine.sendRecAck(outcome);
       else {
@@ -165,6 +172,10 @@ export class IoCore {
       }
       this.#wake();
     });
+  }
+
+  #sleep(): Promise<void> {
+    return new Promise((resolve) => this.#sleepers.push(resolve));
   }
 
   #setActive(goal: Goal, active: boolean): void {

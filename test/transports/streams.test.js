@@ -1,7 +1,7 @@
 import { StreamClient } from 'bruin-tls';
-import { expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { MAX_READ_AHEAD } from '../../src/errors/limits.ts';
-import { drain, failure, HOST, sleep, until } from '../client/rig.js';
+import { drain, failure, fakeTimers, HOST, sleep, until } from '../client/rig.js';
 
 const pairOf = (source, more) => ({
   readable: new ReadableStream(source, { highWaterMark: 0 }),
@@ -60,9 +60,54 @@ test('a pair that comes after stop() is closed', async () => {
   expect(transport.connected()).toBe(false);
 });
 
-test('a locked stream is refused with the way out', () => {
+test('a locked stream is refused with advice', () => {
   const pair = pairOf({});
   pair.writable.getWriter();
   expect(() => new StreamClient(pair)).toThrow(/releaseLock/);
   expect(pair.readable.locked).toBe(false);
+});
+
+describe('after stop()', () => {
+  async function stopped(bytes, more) {
+    fakeTimers();
+    let input;
+    const close = vi.fn();
+    const transport = new StreamClient(pairOf({ start: (controller) => (input = controller) }, { close, ...more }));
+    await transport.write(new Uint8Array(bytes));
+    const done = vi.fn();
+    transport.stop().then(done);
+    await vi.advanceTimersByTimeAsync(0);
+    return { input, calls: () => [done.mock.calls.length, close.mock.calls.length] };
+  }
+
+  test.each([
+    [65_536, 1],
+    [65_537, 0],
+  ])('and %i bytes, the pair stays until the peer has been silent for 1 s', async (bytes, resolved) => {
+    const { input, calls } = await stopped(bytes);
+    await vi.advanceTimersByTimeAsync(900);
+    input.enqueue(Uint8Array.of(1));
+    await vi.advanceTimersByTimeAsync(900);
+    expect(calls()).toEqual([resolved, 0]);
+    await vi.advanceTimersByTimeAsync(100);
+    expect([...calls(), vi.getTimerCount()]).toEqual([1, 1, 0]);
+  });
+
+  test('a peer that keeps talking has 10 s', async () => {
+    const { input, calls } = await stopped(100_000);
+    for (let ms = 0; ms < 10_000; ms += 500) {
+      expect(calls()).toEqual([0, 0]);
+      input.enqueue(Uint8Array.of(1));
+      await vi.advanceTimersByTimeAsync(500);
+    }
+    expect(calls()).toEqual([1, 1]);
+  });
+
+  test("closeWrite() takes the place of closing the stream, and the peer's end closes the pair", async () => {
+    const [closeWrite, close] = [vi.fn(), vi.fn()];
+    const { input, calls } = await stopped(100_000, { closeWrite, writable: new WritableStream({ close }) });
+    input.close();
+    await vi.advanceTimersByTimeAsync(0);
+    expect([...calls(), closeWrite.mock.calls.length, close.mock.calls.length]).toEqual([1, 1, 1, 0]);
+  });
 });

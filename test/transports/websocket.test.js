@@ -174,3 +174,14 @@ test('a large first message pauses a WebSocket that nobody reads yet', () => {
   socket.onmessage({ data: new ArrayBuffer(100_000) });
   expect(paused).toBe(true);
 });
+
+test('an error with no close after it fails the reads and the writes, after the data', async () => {
+  const { socket, emit, transport } = scripted();
+  emit('message', { data: Uint8Array.of(7).buffer });
+  socket.readyState = 3;
+  const writing = failure(transport.write(Uint8Array.of(1)));
+  emit('error', { message: 'Unknown opcode' });
+  const { bytes, error } = await drain(transport);
+  expect([[...bytes], error.code, await writing]).toEqual([[7], 'IO', error]);
+  expect(error.message).toMatch(/Unknown opcode/);
+});
