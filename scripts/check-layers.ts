@@ -36,7 +36,17 @@ const MAY_IMPORT_OPT_IN = [...OPT_IN, 'fetch', 'vectors', 'cli'];
 
 /** From the bottom up, as the layers are. A file of the engine that no row names is in the first, with the types. */
 const ENGINE_ROWS = ['types', 'record', 'handshake', 'tls12', 'top'];
-const ENGINE_TOP = ['channel', 'config', 'connection', 'defaults', 'diagnosis', 'engine', 'negotiation'];
+const ENGINE_TOP = [
+  'core-engine',
+  'flow-runner',
+  'terms',
+  'config',
+  'connection',
+  'defaults',
+  'diagnosis',
+  'engine',
+  'negotiation',
+];
 
 interface Import {
   /** A path under the root, or the name of a package. */

@@ -35,5 +35,5 @@ export async function greet(route: Route, offer: Partial<SSLClientOptions> = {})
   const tls = new SSLClient(route.transport(), { ...EVERYTHING, ...offer, trust, serverName, timeoutMs });
   // With a verdict that never comes, the handshake always fails.
   const failure = (await tls.connect(host, port).catch((e) => e)) as TlsError;
-  return { hello: tls.serverHello, chain: chain ?? failure };
+  return { hello: tls.serverHello as never, chain: chain ?? failure };
 }

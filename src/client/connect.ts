@@ -47,7 +47,7 @@ export function driveClient(
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort);
     driver.pump();
-    pipe.connect(host, port, config.crypto);
+    pipe.connect(host, port, config.settings.crypto);
     return connected.promise;
   };
   return { driver, connect };

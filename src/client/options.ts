@@ -1,3 +1,4 @@
+import { DEFAULTS } from '../engine/defaults.ts';
 import type { EngineOptions } from '../engine/options.ts';
 import { Session } from '../engine/session.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
@@ -43,7 +44,7 @@ export function checkOptions(options: SSLClientOptions): Settings {
   if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) throw badParam('timeoutMs', 'above 0, or Infinity', timeoutMs);
   if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
   return {
-    config: new Config(options),
+    config: new Config(options, DEFAULTS),
     serverName: serverName === undefined ? undefined : normalizeServerName(serverName).name,
     cache: sessionCache instanceof SessionCache ? sessionCache : new SessionCache(sessionCache),
     session,

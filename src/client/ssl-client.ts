@@ -175,7 +175,7 @@ export class SSLClient implements Client {
 
   /** What the latest connection agreed on, once its handshake is done. */
   get info(): ConnectionInfo | undefined {
-    return this.#latest?.driver.connection.info;
+    return this.#latest?.driver.connection.info as ConnectionInfo | undefined;
   }
 
   /** The latest connection's session, if the server lets it be resumed. */

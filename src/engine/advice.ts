@@ -26,4 +26,5 @@ export const LIBRARY_ADVICE = {
 export const sentences = (...parts: (string | false | undefined)[]): string => parts.filter(Boolean).join('. ');
 
 /** @internal A cause, and then what to do about it where something can be done. */
-export const advise = (cause: string, instruction: string): string => (instruction ? `${cause}: ${instruction}` : cause);
+export const advise = (cause: string, instruction: string): string =>
+  instruction ? `${cause}: ${instruction}` : cause;

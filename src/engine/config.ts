@@ -47,7 +47,11 @@ export class Config {
     checkTypes(options, 'function', 'now', 'random', 'trace', 'keyLog', 'onSession');
     checkTypes(options, 'boolean', 'allowSha1', 'renegotiation', 'falseStart', 'requestOCSP');
     const provider = `a provider such as ${defaults.crypto?.name ?? "webCryptoOnly from 'bruin-tls/webcrypto'"}`;
-    demand(PRIMITIVES.every((name) => typeof crypto?.[name] === 'function'), 'crypto', provider);
+    demand(
+      PRIMITIVES.every((name) => typeof crypto?.[name] === 'function'),
+      'crypto',
+      provider,
+    );
     demand(sni === undefined || sni === false || typeof sni === 'string', 'sni', 'a host name or false', sni);
     demand(typeof bufferSizes === 'object' && bufferSizes !== null, 'bufferSizes', '{ receive, send }', bufferSizes);
     const knownLength = maxFragmentLength === undefined || FRAGMENT_LENGTHS.includes(maxFragmentLength);
@@ -80,7 +84,11 @@ export class Config {
     this.receiveBuffer = bufferSize('bufferSizes.receive', bufferSizes.receive);
     this.sendBuffer = bufferSize('bufferSizes.send', bufferSizes.send);
     this.callbacks = { trace, keyLog, onSession };
-    const lists = { suitesOption: options.cipherSuites, groupsOption: options.groups, schemesOption: options.signatureSchemes };
+    const lists = {
+      suitesOption: options.cipherSuites,
+      groupsOption: options.groups,
+      schemesOption: options.signatureSchemes,
+    };
     this.narrowed = (Object.keys(lists) as (keyof typeof lists)[]).filter((name) => lists[name]);
     this.hasOldSuites = profilesOf(options).some(({ newest }) => !newest);
   }
@@ -133,4 +141,3 @@ function checkedClock(now: () => number): () => number {
     throw new TlsError('X509_TIME_UNKNOWN', 'The `now` option must give milliseconds since 1970, as Date.now does');
   };
 }
-

@@ -478,7 +478,8 @@ export class Connection {
   /** The server has sent close_notify, or the pipe has ended without one. */
   #peerLeft(notified: boolean, allowTruncation: boolean): void {
     const channel = this.#channel;
-    const truncated = (how: string): TlsError => new TlsError('TRUNCATED', `The server closed the connection${how}`);
+    const truncated = (how: string, kind?: string): TlsError =>
+      new TlsError('TRUNCATED', `The server closed the connection${how}`, { kind });
     if (!this.#established) throw truncated(' before the handshake was done');
     if (!notified && (this.reader.midRecord || this.#alerts.midAlert)) throw truncated(' in the middle of a record');
     // A server that leaves because we would not renegotiate has not answered, however politely it leaves.
@@ -486,7 +487,7 @@ export class Connection {
     if (!notified && !allowTruncation) {
       const { truncation } = this.#config.settings.advice;
       const allow = truncation && !this.#ifRefused && advise('If your protocol can tell', truncation);
-      throw truncated(sentences(' without close_notify, so the data may be cut short', allow));
+      throw truncated(sentences(' without close_notify, so the data may be cut short', allow), 'noCloseNotify');
     }
     // RFC 5246 §7.2.1: a close_notify is answered with ours.
     if (!this.halfOpen || channel.handshaking) this.close();

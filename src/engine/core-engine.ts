@@ -60,7 +60,12 @@ export class CoreEngine<V extends Modern = never> {
       throw new TlsError('BAD_PARAM', 'A session must be a Session: read stored bytes with Session.fromBytes');
     }
     this.#connection?.fail(new TlsError('ABORTED', 'The engine was reset'));
-    const options = { serverName: name, session: session ?? undefined, halfOpen: this.#halfOpen, onWarning: (m: string) => this.onWarning?.(m) };
+    const options = {
+      serverName: name,
+      session: session ?? undefined,
+      halfOpen: this.#halfOpen,
+      onWarning: (m: string) => this.onWarning?.(m),
+    };
     const connection = new Connection(this.#config, options);
     connections.set(this, connection);
     connection.start();
@@ -135,7 +140,8 @@ export class CoreEngine<V extends Modern = never> {
 
   sendAppAck(count: number): void {
     const connection = this.#connection as Connection;
-    if (this.#acknowledge('sendApp', this.sendAppBuf(), count)) connection.write(() => connection.writer.advance(count));
+    if (this.#acknowledge('sendApp', this.sendAppBuf(), count))
+      connection.write(() => connection.writer.advance(count));
   }
 
   /** Verified data from the server. */
@@ -189,27 +195,49 @@ export class CoreEngine<V extends Modern = never> {
   /** @internal */
   onWarning: ((message: string) => void) | undefined;
   /** @internal */
-  fork(): CoreEngine<V> { return new CoreEngine(this.#config as unknown as EngineOptions<V>); }
+  fork(): CoreEngine<V> {
+    return new CoreEngine(this.#config as unknown as EngineOptions<V>);
+  }
   /** @internal */
-  prepare(): void { this.#connection?.prepare(); }
+  prepare(): void {
+    this.#connection?.prepare();
+  }
   /** @internal */
-  takeData(): Uint8Array | null { return this.#connection?.takeData() ?? null; }
+  takeData(): Uint8Array | null {
+    return this.#connection?.takeData() ?? null;
+  }
   /** @internal */
-  takeRecords(): Uint8Array | null { return this.#connection?.takeRecords() ?? null; }
+  takeRecords(): Uint8Array | null {
+    return this.#connection?.takeRecords() ?? null;
+  }
   /** @internal */
-  fail(error: TlsError): void { this.#connection?.fail(error); }
+  fail(error: TlsError): void {
+    this.#connection?.fail(error);
+  }
   /** @internal */
-  get sealing(): boolean { return this.#connection?.sealing ?? false; }
+  get sealing(): boolean {
+    return this.#connection?.sealing ?? false;
+  }
   /** @internal */
-  get buffered(): number { return this.#connection?.buffered ?? 0; }
+  get buffered(): number {
+    return this.#connection?.buffered ?? 0;
+  }
   /** @internal */
-  get inputEnded(): boolean { return this.#connection?.inputEnded ?? true; }
+  get inputEnded(): boolean {
+    return this.#connection?.inputEnded ?? true;
+  }
   /** @internal */
-  get outputEnded(): boolean { return this.#connection?.outputEnded ?? true; }
+  get outputEnded(): boolean {
+    return this.#connection?.outputEnded ?? true;
+  }
   /** @internal */
-  get leaf(): Uint8Array | undefined { return this.#connection?.chain?.[0]; }
+  get leaf(): Uint8Array | undefined {
+    return this.#connection?.chain?.[0];
+  }
   /** @internal */
-  get serverHello(): Pick<ConnectionInfo, 'version' | 'cipherSuite' | 'maxFragmentLength'> | undefined { return this.#connection?.serverHello as never; }
+  get serverHello(): Pick<ConnectionInfo, 'version' | 'cipherSuite' | 'maxFragmentLength'> | undefined {
+    return this.#connection?.serverHello as never;
+  }
   // END transitional
 
   get #connection(): Connection | undefined {

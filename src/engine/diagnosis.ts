@@ -63,7 +63,10 @@ function onlyTls13({ terms, settings: { advice } }: Config): string | false {
 }
 
 function otherVersions(config: Config): string {
-  const { terms, settings: { advice } } = config;
+  const {
+    terms,
+    settings: { advice },
+  } = config;
   const oldest = terms.versions.at(-1)?.id as number;
   return sentences(
     `It has none of ${terms.versions.map(({ name }) => name).join(', ')}`,
@@ -75,7 +78,11 @@ function otherVersions(config: Config): string {
 
 /** Only what was not offered can be advised. */
 function nothingInCommon(config: Config): string {
-  const { narrowed, hasOldSuites, settings: { advice } } = config;
+  const {
+    narrowed,
+    hasOldSuites,
+    settings: { advice },
+  } = config;
   const options = narrowed.map((option) => advice[option]).join(' or ');
   return sentences(
     options && `It may take none of ${options}, which must also fit its certificate's key`,

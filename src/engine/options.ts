@@ -78,11 +78,7 @@ export interface EngineOptions<V extends Modern = never> {
 
 /** @internal */
 export type Omission =
-  | 'encrypt_then_mac'
-  | 'extended_master_secret'
-  | 'session_ticket'
-  | 'padding'
-  | 'middlebox_compatibility';
+  'encrypt_then_mac' | 'extended_master_secret' | 'session_ticket' | 'padding' | 'middlebox_compatibility';
 
 /** @internal Sees what the server sent, before any verdict on it. */
 export interface Inspector {

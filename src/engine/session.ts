@@ -131,7 +131,12 @@ export class Session {
         .uint(6, time(state.createdAt))
         .uint(6, this.usable ? time(state.expiresAt) : 0);
       if (format === 1) writer.bytes(state.secret);
-      else writer.vector(1, state.secret).uint(6, time(state.receivedAt)).uint(4, state.ageAdd).vector(3, state.staple ?? EMPTY);
+      else
+        writer
+          .vector(1, state.secret)
+          .uint(6, time(state.receivedAt))
+          .uint(4, state.ageAdd)
+          .vector(3, state.staple ?? EMPTY);
       writer
         .vector(1, state.id)
         .vector(2, state.ticket)
@@ -163,7 +168,8 @@ function leniencies(flags: number): Pick<SessionState, 'insecure' | 'signedWithS
 }
 
 function readSecret(reader: Reader, format: number): Pick<SessionState, 'secret' | 'receivedAt' | 'ageAdd' | 'staple'> {
-  if (format === 1) return { secret: reader.bytes(FORMAT_1_SECRET_LENGTH), receivedAt: 0, ageAdd: 0, staple: undefined };
+  if (format === 1)
+    return { secret: reader.bytes(FORMAT_1_SECRET_LENGTH), receivedAt: 0, ageAdd: 0, staple: undefined };
   const [secret, receivedAt, ageAdd, staple] = [reader.vector(1, 32), reader.uint(6), reader.uint(4), reader.vector(3)];
   return { secret, receivedAt, ageAdd, staple: staple.length > 0 ? staple : undefined };
 }
@@ -190,7 +196,12 @@ function readState(reader: Reader): SessionState {
   };
   const { id, ticket, fragmentLength, requestedFragmentLength } = state;
   const identifier = state.version > TLS_1_2_ID ? ticket : id;
-  if (identifier.length === 0 || id.length > 32 || ticket.length > MAX_TICKET || (fragmentLength && fragmentLength !== requestedFragmentLength)) {
+  if (
+    identifier.length === 0 ||
+    id.length > 32 ||
+    ticket.length > MAX_TICKET ||
+    (fragmentLength && fragmentLength !== requestedFragmentLength)
+  ) {
     throw reader.malformed('a field is out of range');
   }
   return state;

@@ -16,8 +16,12 @@ type Options = EngineOptions<Modern>;
 
 export function profilesOf({ profile = [] }: Options): readonly Profile<Modern>[] {
   const profiles = [profile].flat();
-  const expected = "modernProfile from 'bruin-tls/tls13', fullProfile from 'bruin-tls/legacy', or an array of both";
-  demand(profiles.every((entry) => Array.isArray(entry?.suites)), 'profile', expected);
+  const expected = "fullProfile from 'bruin-tls/legacy', modernProfile from 'bruin-tls/tls13', or an array of both";
+  demand(
+    profiles.every((entry) => Array.isArray(entry?.suites)),
+    'profile',
+    expected,
+  );
   return [...new Set(profiles)];
 }
 
@@ -25,10 +29,13 @@ export function chooseTerms(options: Options, crypto: CryptoProvider, advice: Ad
   const profiles = profilesOf(options);
   const modern = profiles.some(({ newest }) => newest);
   const forNewer = !modern && advice.tls13 && advise('For TLS 1.3', advice.tls13);
-  const forOlder = !profiles.some(({ newest }) => !newest) && advice.oldSuites && advise('For older ones', advice.oldSuites);
+  const forOlder =
+    !profiles.some(({ newest }) => !newest) && advice.oldSuites && advise('For older ones', advice.oldSuites);
   const names = (known: readonly { name: string }[]): string => `Use ${known.map(({ name }) => name).join(', ')}`;
 
-  const versions = [TLS_1_2, ...profiles.flatMap((profile) => profile.versions as Version[])].sort((a, b) => b.id - a.id);
+  const versions = [TLS_1_2, ...profiles.flatMap((profile) => profile.versions as Version[])].sort(
+    (a, b) => b.id - a.id,
+  );
   const { minVersion = 'TLSv1.2', maxVersion = versions[0]?.name as string } = options;
   const idOf = (option: string, name: string): number =>
     choose(option, [name], versions, sentences(names(versions), forNewer, forOlder))[0]?.id as number;
@@ -103,4 +110,3 @@ export function demand(holds: boolean, option: string, expected: string, value?:
     `The option \`${option}\` must be ${expected}${value === undefined ? '' : `, not ${shown}`}`,
   );
 }
-

@@ -1,13 +1,9 @@
 import { cbc } from '@noble/ciphers/aes.js';
 import { copyBytes, equalBytes } from '../codec/bytes.ts';
 import { type CbcCipher, HASH_LENGTH, type HashName } from '../crypto/provider.ts';
-import {
-  additionalData,
-  type CipherContext,
-  type CipherSpec,
-  type RecordCipher,
-  type TrafficKeys,
-} from '../engine/record/cipher.ts';
+import type { RecordCipher } from '../engine/record/cipher.ts';
+import { additionalData } from '../engine/tls12/ciphers.ts';
+import type { CipherContext, CipherSpec, TrafficKeys } from '../engine/tls12/context.ts';
 import { MAX_3DES_BYTES } from '../errors/limits.ts';
 import { tripleDesCbc } from '../keys/triple-des.ts';
 import { checkPaddingAndMac, MAX_PADDING, readPadding } from './cbc-check.ts';

@@ -2,8 +2,8 @@ import { cbc, ctr } from '@noble/ciphers/aes.js';
 import { concat, equalBytes } from '../codec/bytes.ts';
 import { Writer } from '../codec/writer.ts';
 import type { Aead } from '../crypto/provider.ts';
-import type { CipherSpec } from '../engine/tls12/context.ts';
 import { explicitNonceCipher } from '../engine/tls12/ciphers.ts';
+import type { CipherSpec } from '../engine/tls12/context.ts';
 
 const BLOCK = 16;
 /** Bytes that a 12-byte nonce leaves in a block, beside the flags, for a length or a counter. */

@@ -1,8 +1,8 @@
 import type { Profile } from '../engine/profile.ts';
-import type { CipherSpec, KeyExchange, Tls12Suite } from '../engine/tls12/context.ts';
-import { DEFAULT_SUITES, suite } from '../engine/tls12/suites.ts';
 import { aesGcm } from '../engine/tls12/ciphers.ts';
+import type { CipherSpec, KeyExchange, Tls12Suite } from '../engine/tls12/context.ts';
 import { ECDHE_ECDSA, ECDHE_RSA } from '../engine/tls12/ecdhe.ts';
+import { DEFAULT_SUITES, suite } from '../engine/tls12/suites.ts';
 import { aesCbc, TRIPLE_DES_CBC } from './cbc.ts';
 import { aesCcm } from './ccm.ts';
 import { ECDH_ECDSA, ECDH_RSA, RSA } from './key-exchanges.ts';

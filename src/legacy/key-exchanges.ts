@@ -27,17 +27,17 @@ function* agreeStatic(handshake: Tls12Handshake, { publicKey }: VerifiedChain): 
 }
 
 /** RFC 5246 §7.4.7.1. The secret starts with the version that we offered, so that the server can see a rollback. */
-function* encryptSecret({ settings: { random }, terms }: Tls12Handshake, { publicKey }: VerifiedChain): Step<Agreement> {
+function* encryptSecret(
+  { settings: { random }, terms }: Tls12Handshake,
+  { publicKey }: VerifiedChain,
+): Step<Agreement> {
   const premasterSecret = Writer.build((writer) => writer.uint(2, legacyVersion(terms)).bytes(random(46)));
   const room = publicKey.type === 'rsa' ? publicKey.n.length - premasterSecret.length - 3 : 0;
   // RFC 8017 §7.2.1.
   const encrypted =
     publicKey.type === 'rsa' &&
     room >= 8 &&
-    rsaPublic(
-      publicKey,
-      concat([Uint8Array.of(0, 2), nonZeroBytes(random, room), Uint8Array.of(0), premasterSecret]),
-    );
+    rsaPublic(publicKey, concat([Uint8Array.of(0, 2), nonZeroBytes(random, room), Uint8Array.of(0), premasterSecret]));
   if (!encrypted)
     throw new TlsError('X509_WEAK_PUBLIC_KEY', "The server's RSA key is too small or malformed to encrypt to");
   return {

@@ -1,16 +1,14 @@
 import { EMPTY } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import type { CipherSuite, Prf, ProtocolVersion } from '../engine/profile.ts';
-import type { Handshake } from '../engine/tls12/context.ts';
-import { exportKeyingMaterial } from '../engine/tls12/established.ts';
-import { deriveMasterSecret, expandKeys, transcriptHash } from '../engine/tls12/key-schedule.ts';
+import type { Prf, Tls12Handshake, Tls12Suite, Tls12Version } from '../engine/tls12/context.ts';
+import { deriveMasterSecret, expandKeys, exportKeyingMaterial, transcriptHash } from '../engine/tls12/key-schedule.ts';
 import { type Check, check, expectBytes } from './check.ts';
 import { fields, hex, oneOf, optional, text } from './shape.ts';
 import { SUITE_FIELDS } from './suite.ts';
 
 interface Inputs {
-  readonly version: ProtocolVersion;
-  readonly cipherSuite: CipherSuite;
+  readonly version: Tls12Version;
+  readonly cipherSuite: Tls12Suite;
   readonly secret: Uint8Array;
   readonly clientRandom?: Uint8Array;
   readonly serverRandom?: Uint8Array;
@@ -21,20 +19,18 @@ const KEYED = { ...SUITE_FIELDS, secret: hex };
 const RANDOMS = { clientRandom: hex, serverRandom: hex };
 
 function prfOf({ version, cipherSuite, secret }: Inputs, crypto: CryptoProvider): Prf {
-  return version.prf(crypto, cipherSuite.prfHash, secret);
+  return version.prf(crypto, cipherSuite.hash, secret);
 }
 
 /** As much of a handshake as the engine's key schedule reads. */
-function handshakeOf(inputs: Inputs, crypto: CryptoProvider, extendedMasterSecret: boolean): Handshake {
+function handshakeOf(inputs: Inputs, crypto: CryptoProvider, extendedMasterSecret: boolean): Tls12Handshake {
   const { version, cipherSuite, clientRandom, serverRandom, messages } = inputs;
-  const link = { config: { crypto }, channel: { transcript: () => messages } };
   const hello = { version, suite: cipherSuite, random: serverRandom, extendedMasterSecret };
-  return { link, hello, clientRandom } as Handshake;
+  return { settings: { crypto }, channel: { transcript: () => messages }, hello, clientRandom } as Tls12Handshake;
 }
 
 function masterSecretOf(inputs: Inputs, crypto: CryptoProvider, extended: boolean): Uint8Array {
-  const agreement = { premasterSecret: inputs.secret, clientKeyExchange: EMPTY, group: undefined };
-  return deriveMasterSecret(handshakeOf(inputs, crypto, extended), agreement);
+  return deriveMasterSecret(handshakeOf(inputs, crypto, extended), inputs.secret);
 }
 
 export const prf: Check = check({ ...KEYED, label: text, seed: hex, output: hex }, (vector, crypto) => {
@@ -79,7 +75,11 @@ export const exporter: Check = check(
   { ...KEYED, ...RANDOMS, label: text, context: optional(hex), output: hex },
   (vector, crypto) => {
     const { label, context, output } = vector;
-    const established = { ...handshakeOf(vector, crypto, true), prf: prfOf(vector, crypto) };
-    expectBytes('output', exportKeyingMaterial(established, output.length, label, context), output);
+    const handshake = handshakeOf(vector, crypto, true);
+    expectBytes(
+      'output',
+      exportKeyingMaterial(handshake, prfOf(vector, crypto), output.length, label, context),
+      output,
+    );
   },
 );

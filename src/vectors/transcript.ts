@@ -1,5 +1,6 @@
 import { EMPTY } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
+import { SCHEMES } from '../crypto/schemes.ts';
 import { ClientEngine } from '../engine/engine.ts';
 import type { EngineOptions } from '../engine/options.ts';
 import type { Session } from '../engine/session.ts';
@@ -58,7 +59,18 @@ type Connection = Parsed<typeof connectionShape>;
 /** The engine's options for the `client` of a transcript. */
 export function engineOptions(client: Parsed<typeof clientShape>, crypto: CryptoProvider): EngineOptions {
   const { serverName: _, anchors, now, profile, ...options } = client;
-  return { ...options, trust: trustAnchors(anchors), now: () => now, profile: profile && fullProfile, crypto };
+  const offer = {
+    signatureSchemes: SCHEMES.flatMap(({ name, pssKey }) => (pssKey ? [] : name)),
+    omit: ['padding'],
+  } as const;
+  return {
+    ...options,
+    ...offer,
+    trust: trustAnchors(anchors),
+    now: () => now,
+    profile: profile && fullProfile,
+    crypto,
+  };
 }
 
 export const transcript: Check = check(

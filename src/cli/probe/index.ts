@@ -1,4 +1,4 @@
-import { isDefaultSuite } from '../../engine/suites.ts';
+import { isDefaultSuite } from '../../engine/tls12/suites.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
 import { verifyChain } from '../../x509/index.ts';

@@ -1,6 +1,6 @@
 import { probeMaxFragmentLength, SSLClient } from '../../client/index.ts';
 import type { VersionName } from '../../engine/profile.ts';
-import { FRAGMENT_LENGTHS } from '../../engine/tls12/extensions.ts';
+import { FRAGMENT_LENGTHS } from '../../engine/profile.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { fullProfile } from '../../legacy/index.ts';
 import { insecure } from '../../x509/index.ts';

@@ -1,7 +1,6 @@
 import { copyBytes } from '../../codec/bytes.ts';
 import type { Reader } from '../../codec/reader.ts';
 import type { Task } from '../../crypto/task.ts';
-import { MAX_CHAIN_CERTIFICATES } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
 import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
@@ -16,10 +15,6 @@ const USAGE_NAMES = { sign: 'digitalSignature', encipher: 'keyEncipherment', agr
 export function readChain(reader: Reader, readRest?: (entry: Reader, index: number) => void): Uint8Array[] {
   let count = 0;
   const chain = reader.list(3, (entry) => {
-    if (count >= MAX_CHAIN_CERTIFICATES) {
-      const message = `The server sent more than the limit of ${MAX_CHAIN_CERTIFICATES} certificates`;
-      throw new TlsError('X509_LIMIT_EXCEEDED', message);
-    }
     const der = entry.vector(3, 1);
     readRest?.(entry, count);
     count++;
@@ -40,7 +35,11 @@ export function chainPolicy({ settings, serverName, now }: Handshake, staple: Ui
   return { trust, revocation, staple, serverName, now, allowSha1, minRsaBits, crypto };
 }
 
-export function* verifyServer(handshake: Handshake, chain: Uint8Array[], staple: Uint8Array | undefined): Task<ServerIdentity> {
+export function* verifyServer(
+  handshake: Handshake,
+  chain: Uint8Array[],
+  staple: Uint8Array | undefined,
+): Task<ServerIdentity> {
   handshake.channel.step = 'Certificate';
   handshake.settings.inspect?.certificates?.(chain, staple);
   return { chain, staple, server: yield* checkChain(chain, chainPolicy(handshake, staple)) };

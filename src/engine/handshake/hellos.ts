@@ -83,7 +83,12 @@ export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step
   });
 }
 
-function checkVersion({ channel, settings, terms }: Handshake, id: number, extensions: Extensions, fixed?: Version): Version {
+function checkVersion(
+  { channel, settings, terms }: Handshake,
+  id: number,
+  extensions: Extensions,
+  fixed?: Version,
+): Version {
   const allowed = fixed ? [fixed] : terms.versions;
   // RFC 9846 §4.3.1: a version after TLS 1.2 stands in this extension, and no other may.
   const modern = fixed || newestVersion(terms) > TLS_1_2_ID;
@@ -91,7 +96,10 @@ function checkVersion({ channel, settings, terms }: Handshake, id: number, exten
   const version = allowed.find((candidate) => candidate.id === (selected ?? id));
   if (selected !== undefined && newestVersion(terms) > TLS_1_2_ID) {
     if (!version || selected <= TLS_1_2_ID) {
-      throw new TlsError('BAD_EXTENSION', `The server's supported_versions has ${hex16(selected)}, which it may not choose`);
+      throw new TlsError(
+        'BAD_EXTENSION',
+        `The server's supported_versions has ${hex16(selected)}, which it may not choose`,
+      );
     }
     if (id === TLS_1_2_ID) return version;
     throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex16(id)}`);

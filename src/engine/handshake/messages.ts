@@ -1,4 +1,9 @@
-import { MAX_DUMMY_CHANGE_CIPHER_SPECS, MAX_HELLO_REQUESTS, MAX_KEY_UPDATES_IN_A_ROW, MAX_TICKETS_IN_A_ROW } from '../../errors/limits.ts';
+import {
+  MAX_DUMMY_CHANGE_CIPHER_SPECS,
+  MAX_HELLO_REQUESTS,
+  MAX_KEY_UPDATES_IN_A_ROW,
+  MAX_TICKETS_IN_A_ROW,
+} from '../../errors/limits.ts';
 
 export const MESSAGE = {
   HelloRequest: 0,

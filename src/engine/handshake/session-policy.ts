@@ -14,7 +14,11 @@ interface Verdict extends Pick<ChainPolicy, 'allowSha1' | 'minRsaBits'> {
 /** For each session's chain, what each trust object has said of it, so that resuming costs only a look at the clock. */
 const verdicts = /* @__PURE__ */ new WeakMap<readonly Uint8Array[], WeakMap<Trust, Verdict>>();
 
-function remember({ trust, allowSha1, minRsaBits }: Settings, chain: readonly Uint8Array[], server: VerifiedChain): void {
+function remember(
+  { trust, allowSha1, minRsaBits }: Settings,
+  chain: readonly Uint8Array[],
+  server: VerifiedChain,
+): void {
   verdicts.set(chain, (verdicts.get(chain) ?? new WeakMap()).set(trust, { server, allowSha1, minRsaBits }));
 }
 
@@ -58,7 +62,10 @@ export function* vetSession(handshake: Handshake, session: Session): Task<Resuma
 export function sessionBinding(
   { settings, serverName, sni }: Handshake,
   { chain, staple, server }: ServerIdentity,
-): Pick<SessionState, 'serverName' | 'sni' | 'identityHash' | 'insecure' | 'requestedFragmentLength' | 'chain' | 'staple'> {
+): Pick<
+  SessionState,
+  'serverName' | 'sni' | 'identityHash' | 'insecure' | 'requestedFragmentLength' | 'chain' | 'staple'
+> {
   remember(settings, chain, server);
   return {
     serverName,

@@ -31,7 +31,10 @@ export function* demandSignature(verdict: MaybePromise<boolean>, what: string): 
 }
 
 /** The schemes of a CertificateRequest that the client's key can make, in the server's order. */
-export function clientSchemes({ settings: { identity, allowSha1 } }: Handshake, ids: readonly number[]): SignatureScheme[] {
+export function clientSchemes(
+  { settings: { identity, allowSha1 } }: Handshake,
+  ids: readonly number[],
+): SignatureScheme[] {
   return [...new Set(ids)]
     .flatMap((id) => ALL_SCHEMES.find((scheme) => scheme.id === id) ?? [])
     .filter((scheme) => (allowSha1 || !usesSha1(scheme.id)) && identity?.supports(scheme));

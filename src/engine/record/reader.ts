@@ -3,7 +3,15 @@ import { Reader } from '../../codec/reader.ts';
 import { isPromise } from '../../crypto/task.ts';
 import { MAX_FRAGMENT, MAX_RECORDS_IN_FLIGHT, MAX_SEQUENCE } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, HEADER_LENGTH, type OpenedRecord, type RecordCipher, wornOut } from './cipher.ts';
+import {
+  ALERT,
+  APPLICATION_DATA,
+  CHANGE_CIPHER_SPEC,
+  HEADER_LENGTH,
+  type OpenedRecord,
+  type RecordCipher,
+  wornOut,
+} from './cipher.ts';
 
 /** A record in the queue. It has neither `opened` nor `failure` while the cipher works on it. */
 interface Entry {

@@ -20,7 +20,11 @@ interface Signer {
 }
 
 /** RFC 5246 §7.4.4. There is one certificate to offer, so the CA names decide nothing: the server is the judge of it. */
-export function* receiveCertificateRequest({ channel, settings, hello }: Tls12Handshake): Step<CertificateRequest | undefined> {
+export function* receiveCertificateRequest({
+  channel,
+  settings,
+  hello,
+}: Tls12Handshake): Step<CertificateRequest | undefined> {
   channel.step = 'ServerHelloDone';
   if (!(yield* channel.nextIs('CertificateRequest'))) return undefined;
   return yield* channel.receive('CertificateRequest', (reader) => {

@@ -80,7 +80,10 @@ function* receiveFinished(handshake: Tls12Handshake, { prf, serverCipher }: Secr
   yield* channel.receiveChangeCipherSpec();
   channel.readWith(serverCipher, 'ChangeCipherSpec');
   const expected = prf('server finished', transcriptHash(handshake), VERIFY_DATA_LENGTH);
-  const verified = checkFinished(yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)), expected);
+  const verified = checkFinished(
+    yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)),
+    expected,
+  );
   channel.expectBoundary('Finished');
   return verified;
 }
@@ -88,11 +91,20 @@ function* receiveFinished(handshake: Tls12Handshake, { prf, serverCipher }: Secr
 /** RFC 7918 §5: until the server's Finished, an attacker may have chosen the terms, so they must all be strong. */
 function mayFalseStart({ settings, hello, previous }: Tls12Handshake, { signedWithSha1 }: Agreement): boolean {
   const { keyExchange, cipher } = hello.suite;
-  return settings.falseStart && !previous && keyExchange.usage === 'sign' && cipher.macKeyLength === 0 && !signedWithSha1;
+  return (
+    settings.falseStart && !previous && keyExchange.usage === 'sign' && cipher.macKeyLength === 0 && !signedWithSha1
+  );
 }
 
 function describe({ hello }: Tls12Handshake, identity: ServerIdentity, group: Group | undefined): Peer {
   const { version, suite, resumed, alpn, maxFragmentLength } = hello;
-  const agreed = { version: version.name, cipherSuite: suite.name, group: group?.name, resumed, alpn, maxFragmentLength };
+  const agreed = {
+    version: version.name,
+    cipherSuite: suite.name,
+    group: group?.name,
+    resumed,
+    alpn,
+    maxFragmentLength,
+  };
   return describePeer(identity, agreed);
 }

@@ -32,14 +32,20 @@ export function deriveMasterSecret(handshake: Tls12Handshake, premasterSecret: U
   return masterSecret;
 }
 
-export function* deriveSecrets({ settings, logKey, hello, clientRandom }: Tls12Handshake, masterSecret: Uint8Array): Task<Secrets> {
+export function* deriveSecrets(
+  { settings, logKey, hello, clientRandom }: Tls12Handshake,
+  masterSecret: Uint8Array,
+): Task<Secrets> {
   const { crypto, random } = settings;
   const { version, suite, encryptThenMac } = hello;
   logKey?.(`CLIENT_RANDOM ${bytesToHex(clientRandom)} ${bytesToHex(masterSecret)}`);
   const prf = version.prf(crypto, suite.hash, masterSecret);
   const [client, server] = expandKeys(prf, suite.cipher, clientRandom, hello.random);
   const context = { crypto, random, version: version.id, encryptThenMac };
-  const ciphers = [started(suite.cipher.create(client, context)), started(suite.cipher.create(server, context))] as const;
+  const ciphers = [
+    started(suite.cipher.create(client, context)),
+    started(suite.cipher.create(server, context)),
+  ] as const;
   return { masterSecret, prf, clientCipher: yield* wait(ciphers[0]), serverCipher: yield* wait(ciphers[1]) };
 }
 

@@ -36,7 +36,8 @@ export function offerExtensions(
       supported_groups: Writer.build((writer) => writeIds(writer, 2, terms.groups)),
       ec_point_formats: Uint8Array.of(1, UNCOMPRESSED_POINTS),
     }),
-    ...(wanted('encrypt_then_mac') && suites.some(({ cipher }) => cipher.macKeyLength > 0) && { encrypt_then_mac: EMPTY }),
+    ...(wanted('encrypt_then_mac') &&
+      suites.some(({ cipher }) => cipher.macKeyLength > 0) && { encrypt_then_mac: EMPTY }),
     ...(wanted('extended_master_secret') && { extended_master_secret: EMPTY }),
     ...(wanted('session_ticket') && { session_ticket: session?.state.ticket ?? EMPTY }),
     renegotiation_info: Writer.build((writer) => writer.vector(1, previous?.finished.client ?? EMPTY)),

@@ -13,4 +13,3 @@ export function expand(mac: Mac, label: string, seed: Uint8Array, length: number
   }
   return output;
 }
-

@@ -1,5 +1,5 @@
-import type { CipherSpec, KeyExchange, Tls12Suite } from './context.ts';
 import { aesGcm, CHACHA20_POLY1305 } from './ciphers.ts';
+import type { CipherSpec, KeyExchange, Tls12Suite } from './context.ts';
 import { ECDHE_ECDSA, ECDHE_RSA } from './ecdhe.ts';
 
 /** The end of a suite's IANA name tells its PRF, and whether it is older than TLS 1.2. */

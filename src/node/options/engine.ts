@@ -1,7 +1,7 @@
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { ClientEngine } from '../../engine/engine.ts';
 import type { EngineOptions } from '../../engine/options.ts';
-import { isDefaultSuite } from '../../engine/suites.ts';
+import { isDefaultSuite } from '../../engine/tls12/suites.ts';
 import { nodeCrypto } from '../crypto/index.ts';
 import type { ConnectOptions } from './connect-options.ts';
 import { readIdentity } from './identity.ts';
