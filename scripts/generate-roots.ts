@@ -1,4 +1,4 @@
-// Writes src/roots/mozilla.generated.ts from conda-forge's copy of Mozilla's roots for server authentication:
+// Writes the two generated files of src/roots from conda-forge's copy of Mozilla's roots for server authentication:
 //
 //   micromamba create -y -p ca -c conda-forge ca-certificates
 //   npm run roots -- ca
@@ -8,8 +8,11 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { toBase64 } from '../src/codec/base64.ts';
+import { type DerElement, DerReader, TAG } from '../src/codec/der.ts';
+import { encodeDer } from '../src/codec/der-writer.ts';
+import { bucketOf } from '../src/roots/public-roots.ts';
 import { anchorOf } from '../src/x509/anchor.ts';
-import { parseCertificate } from '../src/x509/certificate.ts';
+import { type Certificate, parseCertificate } from '../src/x509/certificate.ts';
 import { readCertificates } from '../src/x509/certificate-file.ts';
 
 const OUTPUT = fileURLToPath(new URL('../src/roots/mozilla.generated.ts', import.meta.url));
@@ -36,22 +39,58 @@ function rowOf(der: Uint8Array): string {
   return `[\n${literal(subject.key)},\n${literal(toBase64(der))},\n],`;
 }
 
-function moduleText(date: string, rows: readonly string[]): string {
-  return `/*!
+/** Key usage, basic constraints, name constraints, policy constraints, extended key usage and inhibitAnyPolicy. */
+const CONSTRAINTS = ['2.5.29.15', '2.5.29.19', '2.5.29.30', '2.5.29.36', '2.5.29.37', '2.5.29.54'];
+
+/** The extensions that a verdict on a path can depend on, as the certificate has them. */
+function constraintsOf({ der, extensions }: Certificate): Uint8Array {
+  const childrenOf = ({ content }: DerElement): DerElement[] =>
+    DerReader.parse(content, (reader) => reader.rest(() => reader.element()));
+  const [signed] = childrenOf(DerReader.first(der));
+  const [list] = childrenOf(childrenOf(signed as DerElement).at(-1) as DerElement);
+  const oids = [...(extensions.all?.keys() ?? [])];
+  const wanted = [...CONSTRAINTS, ...(extensions.unknownCritical ?? [])];
+  const kept = childrenOf(list as DerElement).filter((_, at) => wanted.includes(oids[at] as string));
+  return encodeDer(TAG.SEQUENCE, ...kept.map(({ whole }) => whole));
+}
+
+function bareRowOf(der: Uint8Array): string {
+  const certificate = parseCertificate(der);
+  const { subject, spki, extensions } = certificate;
+  // Without its certificate, an anchor is a CA only if it says so.
+  if (!extensions.ca) throw new Error(`The root ${subject.text} lacks basicConstraints CA:TRUE`);
+  const parts = [subject.der, spki, constraintsOf(certificate)].map((part) => literal(toBase64(part)));
+  return `[${bucketOf(subject.key)}, ${parts.join(', ')}],`;
+}
+
+const header = (date: string): string => `/*!
  * Mozilla's root certificates for server authentication, as of ${date}, from conda-forge's ca-certificates.
  * This file is under the Mozilla Public License 2.0: https://mozilla.org/MPL/2.0/
  * SPDX-License-Identifier: MPL-2.0
  */
 // Written by scripts/generate-roots.ts. Do not edit.
+`;
 
+const rootsText = (date: string, roots: readonly Uint8Array[]): string => `${header(date)}
 /** The day on which \`mozillaRoots\` was taken from Mozilla's list, as YYYY-MM-DD. */
 export const mozillaRootsDate: string = '${date}';
 
-/** For each of the ${rows.length} roots: the key by which its subject is compared, and its DER in base64. */
+/** For each of the ${roots.length} roots: the key by which its subject is compared, and its DER in base64. */
 export const ROOTS: readonly (readonly [subjectKey: string, base64: string])[] = [
-${rows.join('\n')}
+${roots.map(rowOf).join('\n')}
 ];
 `;
+
+const anchorsText = (date: string, roots: readonly Uint8Array[]): string => `${header(date)}
+/** For each of the ${roots.length} roots: the bucket of its subject, and in base64 the DER of three of its parts. */
+export const ANCHORS: readonly (readonly [bucket: number, subject: string, spki: string, constraints: string])[] = [
+${roots.map(bareRowOf).join('\n')}
+];
+`;
+
+function write(path: string, input: string): void {
+  const biome = createRequire(import.meta.url).resolve('@biomejs/biome/bin/biome');
+  writeFileSync(path, execFileSync(process.execPath, [biome, 'format', `--stdin-file-path=${OUTPUT}`], { input }));
 }
 
 const [prefix = '', output = OUTPUT] = process.argv.slice(2);
@@ -62,8 +101,9 @@ if (!date) {
   );
   process.exit(2);
 }
-const rows = readCertificates(readFileSync(join(prefix, 'ssl', 'cacert.pem'))).map(rowOf);
-const biome = createRequire(import.meta.url).resolve('@biomejs/biome/bin/biome');
-const input = moduleText(date, rows.sort());
-writeFileSync(output, execFileSync(process.execPath, [biome, 'format', `--stdin-file-path=${OUTPUT}`], { input }));
-console.log(`${rows.length} roots of ${date} written to ${output}`);
+const roots = readCertificates(readFileSync(join(prefix, 'ssl', 'cacert.pem')));
+roots.sort((a, b) => (rowOf(a) < rowOf(b) ? -1 : 1));
+const anchorsOutput = output.replace(/(\.generated)?\.ts$|$/, '-anchors$&');
+write(output, rootsText(date, roots));
+write(anchorsOutput, anchorsText(date, roots));
+console.log(`${roots.length} roots of ${date} written to ${output} and ${anchorsOutput}`);

@@ -1,6 +1,7 @@
 import type { TrustAnchors } from '../x509/anchor-set.ts';
 import { ROOTS } from './mozilla.generated.ts';
-import { publicRoots } from './public-roots.ts';
+import { ANCHORS } from './mozilla-anchors.generated.ts';
+import { publicAnchors, publicRoots } from './public-roots.ts';
 
 export { mozillaRootsDate } from './mozilla.generated.ts';
 
@@ -9,3 +10,9 @@ export { mozillaRootsDate } from './mozilla.generated.ts';
  * Under them a host must be in the certificate's subjectAltName, since a common name does not count.
  */
 export const mozillaRoots: TrustAnchors = /* @__PURE__ */ publicRoots(ROOTS);
+
+/**
+ * The same roots under the same rules, as names, keys and constraints alone, which take half the room in a bundle.
+ * A verified path then ends in the root's name, without its certificate.
+ */
+export const mozillaAnchors: TrustAnchors = /* @__PURE__ */ publicAnchors(ANCHORS);

@@ -5,11 +5,14 @@ import { encodeDer } from '../codec/der-writer.ts';
 import { type Anchor, anchorOf } from '../x509/anchor.ts';
 import { TrustAnchors } from '../x509/anchor-set.ts';
 import { parseCertificate } from '../x509/certificate.ts';
+import { parseExtensions } from '../x509/extensions.ts';
 import { DNS } from '../x509/general-name.ts';
-import type { Name } from '../x509/name.ts';
+import { type Name, parseName } from '../x509/name.ts';
 import { type NameConstraints, parseNameConstraints } from '../x509/name-constraints.ts';
+import { parseIssuerKey } from '../x509/public-key.ts';
 
 type Root = readonly [subjectKey: string, base64: string];
+type BareRoot = readonly [bucket: number, subject: string, spki: string, constraints: string];
 
 /** Mozilla confines this root to one domain in NSS's code (lib/certdb/genname.c); its certificate does not say so. */
 const CONFINED = new Map([['TUBITAK Kamu SM SSL Kok Sertifikasi - Surum 1', '.tr']]);
@@ -19,19 +22,48 @@ function confineTo(domain: string): NameConstraints {
   return parseNameConstraints(encodeDer(TAG.SEQUENCE, encodeDer(TAG.EXPLICIT, subtree)));
 }
 
-function parseRoot([, base64]: Root): Anchor {
-  const anchor = { ...anchorOf(parseCertificate(fromBase64(base64) as Uint8Array)), publicRoot: true };
-  const domain = CONFINED.get(anchor.subject.commonNames[0] ?? '');
-  return domain ? { ...anchor, extensions: { ...anchor.extensions, nameConstraints: confineTo(domain) } } : anchor;
-}
-
-/** Anchors under the rules of the public web. A root is parsed when a chain first names it. */
-export function publicRoots(roots: readonly Root[]): TrustAnchors {
+/** Anchors under the rules of the public web. `parse` gives those that may have a name, when a chain first names it. */
+function publicSet(parse: (subjectKey: string) => Anchor[]): TrustAnchors {
   const parsed = new Map<string, Anchor[]>();
+  const confine = (anchor: Anchor): Anchor => {
+    const domain = CONFINED.get(anchor.subject.commonNames[0] ?? '');
+    const extensions = domain ? { ...anchor.extensions, nameConstraints: confineTo(domain) } : anchor.extensions;
+    return { ...anchor, extensions, publicRoot: true };
+  };
   const index = ({ key }: Name): Anchor[] => {
-    const anchors = parsed.get(key) ?? roots.filter(([subjectKey]) => subjectKey === key).map(parseRoot);
+    const anchors =
+      parsed.get(key) ??
+      parse(key)
+        .filter(({ subject }) => subject.key === key)
+        .map(confine);
     if (anchors.length > 0) parsed.set(key, anchors);
     return anchors;
   };
   return new TrustAnchors({ indexes: [index], loaders: [], intermediates: [], skipped: [] });
+}
+
+const decode = (base64: string): Uint8Array => fromBase64(base64) as Uint8Array;
+
+export function publicRoots(roots: readonly Root[]): TrustAnchors {
+  return publicSet((key) =>
+    roots.filter(([subjectKey]) => subjectKey === key).map(([, der]) => anchorOf(parseCertificate(decode(der)))),
+  );
+}
+
+/** A short stand-in for a subject's key. Names that share one are told apart once they are parsed. */
+export function bucketOf(subjectKey: string): number {
+  return [...subjectKey].reduce((hash, character) => (hash * 31 + character.charCodeAt(0)) % 9973, 0);
+}
+
+export function publicAnchors(roots: readonly BareRoot[]): TrustAnchors {
+  return publicSet((key) => {
+    const wanted = bucketOf(key);
+    return roots
+      .filter(([bucket]) => bucket === wanted)
+      .map(([, subject, spki, constraints]) => ({
+        subject: parseName(decode(subject)),
+        issuerKey: parseIssuerKey(decode(spki)),
+        extensions: parseExtensions(decode(constraints)),
+      }));
+  });
 }

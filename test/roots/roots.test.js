@@ -5,12 +5,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { trustAnchors } from 'bruin-tls';
 import { systemRoots } from 'bruin-tls/node';
-import { mozillaRoots, mozillaRootsDate } from 'bruin-tls/roots';
+import { mozillaAnchors, mozillaRoots, mozillaRootsDate } from 'bruin-tls/roots';
+import { build } from 'esbuild';
 import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
 import { ROOTS } from '../../src/roots/mozilla.generated.ts';
-import { publicRoots } from '../../src/roots/public-roots.ts';
+import { ANCHORS } from '../../src/roots/mozilla-anchors.generated.ts';
+import { publicAnchors, publicRoots } from '../../src/roots/public-roots.ts';
 import { parseCertificate } from '../../src/x509/certificate.ts';
-import { countingCrypto, failure, makeCa, makeLeaf, verdict, verify } from '../x509/chains.js';
+import { countingCrypto, failure, makeCa, makeLeaf, nameConstraints, verdict, verify } from '../x509/chains.js';
 
 const { parsed } = vi.hoisted(() => ({ parsed: [] }));
 vi.mock('../../src/x509/certificate.ts', async (load) => {
@@ -67,8 +69,38 @@ describe('mozillaRoots', () => {
   });
 });
 
+describe('mozillaAnchors', () => {
+  test('has the name, key and constraints of each root, and no other', () => {
+    const essence = ({ subject, issuerKey, extensions, publicRoot }) => {
+      const { all, keyId, issuerKeyId, altNames, policies, ...constraints } = extensions;
+      return { subject: subject.der, issuerKey, constraints, publicRoot };
+    };
+    expect(ANCHORS).toHaveLength(ROOTS.length);
+    for (const [, base64] of ROOTS) {
+      const { subject } = parseCertificate(decode(base64));
+      expect(mozillaAnchors.find(subject).map(essence)).toEqual(mozillaRoots.find(subject).map(essence));
+    }
+  });
+
+  test('leaves the certificates out of a bundle, as mozillaRoots leaves it out', async () => {
+    const [certificate, key] = [ROOTS[0][1], ANCHORS[0][2]].map((base64) => `"${base64}"`);
+    const holds = async (name) => {
+      const stdin = { contents: `export { ${name} } from './src/roots/index.ts'`, resolveDir: process.cwd() };
+      const [{ text }] = (await build({ stdin, bundle: true, write: false, format: 'esm' })).outputFiles;
+      return [text.includes(certificate), text.includes(key)];
+    };
+    expect([await holds('mozillaRoots'), await holds('mozillaAnchors')]).toEqual([
+      [true, false],
+      [false, true],
+    ]);
+  });
+});
+
 test('the generator writes a module that gives its date and licence, and finds a root with an awkward name', async () => {
-  const root = makeCa('Autorité */ "d\'essai" \\');
+  const root = makeCa('Autorité */ "d\'essai" \\', undefined, {
+    pathLength: 0,
+    extensions: [nameConstraints({ permitted: ['test'] })],
+  });
   for (const name of ['ssl', 'conda-meta']) mkdirSync(join(folder, name));
   writeFileSync(join(folder, 'ssl', 'cacert.pem'), root.pem);
   writeFileSync(join(folder, 'conda-meta', 'ca-certificates-2030.1.5-0.json'), '{}');
@@ -76,7 +108,18 @@ test('the generator writes a module that gives its date and licence, and finds a
   const cwd = new URL('../..', import.meta.url);
   execFileSync(process.execPath, ['--import', 'tsx', 'scripts/generate-roots.ts', folder, output], { cwd });
   expect(readFileSync(output, 'utf8')).toMatch(/as of 2030-01-05.*MPL-2\.0/s);
-  expect(await verdict([makeLeaf(root)], publicRoots((await import(output)).ROOTS))).toBe('ok');
+  const bare = publicAnchors((await import(join(folder, 'roots-anchors.ts'))).ANCHORS);
+  const middle = makeCa('Middle', root);
+  for (const trust of [publicRoots((await import(output)).ROOTS), bare]) {
+    expect(await verdict([makeLeaf(root)], trust)).toBe('ok');
+    expect(await verdict([makeLeaf(middle), middle], trust)).toBe('X509_NOT_CA');
+    expect(await verdict([makeLeaf(root, { names: ['a.example'] })], trust, { serverName: null })).toBe(
+      'X509_NAME_CONSTRAINT',
+    );
+    expect(
+      await verdict([makeLeaf(root, { subject: 'a.test', names: undefined })], trust, { serverName: 'a.test' }),
+    ).toBe('X509_BAD_SERVER_NAME');
+  }
 });
 
 describe('systemRoots', () => {

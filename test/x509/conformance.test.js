@@ -3,7 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { trustAnchors } from 'bruin-tls';
 import { revocation } from 'bruin-tls/revocation';
-import { mozillaRoots } from 'bruin-tls/roots';
+import { mozillaAnchors, mozillaRoots } from 'bruin-tls/roots';
 import { describe, expect, test } from 'vitest';
 import { ROOTS } from '../../src/roots/mozilla.generated.ts';
 import { missing } from '../support/programs.js';
@@ -57,7 +57,7 @@ const UNSUPPORTED = {
 
 /** The invalid cases in which the certificate is listed on a CRL that we can use. */
 const REVOKED =
-  '4.4.2 4.4.3 4.4.15 4.4.18 4.14.2 4.14.6 4.14.15 4.14.16 4.14.20 4.14.21 4.14.23 4.15.3 4.15.4 4.15.6 4.15.9';
+  '4.4.2 4.4.3 4.4.15 4.4.18 4.5.2 4.14.2 4.14.6 4.14.15 4.14.16 4.14.20 4.14.21 4.14.23 4.15.3 4.15.4 4.15.6 4.15.9';
 
 withData('pkits-crl-policy.json', ({ anchor, time, cases, certificates, crls }) => {
   const trust = trustAnchors(decode(anchor));
@@ -109,6 +109,7 @@ withData('web-chains.json', ({ cases }) => {
     expect(path.at(-1).fingerprint256).toBe(new X509Certificate(decode(root)).fingerprint256);
     expect(await verdict(ders, trust, { ...options, serverName: 'other.test' })).toBe('X509_BAD_SERVER_NAME');
     if (ROOTS.some(([, base64]) => base64 === root)) expect(await verdict(ders, mozillaRoots, options)).toBe('ok');
+    expect(await verdict(ders, mozillaAnchors, options)).toBe(await verdict(ders, mozillaRoots, options));
   });
 });
 
