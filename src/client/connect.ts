@@ -40,8 +40,17 @@ export function driveClient(
     events.closed?.();
   };
   const pipe = new ClientPipe(transport);
-  const options = { config, serverName, session, policy: settings, sink, events: { ...events, secure, closed } };
-  const driver = new Driver(pipe, options);
+  // A wrapper, or a transport that is open already, may have spoken another protocol first.
+  const direct = 'currentPipe' in transport && !transport.connected();
+  const driver = new Driver(pipe, {
+    config,
+    serverName,
+    session,
+    port: direct ? port : undefined,
+    policy: settings,
+    sink,
+    events: { ...events, secure, closed },
+  });
   pipe.leaving = () => driver.ending;
   const connect = (): Promise<void> => {
     if (signal?.aborted) abort();

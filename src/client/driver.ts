@@ -1,12 +1,13 @@
+import type { Config } from '../engine/config.ts';
+import { Connection } from '../engine/connection.ts';
 import type { Session } from '../engine/session.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { TlsError } from '../errors/tls-error.ts';
 import { Pacer } from '../sslio/pacer.ts';
 import { Deadline } from './deadline.ts';
 import { defer, ignore } from './deferred.ts';
 import { MAX_GRACE_MS } from './limits.ts';
 import type { Pipe } from './pipe.ts';
-import { type Config, Connection } from './shim.ts';
 import { type Completion, type Ending, Writer } from './writer.ts';
 
 /** All that differs between `SSLClient` and the Node drop-in, besides their pipes and their sinks. */
@@ -50,6 +51,8 @@ export interface DriverOptions {
   readonly config: Config;
   readonly serverName: string;
   readonly session?: Session | undefined;
+  /** For the advice in errors. Give it only where TLS starts with the first byte on that port. */
+  readonly port?: number | undefined;
   readonly policy: Policy;
   readonly sink?: Sink | undefined;
   readonly events: DriverEvents;
@@ -111,9 +114,16 @@ export class Driver {
   readonly #closed = defer();
 
   /** Nothing happens until the first `pump()`. The handshake then starts as soon as the pipe is open. */
-  constructor(pipe: Pipe, { config, serverName, session, policy, sink, events }: DriverOptions) {
-    const { warning: onWarning, session: onSession } = events;
-    this.connection = new Connection(config, { serverName, session, halfOpen: policy.halfOpen, onWarning, onSession });
+  constructor(pipe: Pipe, { config, serverName, session, port, policy, sink, events }: DriverOptions) {
+    this.connection = new Connection(config, {
+      serverName,
+      session,
+      port,
+      halfOpen: policy.halfOpen,
+      onWarning: events.warning,
+      onSession: events.session,
+      onLateFailure: this.pump,
+    });
     this.#pipe = pipe;
     this.#policy = policy;
     this.#sink = sink;
@@ -210,13 +220,9 @@ export class Driver {
     const failure = this.#cause ?? (this.#pipe.wasOpen ? undefined : this.#pipe.error);
     if (failure) this.#close(restate(failure, 'connect'));
     else if (this.#pipe.wasOpen) {
-      try {
-        this.#stage = 'handshake';
-        this.connection.start();
-        this.#writer.send();
-      } catch (thrown) {
-        this.#cause = asTlsError(thrown, 'INTERNAL', 'The handshake could not start');
-      }
+      this.#stage = 'handshake';
+      this.connection.start();
+      this.#writer.send();
     }
   }
 
@@ -311,6 +317,8 @@ export class Driver {
       if (stage === 'renegotiation' && this.#state === 'running') this.#events.renegotiated?.();
     } else if (connection.info && !this.#cause && !this.error) {
       this.#stage = connection.handshaking ? 'falseStart' : 'established';
+      // RFC 9846 §6.1: each side closes only its own direction.
+      connection.halfOpen ||= connection.info.version === 'TLSv1.3';
       this.#writer.send();
       this.#events.secure?.();
     } else this.#events.progressed?.();

@@ -1,5 +1,6 @@
-import { DEFAULTS } from '../engine/defaults.ts';
+import { Config, type Defaults } from '../engine/config.ts';
 import type { EngineOptions } from '../engine/options.ts';
+import type { Modern } from '../engine/profile.ts';
 import { Session } from '../engine/session.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { badParam } from './arguments.ts';
@@ -7,9 +8,8 @@ import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
 import type { Policy } from './driver.ts';
 import { createLog, type LogLevel, type LogSink } from './log.ts';
 import { SessionCache } from './session-cache.ts';
-import { Config } from './shim.ts';
 
-export interface SSLClientOptions extends EngineOptions {
+export interface SSLClientOptions<V extends Modern = never> extends EngineOptions<V> {
   /** The name to verify and to send, where it differs from the host given to `connect`. */
   serverName?: string | undefined;
   /** A size, or a cache to share. The default is 32, and 0 is off. */
@@ -35,7 +35,7 @@ export interface Settings extends Policy {
   readonly log: LogSink;
 }
 
-export function checkOptions(options: SSLClientOptions): Settings {
+export function checkOptions(options: SSLClientOptions<Modern>, defaults: Defaults): Settings {
   if (typeof options !== 'object' || !options) throw badParam('The options', 'an object with `trust`', options);
   const { serverName, sessionCache, session, timeoutMs = DEFAULT_TIMEOUT_MS, allowTruncation = false } = options;
   if (session !== undefined && !(session instanceof Session)) {
@@ -44,7 +44,7 @@ export function checkOptions(options: SSLClientOptions): Settings {
   if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) throw badParam('timeoutMs', 'above 0, or Infinity', timeoutMs);
   if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
   return {
-    config: new Config(options, DEFAULTS),
+    config: new Config(options, defaults),
     serverName: serverName === undefined ? undefined : normalizeServerName(serverName).name,
     cache: sessionCache instanceof SessionCache ? sessionCache : new SessionCache(sessionCache),
     session,

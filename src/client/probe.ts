@@ -1,3 +1,5 @@
+import { DEFAULTS } from '../engine/defaults.ts';
+import type { Modern } from '../engine/profile.ts';
 import type { TlsError } from '../errors/tls-error.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { checkClient, checkEndpoint, checkInteger, type SignalOption, signalOf } from './arguments.ts';
@@ -8,7 +10,10 @@ import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
 import { checkOptions, type SSLClientOptions } from './options.ts';
 
 /** What shapes the ClientHello, and the limits on the wait. */
-export type ProbeOptions = Partial<Omit<SSLClientOptions, 'trust' | 'maxFragmentLength' | 'session'>> & SignalOption;
+export type ProbeOptions<V extends Modern = never> = Partial<
+  Omit<SSLClientOptions<V>, 'trust' | 'maxFragmentLength' | 'session'>
+> &
+  SignalOption;
 
 /** The probe trusts nobody: this verdict never comes, so the handshake cannot get past the certificate. */
 const undecided = { verify: (): Promise<boolean> => new Promise(() => {}) };
@@ -17,19 +22,19 @@ const undecided = { verify: (): Promise<boolean> => new Promise(() => {}) };
  * Whether a server accepts records of at most `length` bytes (512, 1024, 2048 or 4096; RFC 6066 §4), from the hellos
  * alone. Nothing is verified. It rejects where no ServerHello comes for another reason, and always stops the transport.
  */
-export async function probeMaxFragmentLength(
+export async function probeMaxFragmentLength<V extends Modern = never>(
   client: Client,
   host: string,
   port: number,
   length: number,
-  options?: ProbeOptions,
+  options?: ProbeOptions<V>,
 ): Promise<boolean> {
   checkClient(client);
   let probe: ReturnType<typeof driveClient>;
   try {
     checkEndpoint(host, port);
     const maxFragmentLength = checkInteger('length', length, 512, 4096);
-    const settings = checkOptions({ ...options, trust: undecided, maxFragmentLength });
+    const settings = checkOptions({ ...options, trust: undecided, maxFragmentLength }, DEFAULTS);
     const serverName = settings.serverName ?? normalizeServerName(host).name;
     const progressed = (): unknown => probe.driver.connection.serverHello && probe.driver.stop();
     probe = driveClient(client, settings, { host, port, serverName, signal: signalOf(options) }, { progressed });

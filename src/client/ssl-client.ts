@@ -1,4 +1,6 @@
+import { BARE, type Defaults } from '../engine/config.ts';
 import type { ConnectionInfo } from '../engine/info.ts';
+import type { Modern } from '../engine/profile.ts';
 import type { Session } from '../engine/session.ts';
 import { MAX_LINE_LENGTH } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
@@ -26,7 +28,10 @@ import { foldError, type WriteError } from './write-error.ts';
  * TLS over any `Client`, and itself a `Client`. It serves one connection at a time. Reading and writing are
  * independent, and calls of each kind take effect in the order in which they were made.
  */
-export class SSLClient implements Client {
+export class CoreClient<V extends Modern = never> implements Client {
+  /** @internal */
+  static defaults: Defaults = BARE;
+
   readonly secure = true;
   readonly #transport: Client;
   readonly #settings: Settings;
@@ -38,9 +43,9 @@ export class SSLClient implements Client {
   #streams: Streams | undefined;
 
   /** Throws `BAD_PARAM` for a bad option, and the matching error for a bad client certificate or key. */
-  constructor(transport: Client, options: SSLClientOptions) {
+  constructor(transport: Client, options: SSLClientOptions<V>) {
     this.#transport = checkClient(transport);
-    this.#settings = checkOptions(options);
+    this.#settings = checkOptions(options, new.target.defaults);
     this.#given = this.#settings.session;
   }
 
@@ -57,8 +62,9 @@ export class SSLClient implements Client {
       }
       checkEndpoint(host, port);
       const serverName = settings.serverName ?? normalizeServerName(host).name;
-      const given = this.#given?.serverName === serverName && !this.#given.revoked ? this.#given : undefined;
-      const session = given ?? settings.cache.lookUp(host, port, serverName);
+      const given = this.#given?.serverName === serverName && this.#given.usable ? this.#given : undefined;
+      const takesTickets = settings.config.terms.versions.some(({ name }) => name === 'TLSv1.3');
+      const session = given ?? settings.cache.lookUp(host, port, serverName, takesTickets);
       const target = { host, port, serverName, session, signal: signalOf(options) };
       const reader = new Reader();
       const events = this.#follow(target, () => driver);
@@ -148,6 +154,11 @@ export class SSLClient implements Client {
     return attempt(() => this.#current().send(undefined, 'close'));
   }
 
+  /** Changes the keys of a TLS 1.3 connection, behind the earlier writes. It resolves once the update has left. */
+  keyUpdate(): Promise<void> {
+    return attempt(() => this.#current().send(undefined, 'keyUpdate'));
+  }
+
   /**
    * Flushes, sends close_notify and closes the transport, without a wait for the server's answer. Unread data is
    * dropped, and reads give `null`. It never rejects: if data could not be sent, `lastError` says why.
@@ -174,11 +185,11 @@ export class SSLClient implements Client {
   }
 
   /** What the latest connection agreed on, once its handshake is done. */
-  get info(): ConnectionInfo | undefined {
-    return this.#latest?.driver.connection.info as ConnectionInfo | undefined;
+  get info(): ConnectionInfo<V> | undefined {
+    return this.#latest?.driver.connection.info as ConnectionInfo<V> | undefined;
   }
 
-  /** The latest connection's session, if the server lets it be resumed. */
+  /** The latest connection's session, if it can be resumed. Under TLS 1.3 it arrives after `connect()`. */
   get session(): Session | undefined {
     return this.#latest?.driver.connection.session;
   }
@@ -198,7 +209,7 @@ export class SSLClient implements Client {
     return foldError(this.lastError);
   }
 
-  /** RFC 5705 keying material. It needs a finished handshake with extended master secret. */
+  /** RFC 5705 keying material. It needs a finished handshake, under TLS 1.2 one with extended master secret. */
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
     return this.#current().driver.connection.exportKeyingMaterial(length, label, context);
   }
@@ -236,11 +247,10 @@ export class SSLClient implements Client {
     log('info', `Connecting to ${peer}`);
     return {
       secure: () => {
-        if (!driver().connection.info?.resumed) {
-          cache.evict(host, port, offered);
-          // A session that the server has turned down must not keep the cache's from being offered.
-          if (offered === this.#given) this.#given = undefined;
-        }
+        const declined = !driver().connection.info?.resumed;
+        if (declined || offered?.singleUse) cache.evict(host, port, offered);
+        // A session that the server has turned down must not keep the cache's from being offered.
+        if (declined && offered === this.#given) this.#given = undefined;
         logHandshake(`Connected to ${peer} in ${Date.now() - started} ms`);
       },
       renegotiated: () => logHandshake(`Renegotiated with ${peer}`),
@@ -252,7 +262,7 @@ export class SSLClient implements Client {
       failed: (error) => {
         this.#lastError ??= error;
         // RFC 5246 §7.2.2. A server may also just hang up on a session that it cannot read.
-        if (error.alert || error.phase === 'handshake') cache.evict(host, port, latest);
+        if (error.alert || error.phase === 'handshake') cache.evict(host, port, latest, error.code !== 'ABORTED');
         log('error', `${peer}: ${error.code}: ${error.message}`);
       },
       closed: () => log('info', `Closed the connection to ${peer}`),

@@ -1,9 +1,9 @@
 import { EMPTY } from '../codec/bytes.ts';
+import type { Connection } from '../engine/connection.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Pacer } from '../sslio/pacer.ts';
 import { Fifo } from './fifo.ts';
 import type { Pipe } from './pipe.ts';
-import type { Connection } from './shim.ts';
 
 /** What follows a write's data: nothing, the rest of the buffer, or that and a KeyUpdate or close_notify. */
 export type Ending = 'buffer' | 'flush' | 'keyUpdate' | 'close';
@@ -98,10 +98,15 @@ export class Writer {
 
   /** Moves the jobs on as far as the engine and the pipe allow. Without `mayClose`, a close waits. */
   advance(mayClose: boolean): void {
-    for (let job = this.#jobs.first; job && this.#work(job, mayClose); job = this.#jobs.first) {
-      const { done } = this.#shift();
-      if (!this.holdsData) this.unsent = false;
-      done.resolve();
+    for (let job = this.#jobs.first; job; job = this.#jobs.first) {
+      const outcome = this.#work(job, mayClose);
+      if (!outcome) break;
+      this.#shift();
+      if (outcome !== true) job.done.reject(outcome);
+      else {
+        if (!this.holdsData) this.unsent = false;
+        job.done.resolve();
+      }
     }
     if (this.flushDue && !this.waiting && !this.#sending) {
       this.#flush();
@@ -136,8 +141,8 @@ export class Writer {
     else job.done.reject(this.refusal);
   }
 
-  /** Says whether the job is done. */
-  #work(job: Job, mayClose: boolean): boolean {
+  /** Says whether the job is done, or why it alone is refused. */
+  #work(job: Job, mayClose: boolean): boolean | TlsError {
     const connection = this.#connection;
     if (this.pipeError || connection.lastError) return false;
     if (connection.outputEnded && (job.data.length > 0 || job.ending === 'keyUpdate')) {
@@ -151,8 +156,12 @@ export class Writer {
     }
     if (job.data.length === 0 && job.ending !== 'buffer') {
       this.#flush();
-      if (job.ending === 'keyUpdate') connection.keyUpdate();
-      else if (job.ending === 'close' && mayClose) connection.close();
+      try {
+        if (job.ending === 'keyUpdate') connection.keyUpdate();
+      } catch (refusal) {
+        return refusal as TlsError;
+      }
+      if (job.ending === 'close' && mayClose) connection.close();
       if (job.ending !== 'close' || mayClose) job.ending = 'buffer';
     }
     this.send();

@@ -1,5 +1,6 @@
 import type { Task } from '../crypto/task.ts';
-import type { ClientEngine } from '../engine/engine.ts';
+import type { CoreEngine } from '../engine/core-engine.ts';
+import type { Modern } from '../engine/profile.ts';
 import { IoCore } from './core.ts';
 import type { AsyncLowIo } from './low-io.ts';
 
@@ -13,7 +14,7 @@ export class AsyncSslIo<ReadContext = unknown, WriteContext = unknown> {
 
   /** Each callback gets its own context, untouched, and is not called again before it has given its count. */
   constructor(
-    engine: ClientEngine,
+    engine: CoreEngine<Modern>,
     lowRead: AsyncLowIo<ReadContext>,
     readContext: ReadContext,
     lowWrite: AsyncLowIo<WriteContext>,

@@ -1,7 +1,9 @@
 import { ByteQueue } from '../codec/byte-queue.ts';
 import { isBytes } from '../codec/bytes.ts';
 import type { Task } from '../crypto/task.ts';
-import { ClientEngine } from '../engine/engine.ts';
+import type { Connection } from '../engine/connection.ts';
+import { CoreEngine, connectionOf } from '../engine/core-engine.ts';
+import type { Modern } from '../engine/profile.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type AsyncLowIo, Callback } from './low-io.ts';
@@ -11,7 +13,7 @@ type Goal = 'read' | 'write' | 'flush' | 'close';
 
 /** The operations of `SslIo` and `AsyncSslIo`, written once as tasks. They yield only where `canWait` is set. */
 export class IoCore {
-  readonly #engine: ClientEngine;
+  readonly #engine: CoreEngine<Modern>;
   readonly #input: Callback;
   readonly #output: Callback;
   readonly #canWait: boolean;
@@ -20,17 +22,16 @@ export class IoCore {
   /** Absent where nothing may wait. */
   readonly #pacer: Pacer | undefined;
   #sleepers: (() => void)[] = [];
-  #used = false;
   #reading = false;
   #writing = false;
 
   constructor(
-    engine: ClientEngine,
+    engine: CoreEngine<Modern>,
     [lowRead, readContext]: [AsyncLowIo<never>, unknown],
     [lowWrite, writeContext]: [AsyncLowIo<never>, unknown],
     canWait: boolean,
   ) {
-    if (!(engine instanceof ClientEngine)) throw new TlsError('BAD_PARAM', 'The first argument must be a ClientEngine');
+    if (!(engine instanceof CoreEngine)) throw new TlsError('BAD_PARAM', 'The first argument must be a ClientEngine');
     this.#engine = engine;
     this.#input = new Callback('lowRead', lowRead, readContext, canWait);
     this.#output = new Callback('lowWrite', lowWrite, writeContext, canWait);
@@ -81,8 +82,7 @@ export class IoCore {
   /** Drives the engine until the goal is reached, or never can be. One read may run beside one other operation. */
   *#reach(goal: Goal): Task<boolean> {
     const engine = this.#engine;
-    this.#used ||= engine.state !== ClientEngine.CLOSED || Boolean(engine.info ?? engine.lastError);
-    if (!this.#used)
+    if (!connectionOf(engine))
       throw new TlsError('BAD_STATE', 'The engine has no connection: call engine.reset(serverName) first');
     // What is held may be from before a reset.
     if (!engine.info) this.#backlog.clear();
@@ -90,7 +90,7 @@ export class IoCore {
     try {
       for (;;) {
         while (this.#pacer?.paused) yield this.#sleep();
-        if (engine.state & ClientEngine.SENDREC) {
+        if (engine.state & CoreEngine.SENDREC) {
           this.#send();
           if (!this.#output.busy) continue;
         }
@@ -107,15 +107,20 @@ export class IoCore {
     }
   }
 
+  get #connection(): Connection {
+    return connectionOf(this.#engine) as Connection;
+  }
+
   #reached(goal: Goal): boolean {
-    const { state, buffered, sealing } = this.#engine;
-    if (goal === 'read') return this.#backlog.length > 0 || (state & ClientEngine.RECVAPP) !== 0;
-    if (goal === 'close') return state === ClientEngine.CLOSED;
-    return (state & ClientEngine.SENDAPP) !== 0 && (goal === 'write' || (buffered === 0 && !sealing));
+    const { state } = this.#engine;
+    const { buffered, sealing } = this.#connection;
+    if (goal === 'read') return this.#backlog.length > 0 || (state & CoreEngine.RECVAPP) !== 0;
+    if (goal === 'close') return state === CoreEngine.CLOSED;
+    return (state & CoreEngine.SENDAPP) !== 0 && (goal === 'write' || (buffered === 0 && !sealing));
   }
 
   #hopeless(goal: Goal): boolean {
-    const { inputEnded, outputEnded, sealing, pending, lastError } = this.#engine;
+    const { inputEnded, outputEnded, sealing, pending, lastError } = this.#connection;
     if (pending && lastError && !this.#canWait) return true;
     // An alert that is being sealed must still leave.
     if (goal === 'close' || sealing) return false;
@@ -125,7 +130,8 @@ export class IoCore {
   /** Takes one step towards the goal. It gives false where the next thing to do is to wait. */
   #advance(goal: Goal): boolean {
     const engine = this.#engine;
-    const { buffered, pending } = engine;
+    const connection = this.#connection;
+    const { buffered, pending } = connection;
     // A read that would block sends what is buffered first, since the peer may be waiting for that.
     if (buffered > 0) {
       engine.flush();
@@ -133,15 +139,20 @@ export class IoCore {
     }
     if (pending) {
       if (this.#canWait) pending.then(this.#wake);
-      else engine.fail(new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'));
+      else
+        connection.fail(
+          new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'),
+        );
       return !this.#canWait;
     }
-    if (engine.state & ClientEngine.RECVAPP) {
+    if (engine.state & CoreEngine.RECVAPP) {
       if (goal === 'close' && this.#reading) return false;
-      const data = engine.takeData() as Uint8Array;
+      const data = connection.takeData() as Uint8Array;
       if (goal !== 'close') this.#backlog.append(data);
       if (this.#backlog.length > MAX_READ_BACKLOG) {
-        engine.fail(new TlsError('QUEUE_OVERFLOW', `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read`));
+        connection.fail(
+          new TlsError('QUEUE_OVERFLOW', `The server sent over ${MAX_READ_BACKLOG} bytes that nobody read`),
+        );
       }
       this.#wake();
       return true;
@@ -152,7 +163,7 @@ export class IoCore {
       if (isStale(room, engine.recvRecBuf())) return this.#wake();
       this.#pacer?.spend(Number(outcome) || 0);
       if (typeof outcome === 'number') engine.recvRecAck(outcome);
-      else if (!engine.inputEnded) engine.fail(outcome);
+      else if (!connection.inputEnded) connection.fail(outcome);
       this.#wake();
     });
     return !this.#input.busy;
@@ -160,6 +171,7 @@ export class IoCore {
 
   #send(): void {
     const engine = this.#engine;
+    const connection = this.#connection;
     const records = engine.sendRecBuf() as Uint8Array;
     this.#output.start(records, (outcome) => {
       if (isStale(records, engine.sendRecBuf())) return this.#wake();
@@ -167,8 +179,8 @@ export class IoCore {
       // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
       if (typeof outcome === 'number') engine.sendRecAck(outcome);
       else {
-        if (!engine.inputEnded) engine.fail(outcome);
-        while (engine.takeRecords());
+        if (!connection.inputEnded || !connection.outputEnded) connection.fail(outcome);
+        while (connection.takeRecords());
       }
       this.#wake();
     });

@@ -1,5 +1,6 @@
 import type { Task } from '../crypto/task.ts';
-import type { ClientEngine } from '../engine/engine.ts';
+import type { CoreEngine } from '../engine/core-engine.ts';
+import type { Modern } from '../engine/profile.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { IoCore } from './core.ts';
 import type { LowIo } from './low-io.ts';
@@ -14,7 +15,7 @@ export class SslIo<ReadContext = unknown, WriteContext = unknown> {
 
   /** Each callback gets its own context, untouched. Call `engine.reset` before the first operation. */
   constructor(
-    engine: ClientEngine,
+    engine: CoreEngine<Modern>,
     lowRead: LowIo<ReadContext>,
     readContext: ReadContext,
     lowWrite: LowIo<WriteContext>,

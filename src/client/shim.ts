@@ -1,2 +1,0 @@
-export { Config } from '../engine/config.ts';
-export { Connection } from '../engine/connection.ts';
