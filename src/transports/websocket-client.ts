@@ -36,7 +36,7 @@ const NORMAL_CODES = [1000, NO_CODE];
 const HIGH_WATER = 262_144;
 const MAX_POLL_MS = 50;
 
-class WebSocketPipe extends Pipe<WebSocketLike> {
+export class WebSocketPipe extends Pipe<WebSocketLike> {
   readonly #maxQueued: number;
   #drained: Promise<void> | undefined;
   #closeEvent: ReturnType<typeof setTimeout> | undefined;
