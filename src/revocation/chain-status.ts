@@ -52,6 +52,7 @@ export class ChainStatus {
   /** It goes from the top down, so that no lookup is sent to an address that a revoked CA chose. */
   *check(path: readonly Certificate[], anchor: Anchor | undefined): Task<void> {
     const leaf = path[0] as Certificate;
+    for (const certificate of path) if (this.#refused.has(certificate)) throw this.#refused.get(certificate);
     const last = anchor ?? (yield* this.#trustedIssuerOf(leaf));
     if (last) yield* this.#checkAnchor(last);
     const holders = last ? [...path, last] : path;
@@ -87,6 +88,7 @@ export class ChainStatus {
     if (!this.#rules.source || !certificate || certificate.selfIssued || depth === MAX_PATH_LENGTH) return;
     const issuer = yield* this.#trustedIssuerOf(certificate);
     if (!issuer) return;
+    if (this.#refused.has(certificate)) throw this.#refused.get(certificate);
     yield* this.#checkAnchor(issuer, depth + 1);
     yield* this.#statusOf(certificate, [issuer], false);
   }
@@ -106,7 +108,6 @@ export class ChainStatus {
 
   /** Throws where the certificate is revoked. */
   *#statusOf(certificate: Certificate, signers: Signers, isLeaf: boolean): Task<Findings> {
-    if (this.#refused.has(certificate)) throw this.#refused.get(certificate);
     const [issuer] = signers;
     const same = (others: Signers): boolean =>
       others.length === signers.length && others.every((each) => signers.includes(each));

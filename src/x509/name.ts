@@ -13,6 +13,8 @@ export interface Name {
   readonly text: string;
   readonly commonNames: readonly string[];
   readonly emails: readonly string[];
+  /** In the certificate's order. Their text is not yet safe to print. */
+  readonly attributes: readonly Pick<Attribute, 'type' | 'text'>[];
 }
 
 interface Attribute {
@@ -114,6 +116,9 @@ export function parseName(der: Uint8Array): Name {
     },
     get commonNames() {
       return values('CN');
+    },
+    get attributes() {
+      return parts.flat();
     },
     get emails() {
       return values('emailAddress');

@@ -84,7 +84,10 @@ export class PathSearch implements PathContext {
 
   /** Gives the first good path, or throws the most useful reason why there is none. */
   *run(leaf: Certificate): Task<FoundPath> {
-    const found = (yield* this.#trustDirectly(leaf, this.#store.find(leaf.subject))) ?? (yield* this.#extend([leaf]));
+    const ways = [this.#trustDirectly(leaf, this.#store.find(leaf.subject)), this.#extend([leaf])] as const;
+    // Only a leaf's issuer knows its status, so under revocation the way through that issuer comes first.
+    const [first, second] = this.#checkStatus && !leaf.selfIssued ? [ways[1], ways[0]] : ways;
+    const found = (yield* first) ?? (yield* second);
     if (found) return found;
     throw (this.#progress < SIGNED_BY_ANCHOR && this.#exhausted) || this.#failure;
   }

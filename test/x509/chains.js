@@ -4,6 +4,8 @@ import { nobleCrypto, TlsError, trustAnchors, verifyChain } from 'bruin-tls';
 import { expect } from 'vitest';
 import { der, extension, generalName, makeCertificate, sequence, toPem } from '../support/pki.js';
 
+export { childrenOf } from './elements.js';
+
 export const HOST = 'db.example.test';
 
 export const makeCa = (subject, issuer, options) => makeCertificate({ subject, issuer, ca: true, ...options });
@@ -48,18 +50,6 @@ export function nameConstraints({ permitted = [], excluded = [] }) {
   const subtrees = (tag, names) =>
     names.length > 0 && der(tag, Buffer.concat(names.map((name) => sequence(generalName(name)))));
   return extension('2.5.29.30', sequence(subtrees(0xa0, permitted), subtrees(0xa1, excluded)), true);
-}
-
-/** The whole elements inside a constructed DER element. */
-export function childrenOf(element) {
-  const bytes = Buffer.from(element);
-  const headAt = (at) => 2 + (bytes[at + 1] > 0x80 ? bytes[at + 1] - 0x80 : 0);
-  const children = [];
-  for (let at = headAt(0); at < bytes.length; at += children.at(-1).length) {
-    const length = headAt(at) === 2 ? bytes[at + 1] : bytes.readUIntBE(at + 2, headAt(at) - 2);
-    children.push(bytes.subarray(at, at + headAt(at) + length));
-  }
-  return children;
 }
 
 export const withDer = (certificate, bytes) => ({ ...certificate, der: bytes, pem: toPem('CERTIFICATE', bytes) });
