@@ -6,7 +6,7 @@ import type { EngineOptions } from '../engine/options.ts';
 import type { Session } from '../engine/session.ts';
 import { fullProfile } from '../legacy/index.ts';
 import { trustAnchors } from '../x509/index.ts';
-import { type Check, check, expectBytes, expectSame, within } from './check.ts';
+import { type Check, check, expectBytes, expectSame, type Pause, within } from './check.ts';
 import { type Pace, perform } from './driver.ts';
 import { groupName } from './primitives.ts';
 import { RecordedRandom } from './recorded-random.ts';
@@ -75,13 +75,13 @@ export function engineOptions(client: Parsed<typeof clientShape>, crypto: Crypto
 
 export const transcript: Check = check(
   { client: clientShape, connections: list(connectionShape) },
-  async ({ client, connections }, crypto) => {
+  async ({ client, connections }, crypto, pause) => {
     const options = engineOptions(client, crypto);
     for (const pace of ['whole', 'bytewise'] as const) {
       let session: Session | undefined;
       for (const [index, connection] of connections.entries()) {
         const where = `${pace}, connection ${index}`;
-        session = await within(where, () => replay(connection, options, client.serverName, session, pace));
+        session = await within(where, () => replay(connection, options, client.serverName, session, pace, pause));
       }
     }
   },
@@ -94,6 +94,7 @@ async function replay(
   serverName: string,
   session: Session | undefined,
   pace: Pace,
+  pause: Pause,
 ): Promise<Session | undefined> {
   if (!agreed === !error) throw new Error('it must have one of agreed and error');
   const source = new RecordedRandom(random);
@@ -102,6 +103,7 @@ async function replay(
   engine.reset(serverName, session);
 
   for (const [index, step] of steps.entries()) {
+    await pause();
     await within(`step ${index}`, async () => {
       expectSame('is the start', step.do === 'start', index === 0);
       expectSame('has bytes', Boolean(step.bytes?.length), step.do === 'receive' || step.do === 'write');
