@@ -91,6 +91,11 @@ describe('RFC 6066 §3', () => {
     expect((await helloOf({ serverName })).serverNames).toBeUndefined();
   });
 
+  test('a name that is not ASCII is sent as A-labels', async () => {
+    const { serverNames } = await helloOf({ client: { sni: 'bücher.test' } });
+    expect(serverNames).toEqual([{ type: 0, name: 'xn--bcher-kva.test' }]);
+  });
+
   test('sni changes what is sent, and not what is verified', async () => {
     expect((await helloOf({ client: { sni: 'front.test' } })).serverNames).toEqual([{ type: 0, name: 'front.test' }]);
     expect((await helloOf({ client: { sni: false } })).serverNames).toBeUndefined();

@@ -7,7 +7,7 @@ import { FULL, OLD, trustIn } from '../support/scripted/connect.js';
 import { accepts, BOTH_WAYS, expectOpen, forProviders, refuses } from '../support/scripted/expectations.js';
 import { pkiOf } from '../support/scripted/identities.js';
 import { alert, data, drop, insertAfter, insertBefore, raw, stopAt, swap } from '../support/scripted/steps.js';
-import { CONTENT, EMPTY, flip } from '../support/scripted/wire.js';
+import { CONTENT, EMPTY, flip, vector } from '../support/scripted/wire.js';
 
 const MISMATCH = 'RESUME_MISMATCH handshake_failure';
 const UNEXPECTED = 'UNEXPECTED unexpected_message';
@@ -78,6 +78,11 @@ describe.each([
       'a new extended master secret',
       MISMATCH,
       again({ extensions: { extended_master_secret: EMPTY } }, { extensions: { extended_master_secret: null } }),
+    );
+    refuses(
+      'RFC 5746 §3.4: a renegotiation_info that is not empty',
+      'BAD_SECRENEG handshake_failure',
+      again({ extensions: { renegotiation_info: vector(1, Buffer.alloc(24)) } }),
     );
     refuses('compression', 'BAD_COMPRESSION illegal_parameter', again({ fields: { ServerHello: { compression: 1 } } }));
     refuses(

@@ -4,8 +4,8 @@ import { describe, expect, test } from 'vitest';
 import { connect, FULL, prepare } from '../support/scripted/connect.js';
 import { accepts, refuses } from '../support/scripted/expectations.js';
 import { pkiOf } from '../support/scripted/identities.js';
-import { data } from '../support/scripted/steps.js';
-import { bytes, CONTENT } from '../support/scripted/wire.js';
+import { data, raw } from '../support/scripted/steps.js';
+import { bytes, CONTENT, uint } from '../support/scripted/wire.js';
 
 const largest = ({ records }) => Math.max(...records.slice(1).map(({ plaintext }) => plaintext.length));
 
@@ -45,6 +45,10 @@ describe('max_fragment_length', () => {
   refuses('513 bytes of data once 512 are agreed', 'TOO_LARGE record_overflow', {
     client,
     afterwards: data(Buffer.alloc(513)),
+  });
+  refuses('a record that is too long for 512 bytes, from its header alone', 'TOO_LARGE record_overflow', {
+    client,
+    afterwards: raw([CONTENT.data, 3, 3], uint(2, 801)),
   });
   accepts('longer handshake records, which Mbed TLS sends', { client, recordSize: 513 });
   test.each([0, 511, 513, 8192])('%i is not a length that can be asked for', (maxFragmentLength) => {
