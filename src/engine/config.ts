@@ -1,4 +1,4 @@
-import { EMPTY } from '../codec/bytes.ts';
+import { concat, EMPTY } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { checkedRandom, platformRandom } from '../crypto/random.ts';
 import { started } from '../crypto/task.ts';
@@ -58,7 +58,9 @@ export class Config {
     demand(knownLength, 'maxFragmentLength', '512, 1024, 2048 or 4096', maxFragmentLength);
 
     const revocation = checkRevocationOption(options, trust);
-    const identity = clientAuth === undefined ? undefined : defaults.loadIdentity(clientAuth);
+    const identities =
+      clientAuth === undefined ? [] : [clientAuth, ...(options.otherIdentities ?? [])].map(defaults.loadIdentity);
+    const leaves = identities.map(({ chain }) => chain[0] ?? EMPTY);
     const advice = adviceFor(options);
     this.settings = {
       trust,
@@ -70,8 +72,8 @@ export class Config {
       random: options.random ? checkedRandom(options.random) : platformRandom,
       seeded: options.random !== undefined,
       now: checkedClock(options.now ?? (() => Date.now())),
-      identity,
-      identityHash: identity?.chain[0] ? crypto.hash('sha256', identity.chain[0]) : EMPTY,
+      identities,
+      identityHash: leaves.length > 0 ? crypto.hash('sha256', concat(leaves)) : EMPTY,
       maxFragmentLength,
       renegotiation: options.renegotiation ?? false,
       falseStart: options.falseStart ?? false,

@@ -66,6 +66,8 @@ export class Connection {
   #ifRefused: string | undefined;
   #signal: { promise: Promise<void>; wake: () => void } | undefined;
   #pipeEnd: { allowTruncation: boolean } | undefined;
+  /** Whether `write` is on the stack, as it is when the trace of a key update calls back in. */
+  #writing = false;
   #emptyRecords = 0;
   #warnings = 0;
 
@@ -159,7 +161,7 @@ export class Connection {
 
   get takesData(): boolean {
     const ready = this.#established ? !this.#channel.handshaking : this.#peer !== undefined;
-    return ready && !this.writer.closed && this.writer.waiting === 0;
+    return ready && !this.#writing && !this.writer.closed && this.writer.waiting === 0;
   }
 
   start(): void {
@@ -217,11 +219,14 @@ export class Connection {
   write<T>(action: () => T): T | undefined {
     // A long upload may see many renegotiations or key updates, with no data from the server between them.
     if (!this.#declined && this.#channel.repeats.size > 0) this.#channel.repeats.clear();
+    this.#writing = true;
     try {
       return action();
     } catch (thrown) {
       this.fail(thrown);
       return undefined;
+    } finally {
+      this.#writing = false;
     }
   }
 

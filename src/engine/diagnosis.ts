@@ -31,7 +31,7 @@ export function fatalAlert(number: number, circumstances: Circumstances): TlsErr
   const refusal = name === 'handshake_failure' || name === 'insufficient_security';
   const cause =
     ((refusal || recently) && declined) ||
-    (!config.settings.identity && ABOUT_CERTIFICATE.test(name) && ifRefused) ||
+    (config.settings.identities.length === 0 && ABOUT_CERTIFICATE.test(name) && ifRefused) ||
     (refusal && awaitsHello ? nothingInCommon(config) : meaningOf(name, config, ifRefused));
   const message = sentences(`The server sent the fatal alert ${name} (${number})`, cause);
   return new TlsError('RECV_FATAL_ALERT', message, { alert: { name, number, direction: 'received' } });

@@ -68,6 +68,8 @@ export interface EngineOptions<V extends Modern = never> {
   onSession?: ((session: Session) => void) | undefined;
   /** @internal What to leave out of the hello. */
   omit?: readonly Omission[] | undefined;
+  /** @internal Tried in turn where the server takes no signature that `clientAuth` can make. */
+  otherIdentities?: readonly ClientAuth[] | undefined;
   /** @internal A name to send as it is, in place of `sni`. */
   rawSni?: string | undefined;
   /** @internal */

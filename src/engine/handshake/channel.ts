@@ -41,6 +41,8 @@ export class Channel {
   keysConfirmed = false;
   /** Set when the connection ends. A handshake whose own callback ended it is then unwound at its next move. */
   ended = false;
+  /** Runs once, before the next message or alert that we send. */
+  beforeSending: (() => void) | undefined;
   /** How often each repeatable message has come since the last data. */
   readonly repeats = new Map<MessageName, number>();
 
@@ -101,12 +103,13 @@ export class Channel {
     return whole;
   }
 
-  replaceTranscript(...messages: Uint8Array[]): void {
-    this.#transcript = messages;
+  /** Changes the transcript's ClientHello. Nothing may have asked for the transcript yet. */
+  replaceFirstMessage(replace: (message: Uint8Array) => Uint8Array): void {
+    this.#transcript[0] = replace(this.#transcript[0] as Uint8Array);
   }
 
-  /** Receives the next message, which must be a `name`, and which `read` must use up. */
-  *receive<T>(name: MessageName, read: (reader: Reader) => T): Step<T> {
+  /** Receives the next message, which must be a `name`, and which `read` must use up. `label` may name it better. */
+  *receive<T>(name: MessageName, read: (reader: Reader) => T, label?: (body: Uint8Array) => string): Step<T> {
     const header = yield* this.#expect(name);
     if (header.length > MAX_HANDSHAKE_MESSAGE) {
       const limit = `the limit is ${MAX_HANDSHAKE_MESSAGE}`;
@@ -116,7 +119,7 @@ export class Channel {
     const body = this.#input.take(header.length);
     if (this.handshaking) this.#transcript.push(header.bytes, body);
     else this.#countRepeat(name as keyof typeof REPEATABLE);
-    this.#taken(name, header.bytes.length + body.length);
+    this.#taken(label?.(body) ?? name, header.bytes.length + body.length);
     return Reader.parse(body, `The server's ${name}`, 'BAD_HANDSHAKE', read);
   }
 
@@ -151,11 +154,16 @@ export class Channel {
     this.#flight.push(cipher);
   }
 
-  /** Adds a message to the flight and gives it, header and all. It may be amended until the flight ends. */
-  send(name: MessageName, writeBody: (writer: Writer) => unknown): Uint8Array {
+  /**
+   * Adds a message to the flight and gives it, header and all. It may be amended until the flight ends.
+   * `cipher` seals the records behind it.
+   */
+  send(name: MessageName, writeBody: (writer: Writer) => unknown, cipher?: RecordCipher): Uint8Array {
+    this.#beginFlight();
     const content = Writer.build((writer) => writer.uint(1, MESSAGE[name]).vector(3, () => writeBody(writer)));
     if (this.handshaking) this.#transcript.push(content);
     this.#flight.push({ type: HANDSHAKE, content });
+    if (cipher) this.writeWith(cipher);
     this.#report('sent', name, content.length);
     return content;
   }
@@ -167,6 +175,8 @@ export class Channel {
 
   /** A flight leaves whole, so that it is one write. */
   endFlight(): void {
+    // Sealing data may renew the key, which adds to the flight and ends it.
+    this.writer.flush();
     for (const item of this.#flight.splice(0)) {
       if ('content' in item) this.writer.send(item.type, item.content);
       else this.writer.changeCipher(item);
@@ -175,10 +185,17 @@ export class Channel {
 
   /** An alert drops the messages of an unfinished flight, but goes under the keys that the server expects by now. */
   sendAlert(name: AlertName, level = WARNING): void {
+    this.#beginFlight();
     const firstMessage = this.#flight.findIndex((item) => 'content' in item && item.type === HANDSHAKE);
     if (firstMessage >= 0) this.#flight.length = firstMessage;
     this.endFlight();
     if (this.writer.started) this.writer.send(ALERT, Uint8Array.of(level, ALERTS[name]));
+  }
+
+  #beginFlight(): void {
+    const { beforeSending } = this;
+    this.beforeSending = undefined;
+    beforeSending?.();
   }
 
   *#expect(name: MessageName): Step<MessageHeader> {
@@ -216,7 +233,7 @@ export class Channel {
     this.#taken('ChangeCipherSpec', 1);
   }
 
-  #taken(name: MessageName, length: number): void {
+  #taken(name: string, length: number): void {
     this.#next = undefined;
     this.#report('received', name, length);
   }
@@ -229,9 +246,9 @@ export class Channel {
     throw new TlsError('LIMIT_EXCEEDED', `The server ${what} more than ${REPEATABLE[name]} times with no data between`);
   }
 
-  #report(direction: TraceEvent['direction'], type: MessageName, length: number): void {
+  #report(direction: TraceEvent['direction'], type: string, length: number): void {
     if (!this.ended || !this.writer.closed) this.#trace?.({ direction, type, length, time: clock() - this.#started });
-    if (direction === 'received' || this.handshaking) this.#checkGoing();
+    if (direction === 'received' || (this.handshaking && type !== 'ChangeCipherSpec')) this.#checkGoing();
   }
 
   #checkGoing(): void {

@@ -34,8 +34,9 @@ export interface Settings {
   /** Whether `random` is the user's, and must therefore make the key shares too. */
   readonly seeded: boolean;
   readonly now: () => number;
-  readonly identity: Identity | undefined;
-  /** The hash of the client certificate, or empty. */
+  /** The first that can answer a request for a certificate does. */
+  readonly identities: readonly Identity[];
+  /** The hash of the client certificates, or empty. */
   readonly identityHash: Uint8Array;
   readonly maxFragmentLength: number | undefined;
   readonly renegotiation: boolean;
@@ -116,6 +117,7 @@ export interface ServerHello {
   readonly sessionId: Uint8Array;
   readonly suite: CipherSuite;
   readonly extensions: Extensions;
+  readonly retry: boolean;
 }
 
 export type Choice = Pick<ConnectionInfo<Modern>, 'version' | 'cipherSuite' | 'maxFragmentLength'>;

@@ -1,5 +1,7 @@
 // The two messages that all versions share.
+import { bytesToHex } from '@noble/hashes/utils.js';
 import { copyBytes, latin1, utf8 } from '../../codec/bytes.ts';
+import type { Reader } from '../../codec/reader.ts';
 import { Writer } from '../../codec/writer.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { advise, sentences } from '../advice.ts';
@@ -10,6 +12,10 @@ import { EXTENSION, type ExtensionName, Extensions, type OfferedExtensions } fro
 import { hex16 } from './messages.ts';
 
 const VERSION_NAMES = ['SSL 3.0', 'TLS 1.0', 'TLS 1.1', 'TLS 1.2', 'TLS 1.3'];
+
+/** RFC 9846 §4.2.3: this random makes a ServerHello a HelloRetryRequest. */
+const isRetry = (random: Uint8Array): boolean =>
+  bytesToHex(random) === 'cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c';
 
 export const newestVersion = ({ versions }: Terms): number => (versions[0] as Version).id;
 
@@ -66,7 +72,7 @@ export function sendClientHello({ channel, settings, terms, clientRandom }: Hand
 
 /** RFC 5246 §7.4.1.3 and RFC 9846 §4.2.3. `fixed` is the version where an earlier ServerHello has settled it. */
 export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step<ServerHello> {
-  return yield* handshake.channel.receive('ServerHello', (reader) => {
+  const read = (reader: Reader): ServerHello => {
     const versionId = reader.uint(2);
     const random = copyBytes(reader.bytes(32));
     const sessionId = copyBytes(reader.vector(1));
@@ -76,11 +82,17 @@ export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step
     const [suiteId, compression] = [reader.uint(2), reader.uint(1)];
     const extensions = new Extensions(reader.remaining > 0 ? reader : undefined);
     const version = checkVersion(handshake, versionId, extensions, fixed);
+    const retry = isRetry(random);
+    if (retry && version.id <= TLS_1_2_ID) {
+      throw new TlsError('MISSING_EXTENSION', "The server's HelloRetryRequest has no supported_versions");
+    }
     checkNoDowngrade(handshake.terms, version, random);
     const suite = checkSuite(handshake.terms, version, suiteId);
     if (compression !== 0) throw new TlsError('BAD_COMPRESSION', 'The server chose compression, which was not offered');
-    return { version, random, sessionId, suite, extensions };
-  });
+    return { version, random, sessionId, suite, extensions, retry };
+  };
+  const label = (body: Uint8Array): string => (isRetry(body.subarray(2, 34)) ? 'HelloRetryRequest' : 'ServerHello');
+  return yield* handshake.channel.receive('ServerHello', read, label);
 }
 
 function checkVersion(

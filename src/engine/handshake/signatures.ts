@@ -3,10 +3,11 @@ import { equalBytes } from '../../codec/bytes.ts';
 import { ALL_SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
 import { type MaybePromise, type Task, wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import type { Identity } from '../../x509/identity/identity.ts';
 import { keyFits } from '../../x509/public-key.ts';
 import type { VerifiedChain } from '../../x509/verify.ts';
 import { advise } from '../advice.ts';
-import type { Handshake, VerifiedFinished } from './context.ts';
+import type { Handshake, Settings, VerifiedFinished } from './context.ts';
 import { hex16 } from './messages.ts';
 
 export const usesSha1 = (schemeId: number): boolean => SHA1_SCHEMES.some(({ id }) => id === schemeId);
@@ -31,18 +32,15 @@ export function* demandSignature(verdict: MaybePromise<boolean>, what: string): 
 }
 
 /** The schemes of a CertificateRequest that the client's key can make, in the server's order. */
-export function clientSchemes(
-  { settings: { identity, allowSha1 } }: Handshake,
-  ids: readonly number[],
-): SignatureScheme[] {
+export function clientSchemes({ allowSha1 }: Settings, identity: Identity, ids: readonly number[]): SignatureScheme[] {
   return [...new Set(ids)]
     .flatMap((id) => ALL_SCHEMES.find((scheme) => scheme.id === id) ?? [])
-    .filter((scheme) => (allowSha1 || !usesSha1(scheme.id)) && identity?.supports(scheme));
+    .filter((scheme) => (allowSha1 || !usesSha1(scheme.id)) && identity.supports(scheme));
 }
 
 /** Why a request for a certificate gets none. */
-export function whyNoCertificate({ settings: { identity, advice } }: Handshake): string {
-  return identity
+export function whyNoCertificate({ settings: { identities, advice } }: Handshake): string {
+  return identities.length > 0
     ? `The server asked for a client certificate, and takes no signature that the key in ${advice.identityOption} can make`
     : advise('The server asked for a client certificate, and got none', advice.clientAuth);
 }

@@ -14,6 +14,7 @@ interface CertificateRequest {
 }
 
 interface Signer {
+  readonly chain: readonly Uint8Array[];
   /** Absent before TLS 1.2. */
   readonly schemeId?: number;
   sign(message: Uint8Array): Task<Uint8Array>;
@@ -38,9 +39,10 @@ export function* receiveCertificateRequest({
 
 /** RFC 5246 §7.4.6: without a certificate that fits, the list is empty and the server decides whether to go on. */
 export function sendCertificate(handshake: Tls12Handshake, request: CertificateRequest): Signer | undefined {
-  const { identity } = handshake.settings;
-  const signer = identity && chooseSigner(handshake, identity, request);
-  const chain = signer ? identity.chain : [];
+  const [signer] = handshake.settings.identities.flatMap(
+    (identity) => chooseSigner(handshake, identity, request) ?? [],
+  );
+  const chain = signer?.chain ?? [];
   handshake.channel.send('Certificate', (writer) => writer.list(3, chain, (der) => writer.vector(3, der)));
   if (!signer) handshake.onDeclined(whyNoCertificate(handshake));
   return signer;
@@ -58,19 +60,19 @@ export function* sendCertificateVerify({ channel }: Tls12Handshake, { schemeId, 
 
 function chooseSigner(handshake: Tls12Handshake, identity: Identity, request: CertificateRequest): Signer | undefined {
   const { settings, hello } = handshake;
-  const key = identity.publicKey;
+  const { chain, publicKey: key } = identity;
   if (!request.certificateTypes.includes(key.type === 'rsa' ? RSA_SIGN : ECDSA_SIGN)) return undefined;
   const { fixedSignatures } = hello.version;
   if (fixedSignatures) {
     return fixedSignatures.canSign(identity)
-      ? { sign: (message) => fixedSignatures.sign(identity, message, settings) }
+      ? { chain, sign: (message) => fixedSignatures.sign(identity, message, settings) }
       : undefined;
   }
-  const usable = clientSchemes(handshake, request.schemeIds);
+  const usable = clientSchemes(settings, identity, request.schemeIds);
   // The server's order decides, except that SHA-1 is the last resort and some servers tie a hash to its curve.
   const scheme =
     usable.find(({ name }) => key.type === 'ec' && name.includes(key.curve)) ??
     usable.find(({ id }) => !usesSha1(id)) ??
     usable[0];
-  return scheme && { schemeId: scheme.id, sign: (message) => identity.sign(message, scheme, settings) };
+  return scheme && { chain, schemeId: scheme.id, sign: (message) => identity.sign(message, scheme, settings) };
 }

@@ -1,0 +1,90 @@
+import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
+import { concat } from '../codec/bytes.ts';
+import { Reader } from '../codec/reader.ts';
+import type { CryptoProvider, KeyShare } from '../crypto/provider.ts';
+import { andThen, type MaybePromise, started, type Task, wait } from '../crypto/task.ts';
+import type { Settings } from '../engine/handshake/context.ts';
+import { drawSeed } from '../engine/handshake/key-shares.ts';
+import type { Group } from '../engine/profile.ts';
+import { TLS_1_3_ID } from './suites.ts';
+
+/** RFC 10024. */
+export const X25519_MLKEM768: Group = { name: 'X25519MLKEM768', id: 0x11ec, curve: 'x25519', minVersion: TLS_1_3_ID };
+
+const ML_KEM_SEED_LENGTH = 64;
+const ML_KEM_CIPHERTEXT_LENGTH = 1088;
+
+/** A key of ours in a ClientHello. */
+export interface Share {
+  readonly group: Group;
+  readonly key: KeyShare;
+}
+
+/**
+ * For each provider, at most one key of each group that was made while an earlier hello travelled. A key leaves when
+ * it is taken, so none is sent twice. Only finished keys are kept: in a Worker, a promise belongs to its request.
+ */
+const spares = /* @__PURE__ */ new WeakMap<CryptoProvider, Map<Group, KeyShare>>();
+
+/** The first group, and behind the hybrid the first other one, so that few servers need a retry. */
+export function firstGroups(groups: readonly Group[]): Group[] {
+  return groups.slice(0, groups[0] === X25519_MLKEM768 ? 2 : 1);
+}
+
+/** RFC 9846 §4.3.8: each key is independent, and fresh. */
+export function* makeShares(settings: Settings, groups: readonly Group[]): Task<Share[]> {
+  const ready = settings.seeded ? undefined : spares.get(settings.crypto);
+  const keys = groups.map((group) => {
+    const spare = ready?.get(group);
+    ready?.delete(group);
+    return spare ?? started(makeKey(settings, group));
+  });
+  const shares: Share[] = [];
+  for (const [index, key] of keys.entries()) shares.push({ group: groups[index] as Group, key: yield* wait(key) });
+  return shares;
+}
+
+/** Makes the next connection's keys. Those from a user's random source are never made ahead, so its draws keep their order. */
+export function makeSpares(settings: Settings, groups: readonly Group[]): void {
+  if (settings.seeded) return;
+  const ready = spares.get(settings.crypto) ?? new Map<Group, KeyShare>();
+  spares.set(settings.crypto, ready);
+  for (const group of groups) {
+    if (!ready.has(group)) started(andThen(makeKey(settings, group), (key) => ready.set(group, key)));
+  }
+}
+
+function makeKey(settings: Settings, group: Group): MaybePromise<KeyShare> {
+  const { crypto, seeded, random } = settings;
+  const classical = started(crypto.keyShare(group.curve, drawSeed(settings)));
+  if (group !== X25519_MLKEM768) return classical;
+  const kem = andThen(
+    seeded ? undefined : crypto.mlKem768?.(),
+    (native) => native ?? mlKem(random(ML_KEM_SEED_LENGTH)),
+  );
+  return andThen(kem, (first) => andThen(classical, (second) => hybrid(first, second)));
+}
+
+function mlKem(seed: Uint8Array): KeyShare {
+  const { publicKey, secretKey } = ml_kem768.keygen(seed);
+  return { publicKey, agree: (ciphertext) => ml_kem768.decapsulate(ciphertext, secretKey) };
+}
+
+/** RFC 10024 §4: ML-KEM comes first, in both shares and in the secret. */
+function hybrid(kem: KeyShare, curve: KeyShare): KeyShare {
+  return {
+    publicKey: concat([kem.publicKey, curve.publicKey]),
+    agree(peerKey) {
+      const [ciphertext, point] = Reader.parse(
+        peerKey,
+        "The server's X25519MLKEM768 key",
+        'BAD_KEY_SHARE',
+        (reader) => [reader.bytes(ML_KEM_CIPHERTEXT_LENGTH), reader.bytes(curve.publicKey.length)] as const,
+      );
+      const classical = started(curve.agree(point));
+      return andThen(kem.agree(ciphertext), (first) =>
+        andThen(classical, (second) => first && second && concat([first, second])),
+      );
+    },
+  };
+}

@@ -1,0 +1,58 @@
+import type { Step } from '../engine/handshake/channel.ts';
+import type { Established } from '../engine/handshake/context.ts';
+import type { RecordCipher } from '../engine/record/cipher.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { Tls13Handshake } from './context.ts';
+import type { Secret } from './key-schedule.ts';
+import { recordCipher } from './records.ts';
+
+const UPDATE_REQUESTED = 1;
+
+export function cipherOf({ settings, suite }: Tls13Handshake, secret: Secret): RecordCipher {
+  return recordCipher(settings.crypto, suite, secret.trafficKeys(suite));
+}
+
+/** RFC 9846 §4.7: tickets and key updates, for the rest of the connection. `traffic` is changed in place. */
+export function afterHandshake(
+  handshake: Tls13Handshake,
+  traffic: { client: Secret; server: Secret },
+  receiveTicket: () => Step<void>,
+): Pick<Established, 'follow' | 'keyUpdate'> {
+  const { channel } = handshake;
+  const { writer } = channel;
+  let awaitsAnswer = false;
+
+  function sendKeyUpdate(request: boolean): void {
+    traffic.client = traffic.client.updated();
+    channel.send('KeyUpdate', (body) => body.uint(1, Number(request)), cipherOf(handshake, traffic.client));
+    channel.endFlight();
+  }
+
+  /** RFC 9846 §4.7.3. */
+  function* receiveKeyUpdate(): Step<void> {
+    const request = yield* channel.receive('KeyUpdate', (reader) => reader.uint(1));
+    if (request > UPDATE_REQUESTED)
+      throw new TlsError('ILLEGAL_VALUE', `The server's KeyUpdate has the value ${request}`);
+    traffic.server = traffic.server.updated();
+    channel.readWith(cipherOf(handshake, traffic.server), 'KeyUpdate');
+    awaitsAnswer = false;
+    if (request !== UPDATE_REQUESTED || writer.closed) return;
+    // The answer need only come before our next data, so a server that does not read gets one for all its requests.
+    if (channel.backlogged) writer.renewalDue = true;
+    else sendKeyUpdate(false);
+  }
+
+  writer.renewKey = () => sendKeyUpdate(false);
+  return {
+    keyUpdate() {
+      // RFC 9846 §4.7.3: one request at a time.
+      const request = !awaitsAnswer;
+      awaitsAnswer = true;
+      writer.flush();
+      sendKeyUpdate(request);
+    },
+    *follow() {
+      for (;;) yield* (yield* channel.nextIs('KeyUpdate')) ? receiveKeyUpdate() : receiveTicket();
+    },
+  };
+}
