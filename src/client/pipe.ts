@@ -1,11 +1,11 @@
 import { copyBytes, isBytes } from '../codec/bytes.ts';
 import type { MaybePromise } from '../crypto/task.ts';
-import { MAX_READ_AHEAD, MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { MAX_READ_AHEAD } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { notBytes } from './arguments.ts';
 import { DEFAULT_TIMEOUT_MS, Deadline } from './deadline.ts';
 import { attempt, defer, ignore } from './deferred.ts';
-import { MAX_LINGER_MS, MAX_LINGER_QUIET_MS } from './limits.ts';
+import { Fifo, type Place } from './fifo.ts';
 import { Reader } from './reader.ts';
 
 export type PipeState =
@@ -46,9 +46,8 @@ export abstract class Pipe<Handle = unknown> {
   protected readAhead = MAX_READ_AHEAD;
   protected bytesWritten = 0;
   readonly #done = defer();
-  readonly #writes = new Set<WriteDone>();
+  readonly #writes = new Fifo<WriteDone>();
   readonly #deadline = new Deadline(() => this.#expired());
-  #lingering: { quiet: Deadline; discarded: number; holdsProcess: boolean } | undefined;
   #flowing: boolean | undefined;
   #dropped: Promise<void> | undefined;
 
@@ -102,11 +101,14 @@ export abstract class Pipe<Handle = unknown> {
       done(this.stopping || !this.error ? stopped() : this.error);
       return;
     }
+    let place: Place<WriteDone> | undefined;
     const settle = (thrown?: unknown): void => {
-      if (!this.#writes.delete(settle)) return;
+      if (!place) return;
+      this.#writes.remove(place);
+      place = undefined;
       done(thrown ? asTlsError(thrown, 'IO', 'Writing to the transport failed', { phase: 'data' }) : undefined);
     };
-    this.#writes.add(settle);
+    place = this.#writes.push(settle);
     this.bytesWritten += data.length;
     try {
       this.send(this.handle as Handle, data, settle);
@@ -134,7 +136,6 @@ export abstract class Pipe<Handle = unknown> {
     if (this.state === 'closed') return;
     this.#endInput('closed');
     this.#deadline.clear();
-    this.#lingering?.quiet.clear();
     this.#drop().then(this.#done.resolve);
     this.#refuseWrites();
     this.onChange();
@@ -172,51 +173,32 @@ export abstract class Pipe<Handle = unknown> {
 
   /** A `transient` chunk is good only until this returns. */
   protected onData(chunk: unknown, transient = false): void {
-    const lingering = this.#lingering;
-    if (!isBytes(chunk)) this.onError(notBytes(chunk));
-    else if (lingering && this.state !== 'closed') {
-      lingering.discarded += chunk.length;
-      if (lingering.discarded > MAX_READ_BACKLOG) this.destroy();
-      else lingering.quiet.start(MAX_LINGER_QUIET_MS, lingering.holdsProcess);
-    } else {
-      const used = this.borrower && this.input.waiting ? this.borrower(chunk) : 0;
-      if (used === chunk.length) return;
-      const rest = used > 0 ? chunk.subarray(used) : chunk;
-      this.input.push(transient ? copyBytes(rest) : rest);
-      this.onChange();
-      this.regulate();
+    if (!isBytes(chunk)) {
+      this.onError(notBytes(chunk));
+      return;
     }
+    const used = this.borrower && this.input.waiting ? this.borrower(chunk) : 0;
+    if (used === chunk.length) return;
+    const rest = used > 0 ? chunk.subarray(used) : chunk;
+    this.input.push(transient ? copyBytes(rest) : rest);
+    this.onChange();
+    this.regulate();
   }
 
   protected onEnd(): void {
-    if (this.#lingering) this.destroy();
     this.input.finish(null);
     this.onChange();
   }
 
-  /**
-   * For `close`, once our end has been sent. Data that reaches a closed socket makes the system reset it, and drop what
-   * it has yet to send. So the handle is kept until the peer closes or falls silent. If `awaited`, `stop()` waits too.
-   */
-  protected linger(awaited: boolean): Promise<void> | undefined {
-    if (this.state !== 'closing') return undefined;
-    this.#lingering = { quiet: new Deadline(() => this.destroy()), discarded: 0, holdsProcess: awaited };
-    this.#lingering.quiet.start(MAX_LINGER_QUIET_MS, awaited);
-    this.#deadline.start(MAX_LINGER_MS, awaited);
-    return awaited ? this.done : undefined;
-  }
-
   #expired(): void {
-    if (!this.#lingering) {
-      this.stopError = new TlsError('TIMEOUT', 'The transport was closed with data unsent', { phase: 'close' });
-    }
+    this.stopError = new TlsError('TIMEOUT', 'The transport was closed with data unsent', { phase: 'close' });
     this.abandon();
   }
 
   #onClosed(): void {
     if (this.state !== 'closing') return;
     this.state = 'stopped';
-    if (!this.#lingering) this.#deadline.clear();
+    this.#deadline.clear();
     this.#refuseWrites();
     this.#done.resolve();
   }
@@ -228,7 +210,7 @@ export abstract class Pipe<Handle = unknown> {
   }
 
   #refuseWrites(): void {
-    for (const settle of this.#writes) settle(this.error ?? stopped());
+    while (this.#writes.first) this.#writes.first(this.error ?? stopped());
   }
 
   #drop(): Promise<void> {

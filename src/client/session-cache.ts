@@ -25,7 +25,7 @@ function normalizeHost(host: string): string {
 }
 
 const keyOf = (host: string, port: number, serverName: string): string =>
-  `${port} ${serverName} ${normalizeHost(host)}`;
+  `${port} ${serverName} ${host === serverName ? host : normalizeHost(host)}`;
 const listOf = (name: string, port?: number): string => `${port ?? '*'} ${name}`;
 
 /**
@@ -72,12 +72,14 @@ export class SessionCache {
     if (old) this.#remove(old);
     else if (this.size >= this.capacity) this.#remove(this.#lists.get(ALL)?.first as Entry);
 
+    const name = host === session.serverName ? host : normalizeHost(host);
+    const lists = [ALL, listOf(name), listOf(name, port)];
+    if (name !== session.serverName) lists.push(listOf(session.serverName), listOf(session.serverName, port));
     const entry: Entry = { key, sessions, places: [] };
-    const names = [...new Set([normalizeHost(host), session.serverName])];
-    for (const name of [ALL, ...names.flatMap((name) => [listOf(name), listOf(name, port)])]) {
-      const list = this.#lists.get(name) ?? new Fifo();
-      this.#lists.set(name, list);
-      entry.places.push([name, list.push(entry)]);
+    for (const id of lists) {
+      const list = this.#lists.get(id) ?? new Fifo();
+      this.#lists.set(id, list);
+      entry.places.push([id, list.push(entry)]);
     }
     this.#entries.set(key, entry);
   }

@@ -2,9 +2,9 @@ import { connect, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { badParam, hasMethods } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
-import { Pipe } from '../client/pipe.ts';
 import { nobleCrypto } from '../crypto/noble/index.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
+import { LingeringPipe } from '../transports/lingering-pipe.ts';
 import { Transport } from '../transports/transport.ts';
 import { nodeCrypto } from './crypto/index.ts';
 
@@ -16,7 +16,7 @@ let sharedBuffer: Uint8Array | undefined;
 
 type WriteCallback = (error?: Error | null) => void;
 
-class SocketPipe extends Pipe<Duplex> {
+class SocketPipe extends LingeringPipe<Duplex> {
   #listening = false;
   #writeError: Error | undefined;
 
@@ -89,13 +89,12 @@ class SocketPipe extends Pipe<Duplex> {
   }
 
   protected async close(socket: Duplex): Promise<void> {
-    const written = this.bytesWritten > 0;
-    if (written && !socket.destroyed && !socket.writableFinished) {
+    if (this.bytesWritten > 0 && !socket.destroyed && !socket.writableFinished) {
       await new Promise((resolve) => socket.once('close', resolve).once('finish', resolve).end());
     }
     // A destroyed Duplex also drops what its far end has yet to read.
-    if (written && !socket.readableEnded && !socket.destroyed) this.linger(false);
-    else this.destroy();
+    if (socket.destroyed) this.destroy();
+    else this.linger(false);
   }
 
   protected drop(socket: Duplex): void {

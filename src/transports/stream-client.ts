@@ -1,9 +1,9 @@
 import { badParam, hasMethods } from '../client/arguments.ts';
 import { attempt, ignore } from '../client/deferred.ts';
-import { Pipe } from '../client/pipe.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
+import { LingeringPipe } from './lingering-pipe.ts';
 import { type Dial, Transport } from './transport.ts';
 
 /** Two Web Streams of bytes, as the sockets of Cloudflare Workers and Deno have them. */
@@ -20,12 +20,11 @@ export interface StreamPair {
 /** Up to this many bytes fit any peer's receive window. After more, some may still be in the system's buffer. */
 const ONE_WINDOW = 65_536;
 
-class StreamPipe extends Pipe<StreamPair> {
+class StreamPipe extends LingeringPipe<StreamPair> {
   #input!: ReadableStreamDefaultReader<Uint8Array>;
   #output!: WritableStreamDefaultWriter<Uint8Array>;
   #wanted = false;
   #pulling = false;
-  #ended = false;
   #lastWrite: Promise<void> | undefined;
 
   protected listen(pair: StreamPair): void {
@@ -59,10 +58,7 @@ class StreamPipe extends Pipe<StreamPair> {
       // A stream that never waits must not be drained for ever while it is being stopped.
       for (let discarded = 0; this.#wanted && this.#holdsPair && discarded <= MAX_READ_BACKLOG; ) {
         const { done, value } = await this.#input.read();
-        if (done) {
-          this.#ended = true;
-          return this.onEnd();
-        }
+        if (done) return this.onEnd();
         this.onData(value);
         if (this.stopping) discarded += value.length;
         if (value.length === 0) await nextTurn();
@@ -86,9 +82,8 @@ class StreamPipe extends Pipe<StreamPair> {
 
   protected async close(pair: StreamPair): Promise<void> {
     await (pair.closeWrite ? Promise.resolve(this.#lastWrite).then(() => pair.closeWrite?.()) : this.#output.close());
-    if (this.bytesWritten === 0 || this.#ended) this.destroy();
     // A Worker's sockets close when its request ends, which may be as soon as stop() has resolved.
-    else await this.linger(this.bytesWritten > ONE_WINDOW);
+    await this.linger(this.bytesWritten > ONE_WINDOW);
   }
 
   protected drop(pair: StreamPair): void {

@@ -2,6 +2,7 @@ import { badParam, checkInteger, hasMethods } from '../client/arguments.ts';
 import { MAX_GRACE_MS } from '../client/limits.ts';
 import { Pipe } from '../client/pipe.ts';
 import { isBytes } from '../codec/bytes.ts';
+import { isPromise } from '../crypto/task.ts';
 import { MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Dial, Transport } from './transport.ts';
@@ -35,6 +36,8 @@ const NORMAL_CODES = [1000, NO_CODE];
 /** Writes wait while `bufferedAmount` is above this. No event says when it falls, so it is polled. */
 const HIGH_WATER = 262_144;
 const MAX_POLL_MS = 50;
+/** A last write of up to this many bytes may be close_notify alone, which a peer that has left does not miss. */
+const LONGEST_ALERT = 85;
 
 export class WebSocketPipe extends Pipe<WebSocketLike> {
   readonly #maxQueued: number;
@@ -73,6 +76,9 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
     });
     on('close', ({ code = NO_CODE, reason } = {}) => {
       this.endReason = `The WebSocket closed with code ${code}${reason ? ` and reason "${reason}"` : ''}`;
+      if (this.state === 'closing' && (socket.bufferedAmount ?? 0) > LONGEST_ALERT) {
+        this.stopError = new TlsError('IO', `${this.endReason}, with data unsent`, { phase: 'close' });
+      }
       if (this.wasOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
       this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause);
     });
@@ -107,7 +113,8 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
   protected send(socket: WebSocketLike, data: Uint8Array, done: (error?: unknown) => void): void {
     // A closing WebSocket drops data without a word. Its close event fails this write, with the code and the reason.
     if (socket.readyState !== OPEN) return;
-    socket.send(data);
+    const sent: unknown = socket.send(data);
+    if (isPromise(sent)) sent.then(undefined, (thrown) => this.onError(thrown, 'Writing to the WebSocket failed'));
     if ((socket.bufferedAmount ?? 0) <= HIGH_WATER) done();
     else {
       this.#drained ??= this.#drain(socket, HIGH_WATER).then(() => {
@@ -128,14 +135,13 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
   protected async close(socket: WebSocketLike): Promise<void> {
     await this.#drained;
     if (socket.readyState !== CLOSED) await this.#drain(socket, 0);
-    socket.close(1000);
+    return socket.close(1000);
   }
 
-  protected drop(socket: WebSocketLike): void {
+  protected drop(socket: WebSocketLike): unknown {
     clearTimeout(this.#poll);
     clearTimeout(this.#closeEvent);
-    if (socket.terminate) socket.terminate();
-    else socket.close();
+    return socket.terminate ? socket.terminate() : socket.close();
   }
 }
 

@@ -185,3 +185,25 @@ test('an error with no close after it fails the reads and the writes, after the 
   expect([[...bytes], error.code, await writing]).toEqual([[7], 'IO', error]);
   expect(error.message).toMatch(/Unknown opcode/);
 });
+
+test('a send() that rejects fails the pipe', async () => {
+  const { socket, transport } = scripted();
+  socket.send = () => Promise.reject(new Error('gone'));
+  socket.close = socket.send;
+  await transport.write(Uint8Array.of(1));
+  expect(await failure(transport.read())).toMatchObject({ code: 'IO', cause: { message: 'gone' } });
+});
+
+test('lastError tells of a WebSocket that closed while stop() waited for its data to leave', async () => {
+  const { url } = await closing(startTunnel((await serve()).port));
+  const socket = new BrowserWebSocket(url);
+  const tls = client({}, new WebSocketClient(socket));
+  await tls.connect('localhost', 443);
+  Object.defineProperties(socket, { send: { value() {} }, bufferedAmount: { value: 1000 } });
+  await tls.write('held back');
+  const stopping = tls.stop();
+  await sleep(10);
+  socket.close(4000);
+  await stopping;
+  expect(tls.lastError).toMatchObject({ code: 'IO', message: expect.stringMatching(/with data unsent/) });
+});
