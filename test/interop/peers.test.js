@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { pkiFor } from '../support/peers/index.js';
 import { describePeers } from './peers.js';
 
-describePeers('the test peers', ['openssl', 'jsse', 'bearssl', 'mbedtls'], (start, key) => {
+describePeers('the test peers', ['openssl', 'jsse', 'bearssl', 'mbedtls', 'node24', 'caddy'], (start, key) => {
   test('end when their parent is killed', async () => {
     const script = `
       import { PEERS, pkiFor } from ${JSON.stringify(new URL('../support/peers/index.js', import.meta.url))};

@@ -14,11 +14,23 @@ export async function echo(client, length) {
   assert.ok(sent.equals(received), 'the echo differs from what was sent');
 }
 
+/** The same, with a server that wants HTTP around the bytes and then closes. */
+async function echoOverHttp(client, length) {
+  const sent = randomBytes(length).toString('hex').slice(0, length);
+  await client.write(`POST / HTTP/1.0\r\nHost: localhost\r\nContent-Length: ${length}\r\n\r\n${sent}`);
+  await client.flush();
+  const reply = [];
+  for (let part = await client.read(); part; part = await client.read()) reply.push(part);
+  assert.ok(String(Buffer.concat(reply)).endsWith(`\r\n\r\n${sent}`), 'the echo differs from what was sent');
+}
+
+export const echoWith = (peer) => (peer.http ? echoOverHttp : echo);
+
 /** One connection with an echo of `length` bytes. Gives its `info`. */
 export async function exchange(client, peer, length = 100) {
   await client.connect('127.0.0.1', peer.port);
   try {
-    await echo(client, length);
+    await echoWith(peer)(client, length);
     return client.info;
   } finally {
     await client.stop();

@@ -1,21 +1,21 @@
 // `npm run interop`: the built package against live servers.
 import { PEERS } from '../../test/support/peers/index.js';
 import { missing } from '../../test/support/programs.js';
-import { formatMatrix, problemsOf, tryPeer } from './matrix.js';
+import * as older from './matrix.js';
+import * as tls13 from './tls13-matrix.js';
 
-const peers = [PEERS.openssl, PEERS.jsse, PEERS.bearssl, PEERS.mbedtls].filter(
-  (peer) => !missing(peer.name, peer.available()),
-);
-const cases = (await Promise.all(peers.map(tryPeer))).flat();
-const problems = problemsOf(cases);
-const names = peers.map(({ name }) => name);
+async function run({ tryPeer, problemsOf, formatMatrix, LEGEND }, wanted) {
+  const peers = wanted.filter((peer) => !missing(peer.name, peer.available()));
+  const cases = (await Promise.all(peers.map(tryPeer))).flat();
+  const problems = problemsOf(cases);
+  const names = peers.map(({ name }) => name);
+  const passed = cases.filter(({ error }) => !error).length;
 
-console.log(formatMatrix(names, cases));
-console.log(
-  '\nA cell lists the versions that did a full and a resumed handshake with data. "-": the server lacks the suite.',
-);
-for (const problem of problems) console.error(problem);
-console.log(
-  `${cases.filter(({ error }) => !error).length} of ${cases.length} cases passed, ${problems.length} problems`,
-);
-process.exitCode = problems.length > 0 ? 1 : 0;
+  console.log(`${formatMatrix(names, cases)}\n\n${LEGEND}`);
+  for (const problem of problems) console.error(problem);
+  console.log(`${passed} of ${cases.length} cases passed, ${problems.length} problems\n`);
+  if (problems.length > 0) process.exitCode = 1;
+}
+
+await run(older, [PEERS.openssl, PEERS.jsse, PEERS.bearssl, PEERS.mbedtls]);
+await run(tls13, [PEERS.openssl, PEERS.node24, PEERS.jsse, PEERS.caddy]);

@@ -3,8 +3,11 @@ import { fullProfile } from 'bruin-tls/legacy';
 import { pkiFor, SUITES } from '../../test/support/peers/index.js';
 import { clientFor, fullAndResumed } from './exchange.js';
 
+export const LEGEND =
+  'A cell lists the versions that did a full and a resumed handshake with data. "-": the server lacks the suite.';
+
 /** More than one record holds. */
-const ECHO_BYTES = 17_000;
+export const ECHO_BYTES = 17_000;
 
 const versionsOf = (suite) => (suite.oldVersions ? ['TLSv1.2', 'TLSv1.1', 'TLSv1'] : ['TLSv1.2']);
 

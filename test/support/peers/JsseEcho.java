@@ -22,7 +22,7 @@ public class JsseEcho {
     var listener = (SSLServerSocket) context.getServerSocketFactory().createServerSocket(0, 128, loopback);
 
     var parameters = listener.getSSLParameters();
-    var versions = new String[] {"TLSv1", "TLSv1.1", "TLSv1.2"};
+    var versions = new String[] {"TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"};
     int first = number("PEER_MIN_VERSION") - 0x0301;
     int last = number("PEER_MAX_VERSION") - 0x0301;
     parameters.setProtocols(Arrays.copyOfRange(versions, first, last + 1));

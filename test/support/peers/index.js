@@ -1,9 +1,11 @@
 // Echo servers on other TLS implementations. `start(pki, options)` takes `{ cert, key }` as PEM and the options of
 // options.js, and gives `{ port, close }`. Those in a process of their own also give `output()` and `waitFor(pattern)`.
 import { hasBearssl, startBearssl } from './bearssl.js';
+import { hasCaddy, startCaddy } from './caddy.js';
 import { hasJsse, jsseSpeaks, startJsse } from './jsse.js';
 import { hasMbedtls, mbedtlsSpeaks, startMbedtls } from './mbedtls.js';
 import { startNodeTls } from './node-tls.js';
+import { hasNode24, startNode24 } from './node24.js';
 import { hasOpenssl, opensslSpeaks, startOpenssl } from './openssl.js';
 
 export { SCHEMES } from './schemes.js';
@@ -27,4 +29,7 @@ export const PEERS = {
   jsse: { name: 'JSSE', available: hasJsse, start: startJsse, speaks: jsseSpeaks },
   bearssl: { name: 'BearSSL', available: hasBearssl, start: startBearssl, speaks: () => true },
   mbedtls: { name: 'Mbed TLS', available: hasMbedtls, start: startMbedtls, speaks: mbedtlsSpeaks },
+  // These two are here for TLS 1.3, and are the ones with `hybrid`: X25519MLKEM768.
+  node24: { name: 'Node 24', available: hasNode24, start: startNode24, hybrid: true },
+  caddy: { name: 'Go (Caddy)', available: hasCaddy, start: startCaddy, hybrid: true },
 };

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { TLS13_SUITES } from '../scripted/tls13/key-schedule.js';
 import { build } from './build.js';
 import { peerEnvironment, peerOptions } from './options.js';
 import { launchServer } from './process.js';
@@ -33,7 +34,7 @@ export async function startJsse(pki, given = {}) {
     'jdk.tls.namedGroups': options.groups?.join(),
     'jdk.tls.server.SignatureSchemes': options.signatureSchemes?.join(),
   }).flatMap(([name, value]) => (value === undefined ? [] : `-D${name}=${value}`));
-  const suites = options.suites ?? SUITES.filter(jsseSpeaks).map(({ name }) => name);
+  const suites = options.suites ?? [...TLS13_SUITES, ...SUITES.filter(jsseSpeaks)].map(({ name }) => name);
   const env = { ...peerEnvironment(pki, options), PEER_SUITES: suites.map(jsseName).join() };
   return launchServer('java', [...QUICK_START, ...properties, '-cp', folder, 'JsseEcho'], env);
 }

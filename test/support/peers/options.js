@@ -2,7 +2,7 @@
 import { createPrivateKey } from 'node:crypto';
 import { suiteNamed } from './suites.js';
 
-export const VERSIONS = { TLSv1: 0x0301, 'TLSv1.1': 0x0302, 'TLSv1.2': 0x0303 };
+export const VERSIONS = { TLSv1: 0x0301, 'TLSv1.1': 0x0302, 'TLSv1.2': 0x0303, 'TLSv1.3': 0x0304 };
 export const GROUPS = { x25519: 29, secp256r1: 23, secp384r1: 24, secp521r1: 25 };
 
 const COMMON = ['suites', 'minVersion', 'maxVersion', 'groups', 'alpn', 'clientAuth', 'sessionCache'];
@@ -11,8 +11,8 @@ const COMMON = ['suites', 'minVersion', 'maxVersion', 'groups', 'alpn', 'clientA
  * Fills in the defaults, and throws for an option that this peer cannot honour.
  *
  * Every peer takes:
- * - `suites`, `groups`: IANA names, in the server's order. By default, all that it has.
- * - `minVersion`, `maxVersion`: 'TLSv1', 'TLSv1.1' or 'TLSv1.2', which is the default for both.
+ * - `suites` (those before TLS 1.3), `groups`: IANA names, in the server's order. By default, all that it has.
+ * - `minVersion`, `maxVersion`: from 'TLSv1' to 'TLSv1.3', where the peer has it. Both are 'TLSv1.2' by default.
  * - `alpn`: protocol names.
  * - `clientAuth: { ca, optional }`: asks for a client certificate under the PEM `ca`, and needs one unless `optional`.
  * - `sessionCache`: resumption by ID; on by default.
