@@ -11,6 +11,7 @@ import { targetsWith } from '../../tools/fuzz/targets/index.js';
 import { der, toPem } from '../support/pki.js';
 import { prepare, trustIn } from '../support/scripted/connect.js';
 import { playBack } from '../support/scripted/recording.js';
+import { modern } from '../support/scripted/tls13/connect.js';
 import { bytes, record, TLS12 } from '../support/scripted/wire.js';
 import { holds } from './holds.js';
 
@@ -57,14 +58,14 @@ describe('input made from nothing is refused with a TlsError', () => {
     holds(200, files, async (input) => expect(await outcomeOf(() => parse(input))).not.toBe('ok')),
   );
 
-  test('by the engine', () => {
+  test.each([{}, modern()])('by the engine (%#)', (scenario) => {
     const records = fc.array(
       fc
         .tuple(fc.integer({ min: 19, max: 24 }), fc.uint8Array())
         .map(([type, content]) => record(type, TLS12, content)),
     );
     return holds(200, records, fc.uint8Array(), async (start, rest) => {
-      const { engine } = await playBack(prepare().engine, bytes(...start, rest));
+      const { engine } = await playBack(prepare(scenario).engine, bytes(...start, rest));
       expect(outcomeOfEngine(engine)).not.toBe('ok');
     });
   });
@@ -85,7 +86,7 @@ describe("the fuzzer's targets find nothing in a short run, and end in more than
   test.each(Object.keys(TARGETS))('%s', async (name) => {
     const { make, check } = TARGETS[name];
     const outcomes = new Set();
-    await holds(runs[name], fc.noShrink(fc.noBias(fc.nat())), async (seed) =>
+    await holds(runs[name] ?? 80, fc.noShrink(fc.noBias(fc.nat())), async (seed) =>
       outcomes.add(await check(make(new Dice(seed)))),
     );
     expect(outcomes.size).toBeGreaterThan(1);

@@ -29,6 +29,11 @@ export class Dice {
     return this.below(count) === 0;
   }
 
+  /** The value one time in `odds`, and otherwise undefined. */
+  maybe(value, odds = 3) {
+    return this.oneIn(odds) ? value : undefined;
+  }
+
   pick(items) {
     return items[this.below(items.length)];
   }

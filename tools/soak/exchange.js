@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { SSLClient, StreamClient, TlsError, WebSocketClient } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
+import { modernProfile } from 'bruin-tls/tls13';
 import { WebSocket } from 'ws';
 import { socketStreams } from '../../test/support/socket-streams.js';
 import { planFor } from './relay.js';
@@ -14,12 +15,22 @@ const PATIENT_MS = 120_000;
 /** What a cut or a stall may cause. Anything else, such as BAD_MAC, means that bytes were mixed up. */
 const EXCUSED = ['TRUNCATED', 'IO', 'TIMEOUT', 'ABORTED'];
 
+/** Half of the connections use each version. A hello with the hybrid share spans packets. */
+function versionOptions(random) {
+  const cipher = `${random.pick(['AES_128_GCM', 'CHACHA20_POLY1305'])}_SHA256`;
+  if (random.chance(50)) return { cipherSuites: [`TLS_ECDHE_RSA_WITH_${cipher}`], falseStart: random.chance(30) };
+  // The server lacks the hybrid group unless Node is 24 or later, so the last of these causes a retry.
+  const groups = random.pick([undefined, ['x25519'], ['x25519'], ['X25519MLKEM768', 'secp256r1']]);
+  return { profile: modernProfile, cipherSuites: [`TLS_${cipher}`], groups };
+}
+
 async function send(tls, bytes, random) {
   for (let at = 0; at < bytes.length; ) {
     const piece = Buffer.from(bytes.subarray(at, at + 1 + random.below(random.pick([10, 3_000, 100_000]))));
     await tls.write(piece);
     at += piece.fill(0).length;
     if (random.chance(20)) await tls.flush();
+    if (tls.info.version === 'TLSv1.3' && random.chance(10)) await tls.keyUpdate();
   }
   await tls.flush();
 }
@@ -34,7 +45,7 @@ async function receive(tls, bytes, random, signal) {
   }
 }
 
-/** Gives `'full'`, `'resumed'` or the code of an excused failure, and throws for anything else. */
+/** Gives the version with `full` or `resumed`, or the code of an excused failure, and throws for anything else. */
 export async function exchange(number, { seed, port, url, options }) {
   const { length, fault } = planFor(seed, number);
   const random = seeded(seed, number, 'client');
@@ -47,7 +58,7 @@ export async function exchange(number, { seed, port, url, options }) {
   const tls = new SSLClient(transport, {
     ...options,
     sessionCache: random.chance(50) ? options.sessionCache : 0,
-    cipherSuites: [`TLS_ECDHE_RSA_WITH_${random.pick(['AES_128_GCM', 'CHACHA20_POLY1305'])}_SHA256`],
+    ...versionOptions(random),
     timeoutMs: stalls ? STALL_MS : PATIENT_MS,
   });
   const bytes = random.bytes(length);
@@ -67,7 +78,7 @@ export async function exchange(number, { seed, port, url, options }) {
       await tls.end();
       assert.equal(await tls.read(), null);
     }
-    return tls.info.resumed ? 'resumed' : 'full';
+    return `${tls.info.version} ${tls.info.resumed ? 'resumed' : 'full'}`;
   } catch (error) {
     if (fault && error instanceof TlsError && EXCUSED.includes(error.code)) return error.code;
     throw error;

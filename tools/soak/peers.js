@@ -5,7 +5,7 @@ import { startTunnel } from '../../test/support/tunnel.js';
 import { startRelay } from './relay.js';
 
 const pki = makePki({ keys: 'rsa' });
-const server = await startNodeServer(pki, { allowHalfOpen: true, noDelay: true });
+const server = await startNodeServer(pki, { maxVersion: 'TLSv1.3', allowHalfOpen: true, noDelay: true });
 const relay = await startRelay(process.argv[2], server.port);
 const tunnel = await startTunnel(relay.port);
 process.send({ ca: pki.ca, port: relay.port, url: tunnel.url });

@@ -12,7 +12,7 @@ export function planFor(seed, number) {
   const fault = random.chance(30) && {
     kind: random.pick(['end', 'reset', 'stall']),
     direction: random.pick(['up', 'down']),
-    at: random.below(random.chance(50) ? 1_200 : length + 1_200),
+    at: random.below(random.chance(50) ? 2_500 : length + 2_500),
   };
   return { length, fault, longestPiece: random.pick([length < 5_000 ? 64 : 1_500, 4_000, 65_536]) };
 }

@@ -114,9 +114,7 @@ describe('with many records in flight', () => {
     async (connect) => {
       const link = await inPlace(connect, { echo: true });
       for (const [index, part] of parts.entries()) {
-        for (let rest = part; rest.length > 0; await (rest.length > 0 && link.run()))
-          rest = rest.subarray(link.engine.queueData(rest));
-        link.engine.flush();
+        link.queue(part).pump();
         if (index % 4 === 0) link.engine.keyUpdate();
         if (index % 7 === 0) link.server.sendKeyUpdate(1);
         link.pump();

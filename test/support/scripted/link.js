@@ -36,8 +36,13 @@ export class Link {
 
   /** The client writes and flushes, as soon as it can. */
   write(data) {
+    return this.queue(data).run();
+  }
+
+  /** The same, once something moves the bytes. */
+  queue(data) {
     this.#unwritten = bytes(this.#unwritten, data);
-    return this.run();
+    return this;
   }
 
   /** The server takes these steps, and the client reacts. */

@@ -2,6 +2,7 @@ import { derTarget, x509 } from './certificates.js';
 import { pem, pkcs12, privateKeys } from './key-files.js';
 import { server } from './server.js';
 import { sessions } from './sessions.js';
+import { tls13 } from './tls13.js';
 import { transcripts } from './transcripts.js';
 
 /**
@@ -11,6 +12,7 @@ import { transcripts } from './transcripts.js';
 export const targetsWith = (DerReader) => ({
   transcripts,
   server,
+  tls13,
   der: derTarget(DerReader),
   x509,
   pem,

@@ -4,6 +4,7 @@ import { createHash } from 'node:crypto';
 import { Session } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { connect, OLD } from '../../../test/support/scripted/connect.js';
+import { modern } from '../../../test/support/scripted/tls13/connect.js';
 import { bytes } from '../../../test/support/scripted/wire.js';
 import { Dice } from '../dice.js';
 import { mutateBytes, mutateVectors, repeatedly } from '../mutate.js';
@@ -15,6 +16,12 @@ const client = { ...OLD, crypto: nodeCrypto, now: () => NOW };
 const SCENARIOS = [
   { pki: PKIS.ec, client },
   { pki: PKIS.rsa, client: { ...client, maxFragmentLength: 1024 }, tickets: true, version: 'TLSv1' },
+  modern({
+    pki: PKIS.ec,
+    client: { crypto: nodeCrypto, now: () => NOW, requestOCSP: true },
+    tickets: 1,
+    staple: 'a response',
+  }),
 ].map((scenario) => ({ ...scenario, sessions: new Map() }));
 
 const stored = await Promise.all(
