@@ -7,7 +7,7 @@ import { peerOptions } from './options.js';
 import { launch } from './process.js';
 import { SUITES, suiteNamed } from './suites.js';
 
-const EXTRAS = ['tickets', 'encryptThenMac', 'signatureSchemes', 'clientSchemes'];
+const EXTRAS = ['tickets', 'encryptThenMac', 'signatureSchemes', 'clientSchemes', 'staple'];
 
 // s_server copies the connection to its output and its input to the connection, so one FIFO as both makes it echo.
 // It does not watch its parent, so the shell stays to end it when our pipe closes.
@@ -62,6 +62,7 @@ export async function startOpenssl(pki, given = {}) {
     groups: opensslGroups(options.groups),
     sigalgs: opensslSchemes(options.signatureSchemes),
     client_sigalgs: opensslSchemes(options.clientSchemes),
+    status_file: options.staple && file('staple.der', options.staple),
     alpn: options.alpn?.join(),
     no_ticket: !options.tickets,
     no_cache: !options.sessionCache,
@@ -77,17 +78,20 @@ export async function startOpenssl(pki, given = {}) {
     .filter(([, value]) => value)
     .flatMap(([name, value]) => (value === true ? `-${name}` : [`-${name}`, value]));
   const server = launch('sh', ['-c', SUPERVISOR, 'sh', join(folder, 'echo'), ...args]);
+  const remove = () => rmSync(folder, { recursive: true, force: true });
+  const close = () => server.close().then(remove);
   try {
     const [, pid] = await server.waitFor(/^pid (\d+)\n/m);
     while (existsSync(`/proc/${pid}`)) {
       const port = listeningPort(pid);
-      if (port) return { ...server, port };
+      if (port) return { ...server, port, close };
       await sleep(5);
     }
-    await server.close();
+    await close();
     throw new Error(`openssl s_server did not start:\n${server.output()}`);
   } finally {
-    rmSync(folder, { recursive: true });
+    // It reads a staple again at each handshake, and its other files only at the start.
+    if (!options.staple) remove();
   }
 }
 

@@ -21,6 +21,7 @@ const COMMON = ['suites', 'minVersion', 'maxVersion', 'groups', 'alpn', 'clientA
  * - `tickets`, `encryptThenMac`, `extendedMasterSecret`: on by default where the peer has them.
  * - `signatureSchemes`: IANA names, for the server's own signature. JSSE asks the client for the same ones.
  * - `clientSchemes`: IANA names, for the CertificateRequest.
+ * - `staple`: an OCSP response, as DER.
  * - `renegotiateAfter`: asks to renegotiate once that many bytes have come. `clientAuth` then counts from there on.
  */
 export function peerOptions(peer, options, extras) {
