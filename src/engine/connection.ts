@@ -320,7 +320,7 @@ export class Connection {
     const phase = step ? 'handshake' : closed || error.phase === 'close' ? 'close' : 'data';
     const alert = error.code === 'RECV_FATAL_ALERT' ? error.alert : this.#sendFatalAlert(error);
     if (alert?.direction !== 'sent') this.writer.abandon();
-    if (alert ?? alertFor(error.code)) for (const session of this.#sessions) session.revoke();
+    if (alert ?? alertFor(error)) for (const session of this.#sessions) session.revoke();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
     const message = sentences(error.message, hungUp && causeOfHangUp(this.#circumstances));
     const details = { phase, step, alert, cause: error.cause, kind: error.kind } as const;
@@ -412,8 +412,8 @@ export class Connection {
     };
   }
 
-  #sendFatalAlert({ code }: TlsError): Alert | undefined {
-    const name = alertFor(code);
+  #sendFatalAlert(error: TlsError): Alert | undefined {
+    const name = alertFor(error, this.#channel.strict);
     if (!name || this.writer.closed || !this.writer.started) return undefined;
     try {
       this.writer.dropData();

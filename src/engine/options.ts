@@ -39,9 +39,9 @@ export interface EngineOptions<V extends Modern = never> {
   /** `modernProfile` adds TLS 1.3. `fullProfile` adds suites, and makes old versions available. Give one, or both. */
   profile?: Profile<V> | readonly Profile<V>[] | undefined;
   /** `'TLSv1.2'` by default, in every profile. */
-  minVersion?: VersionName | V | undefined;
+  minVersion?: VersionName | NoInfer<V> | undefined;
   /** `'TLSv1.3'` by default with `modernProfile`, and otherwise `'TLSv1.2'`. */
-  maxVersion?: VersionName | V | undefined;
+  maxVersion?: VersionName | NoInfer<V> | undefined;
   /** Under TLS 1.2 with ECDHE and an AEAD, send data right behind our Finished (RFC 7918). Off by default. */
   falseStart?: boolean | undefined;
   /** Accept SHA-1 signatures, in certificates and in a TLS 1.2 handshake. Off by default. */

@@ -90,7 +90,19 @@ export const CODES = {
 
 export type TlsErrorCode = keyof typeof CODES;
 
-export function alertFor(code: TlsErrorCode): AlertName | undefined {
+/** The causes within a code that have an alert of their own. */
+const KINDS: Readonly<Record<string, AlertName>> = {
+  // RFC 6066 §8 and RFC 7633 §4.3.3.
+  badStaple: 'bad_certificate_status_response',
+  mustStaple: 'bad_certificate_status_response',
+};
+
+export function alertFor(
+  { code, kind = '' }: { code: TlsErrorCode; kind?: string | undefined },
+  tls13 = false,
+): AlertName | undefined {
+  // RFC 9846 §4.5.1.3.
+  if (tls13 && (kind === 'md5' || kind === 'sha1')) return 'bad_certificate';
   const row: readonly [number, AlertName?] = CODES[code];
-  return row[1];
+  return KINDS[kind] ?? row[1];
 }

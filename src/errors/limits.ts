@@ -12,6 +12,8 @@ export const MAX_WARNINGS = 8;
 export const MAX_HELLO_REQUESTS = 8;
 /** ChangeCipherSpec records that a TLS 1.3 handshake drops. A server sends one, for the sake of middleboxes. */
 export const MAX_DUMMY_CHANGE_CIPHER_SPECS = 4;
+/** Bytes in the cookie of a HelloRetryRequest, so that it fits a ClientHello. Real ones have a few hundred. */
+export const MAX_COOKIE = 16_384;
 /** TLS 1.3 tickets with no data between them. Servers send one or two. */
 export const MAX_TICKETS_IN_A_ROW = 32;
 /** KeyUpdate messages with no data between them. */

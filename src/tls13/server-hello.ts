@@ -7,6 +7,7 @@ import type { ExtensionName } from '../engine/handshake/extensions.ts';
 import { receiveServerHello, sendClientHello } from '../engine/handshake/hellos.ts';
 import { sharedSecret } from '../engine/handshake/key-shares.ts';
 import type { Group } from '../engine/profile.ts';
+import { MAX_COOKIE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Tls13Handshake } from './context.ts';
 import { Secret } from './key-schedule.ts';
@@ -36,6 +37,12 @@ export function* retry(handshake: Tls13Handshake, first: Hellos, beforeHello: ()
   const { extensions, version } = first.hello;
   checkEcho(first, 'HelloRetryRequest', ['supported_versions', 'cookie', 'key_share']);
   const cookie = extensions.read('cookie', (reader) => reader.vector(2, 1));
+  if (cookie && cookie.length > MAX_COOKIE) {
+    throw new TlsError(
+      'LIMIT_EXCEEDED',
+      `The server's cookie has ${cookie.length} bytes, and the limit is ${MAX_COOKIE}`,
+    );
+  }
   const group = extensions.read('key_share', (reader) => checkRetryGroup(handshake, first.keys, reader.uint(2)));
   if (!cookie && !group) throw new TlsError('ILLEGAL_VALUE', 'The server asked for a retry that would change nothing');
   channel.expectBoundary('ServerHello');

@@ -26,7 +26,7 @@ export function readChain(reader: Reader, readRest?: (entry: Reader, index: numb
 
 /** RFC 6066 §8. */
 export function readStaple(reader: Reader): Uint8Array {
-  if (reader.uint(1) !== OCSP) throw reader.malformed('its status is not of the type OCSP');
+  if (reader.uint(1) !== OCSP) throw new TlsError('ILLEGAL_VALUE', "The server's certificate status is not OCSP");
   return reader.vector(3, 1);
 }
 

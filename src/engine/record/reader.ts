@@ -163,6 +163,10 @@ export class RecordReader {
     }
     const overhead = cipher?.maxOverhead ?? 0;
     if (left > MAX_FRAGMENT + overhead) throw tooLong(left, MAX_FRAGMENT + overhead);
+    // RFC 6066 §4: a record that is too long is not even opened. Only data is held to that: see `#check`.
+    if (cipher && !cipher.unwrap && type === APPLICATION_DATA && left > this.fragmentLength + overhead) {
+      throw this.#overFragmentLength(left - overhead);
+    }
     // A hidden type may be the handshake's, which no server cuts to fit a buffer that it was not told of.
     if (cipher && !cipher.unwrap && left > this.#bufferSize + overhead) {
       throw this.#tooLarge(Math.min(MAX_FRAGMENT, left - Math.min(cipher.sealedLength(0), overhead)));
@@ -228,14 +232,14 @@ export class RecordReader {
     if (length > MAX_FRAGMENT) throw tooLong(length, MAX_FRAGMENT);
     if (record.type !== APPLICATION_DATA) return record;
     // RFC 6066 §4. Only data is held to it, because Mbed TLS does not fragment its handshake.
-    if (length > this.fragmentLength) {
-      throw new TlsError(
-        'TOO_LARGE',
-        `The server agreed to records of ${this.fragmentLength} bytes, and sent one that needs ${length}`,
-      );
-    }
+    if (length > this.fragmentLength) throw this.#overFragmentLength(length);
     if (cipher.unwrap && record.content.length > this.#bufferSize) throw this.#tooLarge(record.content.length);
     return record;
+  }
+
+  #overFragmentLength(needed: number): TlsError {
+    const message = `The server agreed to records of ${this.fragmentLength} bytes, and sent one that needs ${needed}`;
+    return new TlsError('TOO_LARGE', message);
   }
 
   #tooLarge(needed: number): TlsError {

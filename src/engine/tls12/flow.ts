@@ -48,6 +48,7 @@ export function* resumed(handshake: Tls12Handshake, resumable: Resumable): Step<
 
   const ticket = yield* receiveTicket(handshake);
   const server = yield* receiveFinished(handshake, secrets);
+  handshake.channel.expectBoundary('Finished');
 
   const client = sendFinished(handshake, secrets);
 
@@ -80,12 +81,7 @@ function* receiveFinished(handshake: Tls12Handshake, { prf, serverCipher }: Secr
   yield* channel.receiveChangeCipherSpec();
   channel.readWith(serverCipher, 'ChangeCipherSpec');
   const expected = prf('server finished', transcriptHash(handshake), VERIFY_DATA_LENGTH);
-  const verified = checkFinished(
-    yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)),
-    expected,
-  );
-  channel.expectBoundary('Finished');
-  return verified;
+  return checkFinished(yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)), expected);
 }
 
 /** RFC 7918 §5: until the server's Finished, an attacker may have chosen the terms, so they must all be strong. */

@@ -3,6 +3,8 @@ import { MAX_FRAGMENT } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import type { ClientHello, Handshake, ServerHello } from '../handshake/context.ts';
 import type { ExtensionName, Extensions } from '../handshake/extensions.ts';
+import { newestVersion } from '../handshake/hellos.ts';
+import { TLS_1_2_ID } from '../profile.ts';
 import type { Session } from '../session.ts';
 import type { Chosen, Previous, Tls12Suite, Tls12Version } from './context.ts';
 import { UNCOMPRESSED_POINTS } from './offer.ts';
@@ -31,6 +33,7 @@ export function readChoices(
   const [version, suite] = [common.version as Tls12Version, common.suite as Tls12Suite];
   const resumed = sessionId.length > 0 && equalBytes(sessionId, sent.sessionId);
   if (resumed && !session) throw new TlsError('ILLEGAL_VALUE', 'The server resumed a session that was not offered');
+  if (newestVersion(terms) > TLS_1_2_ID) extensions.allowOnly('ServerHello', [...ANSWERS, 'supported_groups']);
   // No server should send supported_groups either, but real ones do, and it changes nothing.
   extensions.answerOnly((name) => name === 'supported_groups' || (ANSWERS.includes(name) && sent.extensions[name]));
   extensions.flag('server_name', 'BAD_SNI');
