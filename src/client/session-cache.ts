@@ -99,7 +99,9 @@ export class SessionCache {
   /** @internal The session for a new connection. Connections that start together get different tickets. */
   lookUp(host: string, port: number, serverName: string, takesTickets: boolean): Session | undefined {
     const sessions = this.#entries.get(keyOf(host, port, serverName))?.sessions ?? [];
-    const session = sessions.findLast(({ usable, singleUse }) => usable && (takesTickets || !singleUse));
+    const newest = (ticket: boolean): Session | undefined =>
+      sessions.findLast(({ usable, singleUse }) => usable && singleUse === ticket);
+    const session = (takesTickets ? newest(true) : undefined) ?? newest(false);
     // It is used up only if the connection gets to offer it, so until then it waits behind the others.
     if (session?.singleUse) sessions.unshift(...sessions.splice(sessions.indexOf(session), 1));
     return session;

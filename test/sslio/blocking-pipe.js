@@ -47,12 +47,13 @@ export async function startBlockingServer({ cert, key }) {
 if (!isMainThread && workerData?.blockingServer) {
   const handlers = {
     echo: (socket) => socket.pipe(socket),
-    close: (socket) => socket.end('hello'),
+    // Under TLS 1.3, node:tls sends no close_notify for an end() in this very callback.
+    close: (socket) => setImmediate(() => socket.end('hello')),
     cut: (socket) => socket.write('hello', () => socket.destroy()),
   };
   const ports = {};
   for (const [mode, onConnection] of Object.entries(handlers)) {
-    ports[mode] = (await startNodeServer(workerData.blockingServer, { onConnection })).port;
+    ports[mode] = (await startNodeServer(workerData.blockingServer, { onConnection, maxVersion: 'TLSv1.3' })).port;
   }
   parentPort.on('message', ({ mode, port, posted }) => {
     const post = (message) => {

@@ -1,6 +1,7 @@
 // Each line of the callback contract, for both classes, against node:tls through calls that block.
 import { randomBytes } from 'node:crypto';
 import { AsyncSslIo, ClientEngine, SslIo } from 'bruin-tls';
+import { modernProfile } from 'bruin-tls/tls13';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { digest, failure, pki, promisingCrypto, recordTypes, text, trust } from '../client/rig.js';
 import { startBlockingServer } from './blocking-pipe.js';
@@ -205,5 +206,38 @@ describe('SslIo cannot wait', () => {
     low.read = () => Promise.reject(new Error('late'));
     expect(io.flush()).toBe(-1);
     expect(engine.lastError.message).toMatch(/lowRead.*AsyncSslIo/);
+  });
+});
+
+describe('under TLS 1.3', () => {
+  test('SslIo echoes, updates its keys, takes a ticket and closes, with no promise', () => {
+    const { io, engine } = setUp(SslIo, { profile: modernProfile });
+    const bytes = randomBytes(100_000);
+    for (let round = 0; round < 2; round++) {
+      const echo = new Uint8Array(bytes.length);
+      expect([io.writeAll(bytes), io.readAll(echo), digest(echo)]).toEqual([0, 0, digest(bytes)]);
+      engine.keyUpdate();
+    }
+    expect([engine.info.version, engine.session.serverName, io.close()]).toEqual(['TLSv1.3', 'localhost', true]);
+  });
+
+  test('AsyncSslIo does so with a provider of promises', async () => {
+    const { io, engine } = setUp(AsyncSslIo, { profile: modernProfile, crypto: promisingCrypto() });
+    await expectEcho(io, randomBytes(100_000));
+    engine.keyUpdate();
+    await expectEcho(io, randomBytes(100_000));
+    expect([engine.info.version, engine.session.serverName, await io.close()]).toEqual(['TLSv1.3', 'localhost', true]);
+  });
+
+  test.each([
+    ['close', false, undefined, -1],
+    ['close', true, undefined, 0],
+    ['cut', true, 'IO', -1],
+  ])("after the server's %s, with halfOpen %s, the data comes before -1", (mode, halfOpen, code, written) => {
+    const { io, engine } = setUp(SslIo, { mode, profile: modernProfile });
+    engine.halfOpen = halfOpen;
+    const dst = new Uint8Array(5);
+    expect([io.readAll(dst), text(dst), io.read(dst), engine.lastError?.code]).toEqual([0, 'hello', -1, code]);
+    expect([io.writeAll(hello), io.close()]).toEqual([written, code === undefined]);
   });
 });
