@@ -87,7 +87,7 @@ function fromLookup(lookup: CrlLookup): CrlSource {
       const what = `The lookup of the CRLs of ${quoted(subject)} failed`;
       const message =
         cause instanceof TlsError ? `${what}: ${cause.message}` : asTlsError(cause, 'INTERNAL', what).message;
-      throw new TlsError('X509_REVOCATION_UNKNOWN', message, { kind: 'crlLookup' as never, cause });
+      throw new TlsError('X509_REVOCATION_UNKNOWN', message, { kind: 'crlLookup', cause });
     }
   };
 }

@@ -144,7 +144,7 @@ export function* crlStatus(
     if ((thrown as TlsError).code === 'X509_REVOCATION_UNKNOWN') throw thrown;
     const what = `The distribution points or the CRL entry of the certificate ${quoted(certificate.subject)}`;
     throw new TlsError('X509_REVOCATION_UNKNOWN', `${what} cannot be read. ${messageOf(thrown)}`, {
-      kind: 'crlScope' as never,
+      kind: 'crlScope',
     });
   }
 }

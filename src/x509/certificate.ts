@@ -126,8 +126,10 @@ export class Certificate {
     try {
       part ??= read();
     } catch (error) {
-      const { code, message } = error as TlsError;
-      part = new TlsError(code, `The ${name} of the certificate ${quoted(this.subject)} cannot be used. ${message}`);
+      const { code, message, kind } = error as TlsError;
+      part = new TlsError(code, `The ${name} of the certificate ${quoted(this.subject)} cannot be used. ${message}`, {
+        kind,
+      });
     }
     this.#parts.set(name, part);
     if (part instanceof TlsError) throw part;

@@ -23,7 +23,7 @@ export interface PathContext {
 }
 
 export function refusal(code: TlsError['code'], { subject }: Issuer, why: string, kind?: string): TlsError {
-  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`, { kind: kind as never });
+  return new TlsError(code, `The certificate ${quoted(subject)} ${why}`, { kind });
 }
 
 export function checkDates(certificate: Certificate, now: number): void {

@@ -99,7 +99,7 @@ export function mayUse(pssOnly: IssuerKey['pssOnly'], algorithm: SignatureAlgori
  */
 export function keyFits(
   key: PublicKey,
-  { keyType, algorithm, pssKey }: SignatureScheme & { readonly pssKey?: boolean },
+  { keyType, algorithm, pssKey }: SignatureScheme,
   pssOnly?: IssuerKey['pssOnly'],
 ): boolean {
   if (key.type !== keyType || !pssKey !== !pssOnly || !mayUse(pssOnly, algorithm)) return false;

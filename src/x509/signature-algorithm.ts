@@ -30,8 +30,10 @@ const ALGORITHMS: Readonly<Record<string, SignatureAlgorithm>> = {
 
 export type PssAlgorithm = Extract<SignatureAlgorithm, { type: 'rsa-pss' }>;
 
-function unsupported(what: string): TlsError {
-  return new TlsError('X509_UNSUPPORTED', `The signature algorithm ${what} is not supported. Reissue with SHA-256`);
+function unsupported(what: string, kind?: string): TlsError {
+  return new TlsError('X509_UNSUPPORTED', `The signature algorithm ${what} is not supported. Reissue with SHA-256`, {
+    kind,
+  });
 }
 
 /** RFC 4055 §2.1 and §5: parameters that are NULL may also be left out. */
@@ -68,7 +70,7 @@ function readSignatureAlgorithm(outer: DerReader): SignatureAlgorithm {
     const oid = reader.oid();
     if (oid === RSA_PSS) return readPssParameters(reader);
     const algorithm = ALGORITHMS[oid];
-    if (!algorithm) throw unsupported(oid === '1.2.840.113549.1.1.4' ? 'MD5 with RSA' : oid);
+    if (!algorithm) throw oid === '1.2.840.113549.1.1.4' ? unsupported('MD5 with RSA', 'md5') : unsupported(oid);
     // RFC 5758 §3.2 forbids the NULL for ECDSA, but older Java wrote it.
     if (algorithm.type !== 'ed25519') skipNull(reader);
     return algorithm;

@@ -22,7 +22,7 @@ export function prepareCheck(
     throw new TlsError(
       'X509_UNSUPPORTED',
       `${what()} is signed with SHA-1. Reissue it with SHA-256, or set \`allowSha1\``,
-      { kind: 'sha1' as never },
+      { kind: 'sha1' },
     );
   }
   checkKeySize(key, policy.minRsaBits, () => `The CA ${quoted(subject)}`);

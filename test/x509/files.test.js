@@ -73,6 +73,33 @@ describe.skipIf(missing('openssl', findProgram('openssl')))('a file that OpenSSL
     },
   );
 
+  describe('as a PKCS#7 bundle', () => {
+    const middle = makeCa('Middle', root);
+    writeFileSync(join(cwd, 'both.pem'), middle.pem + root.pem);
+    const bundle = (flags = '') => openssl(`crl2pkcs7 -nocrl -certfile both.pem${flags}`);
+    const signed = 'cms -sign -in key.pem -signer root.pem -inkey key.pem -nocerts -certfile both.pem';
+
+    test.each([
+      ['PEM', () => bundle()],
+      ['DER', () => bundle(' -outform DER')],
+      ['bare base64', () => bundle(' -outform DER').toString('base64')],
+      ['the label CERTIFICATE', () => bundle().toString().replaceAll('PKCS7', 'CERTIFICATE')],
+      ['the label PKCS #7 SIGNED DATA', () => bundle().toString().replaceAll('PKCS7', 'PKCS #7 SIGNED DATA')],
+      ['a signed message in BER', () => openssl(`${signed} -stream -nodetach -outform DER`)],
+    ])('loads in %s', async (_, make) => {
+      const file = make();
+      expect(readCertificates(file)).toEqual(expect.arrayContaining([middle.der, root.der]));
+      expect(await verdict([leaf], trustAnchors(file))).toBe('ok');
+      expect(await verdict([makeLeaf(middle)], trustAnchors(root.pem, { intermediates: file }))).toBe('ok');
+      expect(loadIdentity({ cert: file, key: middle.keyPem }).chain).toEqual([middle.der, root.der]);
+    });
+
+    test('says so where it is damaged', () => {
+      const cut = toPem('PKCS7', bundle(' -outform DER').subarray(0, -30));
+      expect(() => trustAnchors(cut)).toThrow(isInstead('a PKCS#7 bundle that is damaged or cut short'));
+    });
+  });
+
   test('by `pkcs12` is known also with a length that BER has padded', () => {
     const file = openssl('pkcs12 -export -in root.pem -inkey key.pem -passout pass:x');
     const padded = Buffer.concat([Buffer.of(0x30, 0x84, 0, 0), file.subarray(2)]);

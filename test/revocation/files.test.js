@@ -1,0 +1,146 @@
+import { spawnSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { revocation } from 'bruin-tls/revocation';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { readCrlFile } from '../../src/revocation/crl-file.ts';
+import { MAX_CRL_ENTRIES, MAX_CRL_FILE } from '../../src/revocation/limits.ts';
+import { SerialIndex } from '../../src/revocation/serial-index.ts';
+import { der, sequence, toPem } from '../support/pki.js';
+import { childrenOf, failure } from '../x509/chains.js';
+import { issuer, leaf, outcome, root } from './outcome.js';
+import { entry, makeCrl } from './statements.js';
+
+/** Entries with random serial numbers of 16 bytes and a reason, as public CAs write them. */
+function manyEntries(count) {
+  const one = entry(der(2, Buffer.alloc(16, 1)), { reason: 'keyCompromise' });
+  const [all, random] = [Buffer.alloc(one.length * count, one), randomBytes(15 * count)];
+  for (let i = 0; i < count; i++) random.copy(all, i * one.length + 5, i * 15, i * 15 + 15);
+  return all;
+}
+
+const pem = (crl) => toPem('X509 CRL', crl);
+const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
+
+describe.each([1, 5000])('two CRLs, one with %i entries', (count) => {
+  const [first, second] = [makeCrl(root), makeCrl(issuer, [manyEntries(count), leaf])];
+  const text = pem(first) + pem(second);
+  const crlf = text.replaceAll('\n', '\r\n');
+
+  test.each([
+    ['PEM', text],
+    ['PEM as bytes', Buffer.from(text)],
+    ['DER, one after the other', Buffer.concat([first, second])],
+    [
+      'an ArrayBuffer and DER with a line end',
+      [Uint8Array.from(first).buffer, Buffer.concat([second, Buffer.from('\r\n')])],
+    ],
+    ['CRLF with a byte-order mark', Buffer.from(`\ufeff${crlf}`)],
+    ['UTF-16LE', utf16(crlf)],
+    ['UTF-16BE', utf16(crlf).swap16()],
+    ['one line', text.replaceAll('\n', '')],
+    ['lines of 63', text.replace(/^[^-]+/gm, (body) => body.replaceAll('\n', '').replace(/.{1,63}/g, '$&\n'))],
+    ['JSON', JSON.stringify(text)],
+    ['bare base64', [first, second].map((crl) => crl.toString('base64'))],
+    ['PEM among text, a certificate and a key', `Revoked:\n${root.pem}${text}${root.keyPem}`],
+    ['the label CRL', text.replaceAll('X509 CRL', 'CRL')],
+    ['DER after a certificate', Buffer.concat([root.der, first, second])],
+  ])('load as %s', async (_, crls) => {
+    const status = revocation({ crls });
+    expect(await outcome({ revocation: status })).toBe('revoked');
+    expect(await outcome({ revocation: status, chain: [issuer], serverName: null })).toBe('ok');
+  });
+
+  test.each([
+    ['DER that is cut short', second.subarray(0, -9), /cut short/],
+    ['PEM that is cut short', text.slice(0, -200), /cut short/],
+    ['PEM that lacks a line', pem(first) + pem(second).replace(/\n.{64}\n(?=.{64}\n.{1,64}\n-)/, '\n'), /cut short/],
+    [
+      'a second CRL that is malformed',
+      Buffer.concat([second, sequence(...childrenOf(first).slice(0, 2))]),
+      /CRL 2 of the file's 2/,
+    ],
+  ])('%s is refused whole', (_, crls, message) =>
+    expect(() => revocation({ crls })).toThrow(failure('BAD_PEM', message)),
+  );
+
+  test('share no memory with the input', async () => {
+    const crls = Buffer.from(second);
+    const status = revocation({ crls });
+    crls.fill(0);
+    expect(await outcome({ revocation: status })).toBe('revoked');
+  });
+});
+
+test.each([
+  [root.pem, /Expected a CRL, but found a certificate/],
+  [root.der, /Expected a CRL, but found a certificate/],
+  [root.keyPem, /found a private key/],
+  ['', /empty/],
+  ['/etc/ssl/ca.crl', /file's path/],
+])('what is no CRL is named (%#)', (crls, message) => {
+  expect(() => revocation({ crls })).toThrow(failure('BAD_PEM', message));
+});
+
+test('the limits', () => {
+  expect(() => revocation({ crls: new Uint8Array(MAX_CRL_FILE + 1) })).toThrow(failure('X509_LIMIT_EXCEEDED'));
+  const serial = Uint8Array.of(1);
+  const overfill = (add) => {
+    for (let i = 0; i <= MAX_CRL_ENTRIES; i++) add(serial, i);
+  };
+  expect(() => new SerialIndex(overfill)).toThrow(failure('X509_LIMIT_EXCEEDED', /entries/));
+});
+
+test('every entry is found, and no serial number that only shares its bucket', () => {
+  // Among 24-bit buckets, 20,000 entries collide a dozen times with each other, and two dozen with 20,000 strangers.
+  const [listed, strangers] = [1, 2].map(() => childrenOf(sequence(manyEntries(20_000))));
+  const [crl] = readCrlFile(makeCrl(issuer, listed));
+  const found = (entries) => entries.filter((each) => crl.find(each.subarray(4, 20))).length;
+  expect([found(listed), found(strangers)]).toEqual([20_000, 0]);
+});
+
+// Processor time, in a process of its own, so that a busy machine changes little.
+const MEASURE = `
+  import { readFileSync } from 'node:fs';
+  import { readCrlFile } from './src/revocation/crl-file.ts';
+  const file = readFileSync(process.argv[1]);
+  const timed = (work) => {
+    const start = process.cpuUsage();
+    const result = work();
+    return [result, process.cpuUsage(start).user / 1000];
+  };
+  const before = process.memoryUsage.rss();
+  const [[crl], loadMs] = timed(() => readCrlFile(file));
+  const megabytes = (process.resourceUsage().maxRSS * 1024 - before) / 1e6;
+  const serial = Buffer.from(process.argv[2], 'hex');
+  const [hits, findMs] = timed(() => Array.from({ length: 1000 }, () => crl.find(serial)).filter(Boolean).length);
+  console.log(JSON.stringify({ loadMs, megabytes, hits, findMs }));`;
+
+test('a million entries in PEM load in under 3 s and 200 MB, and a look-up is no scan', () => {
+  const folder = mkdtempSync(join(tmpdir(), 'bruin-crl-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const path = join(folder, 'large.crl');
+  writeFileSync(path, pem(makeCrl(issuer, [manyEntries(1_000_000), entry(der(2, [0x42, 0x42]))])));
+  // By way of a shell that forks, since on Linux a child's peak memory starts at its parent's.
+  const command = [
+    '-c',
+    '"$@"; exit',
+    'sh',
+    process.execPath,
+    '--import',
+    'tsx',
+    '--input-type=module',
+    '-e',
+    MEASURE,
+    path,
+    '4242',
+  ];
+  const { stdout, stderr } = spawnSync('sh', command, { encoding: 'utf8' });
+  const { loadMs, megabytes, hits, findMs } = JSON.parse(stdout || stderr);
+  expect(hits).toBe(1000);
+  expect(loadMs).toBeLessThan(3000);
+  expect(megabytes).toBeLessThan(200);
+  expect(findMs).toBeLessThan(loadMs / 2);
+});
