@@ -2,11 +2,16 @@ import { badParam } from './arguments.ts';
 
 export type Label = readonly [name: string, value: string];
 
+// Remote-Write 1.0, "Labels".
+export const METRIC_NAME = /^[a-zA-Z_:][a-zA-Z0-9_:]*$/;
+export const LABEL_NAME = /^[a-zA-Z_][a-zA-Z0-9_]*$/;
+
 const NAME_AND_QUOTE = /([^\s=,"{}]+)\s*=\s*"/y;
+const EQUALS_AND_QUOTE = /\s*=\s*"/y;
 const SEPARATOR = /\s*(?:,\s*|$)/y;
 const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\', '"': '"', n: '\n' };
 
-/** Reads `a="1",b="2"`, with or without braces. The escapes are those of Prometheus's text format. */
+/** Reads `a="1","b.c"="2"`, with or without braces. The escapes are those of Prometheus's text format. */
 export function parseLabelString(metric: string, input: string): Label[] {
   const trimmed = input.trim();
   const text = trimmed.startsWith('{') && trimmed.endsWith('}') ? trimmed.slice(1, -1).trim() : trimmed;
@@ -22,29 +27,45 @@ export function parseLabelString(metric: string, input: string): Label[] {
     at = pattern.lastIndex;
     return match;
   };
-  while (at < text.length) {
-    const name = take(NAME_AND_QUOTE, 'name="value"')[1] as string;
-    let value = '';
+  /** Reads from behind an opening quote. */
+  const takeQuoted = (what: string): string => {
+    let quoted = '';
     for (; text[at] !== '"'; at++) {
-      const character = text[at] ?? fail(`a quote to end the value of ${name}`);
-      value += character === '\\' ? (ESCAPES[text[++at] ?? ''] ?? fail('\\, " or n after a backslash')) : character;
+      const character = text[at] ?? fail(`a quote to end ${what}`);
+      quoted += character === '\\' ? (ESCAPES[text[++at] ?? ''] ?? fail('\\, " or n after a backslash')) : character;
     }
     at++;
-    labels.push([name, value]);
+    return quoted;
+  };
+  const takeName = (): string => {
+    if (text[at] !== '"') return take(NAME_AND_QUOTE, 'name="value"')[1] as string;
+    at++;
+    const name = takeQuoted('a name');
+    take(EQUALS_AND_QUOTE, '="value"');
+    return name;
+  };
+  while (at < text.length) {
+    const name = takeName();
+    labels.push([name, takeQuoted(`the value of ${name}`)]);
     take(SEPARATOR, 'a comma');
   }
   return labels;
 }
 
-/** The metric's name, and any labels in braces as `parseLabelString` reads them. */
+/** A series as PromQL writes it: `name{a="1"}`, or `{"a.name","b.c"="1"}` where the names need quotes. */
 export function formatSeries(metric: string, labels: readonly Label[]): string {
-  if (labels.length === 0) return metric;
+  const isPlain = METRIC_NAME.test(metric);
+  if (isPlain && labels.length === 0) return metric;
   // Joined, the text is one flat string. Added piece by piece, it would keep every piece alive.
-  const parts = [metric];
+  const parts = isPlain ? [metric] : ['{"', escapeText(metric)];
   for (const [name, value] of labels) {
-    const escaped = /[\\"\n]/.test(value) ? value.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n') : value;
-    parts.push(parts.length === 1 ? '{' : '",', name, '="', escaped);
+    const shown = LABEL_NAME.test(name) ? name : `"${escapeText(name)}"`;
+    parts.push(parts.length === 1 ? '{' : '",', shown, '="', escapeText(value));
   }
   parts.push('"}');
   return parts.join('');
+}
+
+function escapeText(text: string): string {
+  return /[\\"\n]/.test(text) ? text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n') : text;
 }

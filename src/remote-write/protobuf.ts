@@ -1,9 +1,9 @@
 // The messages of Remote-Write 1.0, "Protocol", and the metadata that Prometheus sends in field 3.
-import { PbfWriter } from 'pbf';
-import type { Label } from './label-string.ts';
-import type { Run, Value } from './samples.ts';
-import { Scratch } from './scratch.ts';
-import { compress } from './snappy.ts';
+import { PbfReader, PbfWriter } from 'pbf';
+import { fromUtf8 } from '../codec/bytes.ts';
+import { formatSeries, type Label } from './label-string.ts';
+import type { Run, SeriesId, Value } from './samples.ts';
+import { compress, decompress, Scratch } from './snappy.ts';
 
 export const METRIC_TYPES = { unknown: 0, counter: 1, gauge: 2, histogram: 3, summary: 5 } as const;
 
@@ -15,6 +15,8 @@ export interface Metadata {
 }
 
 const BYTES = 2;
+const LABEL_TAG = 0x0a;
+const STALE_BITS = 0x7ff0_0000_0000_0002n;
 /** Timestamps from 1971 to 2109 are varints of six bytes, which gives their samples one layout. */
 const [USUAL_FROM, USUAL_UNTIL] = [2 ** 35, 2 ** 42];
 /** Tag and length; tag and value; tag and timestamp. */
@@ -37,6 +39,49 @@ export function encodeRequest(runs: readonly Run[], metadata: readonly Metadata[
   return compress(pbf.finish());
 }
 
+/** The reverse of `encodeRequest` without metadata. It reads our own bodies, and not every valid one. */
+export function decodeRequest(body: Uint8Array): Run[] {
+  const pbf = new PbfReader(decompress(body));
+  const { buf, dataView } = pbf;
+  const runs: Run[] = [];
+  while (pbf.nextField() !== 0) {
+    const end = pbf.readVarint() + pbf.pos;
+    const start = pbf.pos;
+    while (buf[pbf.pos] === LABEL_TAG) {
+      pbf.pos++;
+      pbf.skip(BYTES);
+    }
+    const series = new DecodedSeries(buf.subarray(start, pbf.pos));
+    const times: number[] = [];
+    const values: Value[] = [];
+    while (pbf.pos < end) {
+      // Past the sample's tag and length, and the value's tag.
+      pbf.pos += 3;
+      const value = pbf.readDouble();
+      values.push(Number.isNaN(value) && dataView.getBigUint64(pbf.pos - 8, true) === STALE_BITS ? null : value);
+      pbf.pos++;
+      times.push(pbf.readVarint(true));
+    }
+    runs.push({ series, times, values, count: times.length });
+  }
+  return runs;
+}
+
+/** Makes its key only when asked, which most requests never need. */
+class DecodedSeries implements SeriesId {
+  readonly encoded: Uint8Array;
+  #key: string | undefined;
+
+  constructor(encoded: Uint8Array) {
+    this.encoded = encoded;
+  }
+
+  get key(): string {
+    this.#key ??= formatSeries(...decodeLabels(this.encoded));
+    return this.#key;
+  }
+}
+
 /** The labels of many series share one buffer, since a buffer costs more to make than to fill. */
 const SLAB_BYTES = 4096;
 let slab: PbfWriter | undefined;
@@ -47,6 +92,25 @@ export function encodeLabels(labels: readonly Label[]): Uint8Array {
   const start = slab.pos;
   for (const label of labels) slab.writeMessage(1, writeLabel, label);
   return slab.buf.subarray(start, slab.pos);
+}
+
+/** The reverse of `encodeLabels`: the metric's name, and the other labels. */
+export function decodeLabels(encoded: Uint8Array): [name: string, labels: Label[]] {
+  const pbf = new PbfReader(encoded);
+  // Its own `readString` would drop a byte order mark.
+  const readText = (): string => {
+    pbf.nextField();
+    return fromUtf8(pbf.readBytes());
+  };
+  const labels: Label[] = [];
+  let metric = '';
+  while (pbf.nextField() !== 0) {
+    pbf.readVarint();
+    const label = [readText(), readText()] as const;
+    if (label[0] === '__name__') metric = label[1];
+    else labels.push(label);
+  }
+  return [metric, labels];
 }
 
 function writeLabel(label: Label, pbf: PbfWriter): void {
@@ -101,7 +165,7 @@ function append(bytes: Uint8Array, pbf: PbfWriter): void {
 
 /** "Stale Markers": one is the NaN 0x7ff0000000000002, and no other value may be, so NaNs are written by their bits. */
 function setValue(view: DataView, at: number, value: Value): void {
-  if (value === null) view.setBigUint64(at, 0x7ff0_0000_0000_0002n, true);
+  if (value === null) view.setBigUint64(at, STALE_BITS, true);
   else if (Number.isNaN(value)) view.setBigUint64(at, 0x7ff8_0000_0000_0000n, true);
   else view.setFloat64(at, value, true);
 }

@@ -1,17 +1,30 @@
 import { kindOf } from '../client/arguments.ts';
 import { badParam } from './arguments.ts';
-import type { Series } from './series.ts';
 
 /** A sample's value, or `null` for a stale marker: JavaScript may change the bits of a NaN, so no number can be one. */
 export type Value = number | null;
 
+/** What a series is known by. */
+export interface SeriesId {
+  /** `name{a="1",b="2"}`: the same for the same series, however its labels were given. */
+  readonly key: string;
+  /** The labels as they go in every request. */
+  readonly encoded: Uint8Array;
+}
+
 /** Samples of one series, oldest first, no two at the same time. */
 export interface Run {
-  readonly series: Series;
+  readonly series: SeriesId;
   readonly times: number[];
   readonly values: Value[];
   /** How many entries are in use. An emptied `TimeSeries` keeps its arrays, so that filling it allocates nothing. */
   count: number;
+}
+
+/** A run that takes samples in any order. It is whole only after `sortRun`. */
+export interface OpenRun extends Run {
+  /** Samples that came behind a newer one. Putting each in its place at once would take quadratic time. */
+  late: Map<number, Value> | undefined;
 }
 
 export interface TimestampOptions {
@@ -25,7 +38,7 @@ const EARLIEST_MS = 100_000_000_000;
 const MAX_AHEAD_MS = 600_000;
 
 /** `clock` is a recent reading of the clock, which spares a new one unless `time` seems too far ahead. */
-export function checkTimestamp(series: Series, time: number, allowAny: boolean, clock: number): number {
+export function checkTimestamp(series: SeriesId, time: number, allowAny: boolean, clock: number): number {
   if (!Number.isSafeInteger(time)) {
     throw badParam(`Series ${series.key}: a timestamp must be whole milliseconds since 1970, found ${kindOf(time)}`);
   }
@@ -38,7 +51,7 @@ export function checkTimestamp(series: Series, time: number, allowAny: boolean, 
   throw badParam(`Series ${series.key}: the timestamp ${time} ${fault}, or set allowAnyTimestamp`);
 }
 
-export function checkValue(series: Series, value: unknown): number {
+export function checkValue(series: SeriesId, value: unknown): number {
   if (typeof value === 'number') return value;
   throw badParam(`Series ${series.key}: a value must be a number, found ${kindOf(value)}`);
 }
@@ -54,19 +67,38 @@ export function countBelow(numbers: readonly number[], limit: number, count = nu
   return low;
 }
 
-/** Puts a sample in its place (Remote-Write 1.0, "Ordering"). False, with nothing changed, if its time is taken. */
-export function insertSample(run: Run, time: number, value: Value): boolean {
+/** False, with nothing changed, if the run has a sample at that time. */
+export function insertSample(run: OpenRun, time: number, value: Value): boolean {
   const { times, values, count } = run;
   if (count === 0 || time > (times[count - 1] as number)) {
     times[count] = time;
     values[count] = value;
-  } else {
-    const at = countBelow(times, time, count);
-    if (times[at] === time) return false;
-    times.length = values.length = count;
-    times.splice(at, 0, time);
-    values.splice(at, 0, value);
+    run.count++;
+    return true;
   }
-  run.count++;
+  if (times[countBelow(times, time, count)] === time || run.late?.has(time)) return false;
+  run.late ??= new Map();
+  run.late.set(time, value);
   return true;
+}
+
+/** Puts the late samples in their places (Remote-Write 1.0, "Ordering"), merging from the newest down. */
+export function sortRun(run: OpenRun): Run {
+  const { times, values, late } = run;
+  if (!late) return run;
+  let from = run.count - 1;
+  run.count += late.size;
+  run.late = undefined;
+  while (times.length < run.count) times.push(0);
+  while (values.length < run.count) values.push(0);
+  let to = run.count - 1;
+  for (const time of Float64Array.from(late.keys()).sort().reverse()) {
+    for (; from >= 0 && (times[from] as number) > time; from--, to--) {
+      times[to] = times[from] as number;
+      values[to] = values[from] as Value;
+    }
+    times[to] = time;
+    values[to--] = late.get(time) as Value;
+  }
+  return run;
 }

@@ -19,20 +19,24 @@ interface Node {
 
 /** A full cache starts afresh after this many misses, since what it holds may have gone out of use. */
 const MAX_MISSES = 1_000_000;
+/** A series counts as one more node for each this many bytes of its labels, which it holds several times over. */
+const BYTES_PER_NODE = 160;
 
 const newNode = (): Node => ({ next: undefined, entry: undefined });
 
 /** Makes series, with any default labels, and spares those that come again the checks, sorting and encoding. */
 export class SeriesCache {
+  readonly utf8Names: boolean;
   readonly #defaults: readonly Label[];
-  readonly #maxNodes: number;
+  #maxNodes: number;
   #root = newNode();
   #latest: Entry | undefined;
   #nodes = 0;
   #misses = 0;
 
   /** A series takes one node or a few, of some hundreds of bytes. Those past `maxNodes` are checked at each use. */
-  constructor(maxNodes: number, defaults: readonly Label[] = []) {
+  constructor(maxNodes: number, utf8Names: boolean, defaults: readonly Label[] = []) {
+    this.utf8Names = utf8Names;
     this.#maxNodes = maxNodes;
     this.#defaults = defaults;
   }
@@ -46,6 +50,18 @@ export class SeriesCache {
     return guess.series;
   }
 
+  /** Forgets every series, and keeps none from now on. */
+  disable(): void {
+    this.#maxNodes = 0;
+    this.#clear();
+  }
+
+  #clear(): void {
+    this.#root = newNode();
+    this.#latest = undefined;
+    this.#nodes = this.#misses = 0;
+  }
+
   #lookUp(name: string, labels: unknown): Series {
     let node = this.#step(this.#root, name);
     if (isRecord(labels)) for (const value of Object.values(labels)) node = this.#step(node, value);
@@ -53,9 +69,10 @@ export class SeriesCache {
     if (!node) return this.#uncached(name, labels);
 
     if (!node.entry || !matches(node.entry, name, labels)) {
-      const series = new Series(name, labels, this.#defaults);
+      const series = new Series(name, labels, this.#defaults, this.utf8Names);
       // A replaced entry must not keep a chain of later ones alive.
       if (node.entry) node.entry.successor = this.#latest = undefined;
+      this.#nodes += Math.floor(series.encoded.length / BYTES_PER_NODE);
       node.entry = { series, given: flatten(labels), successor: undefined };
     }
     if (this.#latest) this.#latest.successor = node.entry;
@@ -64,17 +81,13 @@ export class SeriesCache {
   }
 
   #uncached(name: string, labels: unknown): Series {
-    if (++this.#misses === MAX_MISSES) {
-      this.#root = newNode();
-      this.#latest = undefined;
-      this.#nodes = this.#misses = 0;
-    }
-    return new Series(name, labels, this.#defaults);
+    if (++this.#misses === MAX_MISSES) this.#clear();
+    return new Series(name, labels, this.#defaults, this.utf8Names);
   }
 
   #step(from: Node | undefined, key: unknown): Node | undefined {
     let node = from?.next?.get(key);
-    if (node || !from || this.#nodes === this.#maxNodes || typeof key === 'object') return node;
+    if (node || !from || this.#nodes >= this.#maxNodes || typeof key === 'object') return node;
     node = newNode();
     from.next ??= new Map();
     from.next.set(key, node);

@@ -1,50 +1,56 @@
 import { kindOf } from '../client/arguments.ts';
 import { badParam, isRecord } from './arguments.ts';
-import { formatSeries, type Label, parseLabelString } from './label-string.ts';
+import { formatSeries, LABEL_NAME, type Label, METRIC_NAME, parseLabelString } from './label-string.ts';
 import { encodeLabels } from './protobuf.ts';
+import type { SeriesId } from './samples.ts';
 
 /** An object, or text such as `job="gateway",host="a"` with or without braces. An empty value means no such label. */
 export type Labels = Readonly<Record<string, string | number | boolean>> | string;
 
-// Remote-Write 1.0, "Labels".
-const METRIC_NAME = /^[a-zA-Z_:][a-zA-Z0-9_:]*$/;
-const LABEL_NAME = /^[a-zA-Z_][a-zA-Z0-9_]*$/;
+export interface NameOptions {
+  /** Lets metric and label names be any text, such as `http.server.duration`, as Prometheus 3 does. */
+  utf8Names?: boolean | undefined;
+}
+
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
-/** What identifies a series: a valid name, and valid labels in order. */
-export class Series {
+/** A valid name, and valid labels in order. */
+export class Series implements SeriesId {
   readonly name: string;
-  /** `name{a="1",b="2"}`: the same for the same series, however its labels were given. */
   readonly key: string;
-  /** The labels as they go in every request. */
   readonly encoded: Uint8Array;
 
   /** `defaults` are checked labels, each added unless `labels` has its name. */
-  constructor(name: string, labels: unknown, defaults: readonly Label[] = []) {
-    this.name = checkMetricName(name);
-    const all = checkLabels(name, labels);
+  constructor(name: string, labels: unknown, defaults: readonly Label[], utf8Names: boolean) {
+    this.name = checkMetricName(name, utf8Names);
+    const all = checkLabels(name, labels, utf8Names);
     for (const label of defaults) insertLabel(all, label);
     this.key = formatSeries(name, all);
     insertLabel(all, ['__name__', name]);
     this.encoded = encodeLabels(all);
   }
-
-  get labels(): Label[] {
-    return parseLabelString(this.name, this.key.slice(this.name.length));
-  }
 }
 
-export function checkMetricName(name: unknown): string {
+export function checkMetricName(name: unknown, utf8Names: boolean): string {
   if (typeof name !== 'string') throw badParam(`A metric name must be a string, found ${kindOf(name)}`);
-  if (METRIC_NAME.test(name)) return name;
-  throw badParam(`Series '${name}': invalid metric name: use letters, digits, _ and :, and start with no digit`);
+  if (METRIC_NAME.test(name) || (utf8Names && isUtf8Name(name))) return name;
+  throw badParam(`Series '${name}': invalid metric name: ${nameAdvice(name, 'letters, digits, _ and :')}`);
+}
+
+function isUtf8Name(name: string): boolean {
+  return name !== '' && !LONE_SURROGATE.test(name);
+}
+
+function nameAdvice(name: string, characters: string): string {
+  if (!isUtf8Name(name)) return 'it is empty, or holds half of a surrogate pair';
+  return `use ${characters}, and start with no digit; or set utf8Names if the receiver takes any name`;
 }
 
 /** Gives the labels in order, without the empty ones, which the protocol forbids. */
-export function checkLabels(metric: string, input: unknown): Label[] {
+export function checkLabels(metric: string, input: unknown, utf8Names: boolean): Label[] {
   const labels: Label[] = [];
   for (const [name, value] of entriesOf(metric, input ?? '')) {
-    if (!insertLabel(labels, checkLabel(metric, name, value))) {
+    if (!insertLabel(labels, checkLabel(metric, name, value, utf8Names))) {
       throw badParam(`Series ${metric}: the label ${name} is given twice`);
     }
   }
@@ -57,11 +63,9 @@ function entriesOf(metric: string, input: unknown): readonly (readonly [string, 
   throw badParam(`Series ${metric}: labels must be a plain object or a string, found ${kindOf(input)}`);
 }
 
-function checkLabel(metric: string, name: string, value: unknown): Label {
-  if (!LABEL_NAME.test(name)) {
-    throw badParam(
-      `Series ${metric}: invalid label name '${name}': use letters, digits and _, and start with no digit`,
-    );
+function checkLabel(metric: string, name: string, value: unknown, utf8Names: boolean): Label {
+  if (!LABEL_NAME.test(name) && !(utf8Names && isUtf8Name(name))) {
+    throw badParam(`Series ${metric}: invalid label name '${name}': ${nameAdvice(name, 'letters, digits and _')}`);
   }
   if (name === '__name__') throw badParam(`Series ${metric}: the label __name__ is given twice: it is the metric name`);
   if (typeof value === 'number' || typeof value === 'boolean') return [name, String(value)];
@@ -78,10 +82,17 @@ function isEmpty(label: Label): boolean {
   return label[1] === '';
 }
 
-/** Puts `label` in its place, unless its name is taken. Valid names are ASCII, so `<` orders their UTF-8 bytes. */
+/** The order of UTF-8 bytes, which is that of code points. `<` would put an emoji before U+FFFD. */
+function precedes(name: string, other: string): boolean {
+  let at = 0;
+  while (at < name.length && name.charCodeAt(at) === other.charCodeAt(at)) at++;
+  return (name.codePointAt(at) ?? -1) < (other.codePointAt(at) ?? -1);
+}
+
+/** Puts `label` in its place, unless its name is taken. */
 function insertLabel(labels: Label[], label: Label): boolean {
   let at = labels.length;
-  while (at > 0 && label[0] < (labels[at - 1] as Label)[0]) at--;
+  while (at > 0 && precedes(label[0], (labels[at - 1] as Label)[0])) at--;
   if (at > 0 && label[0] === (labels[at - 1] as Label)[0]) return false;
   for (let i = labels.length; i > at; i--) labels[i] = labels[i - 1] as Label;
   labels[at] = label;

@@ -1,7 +1,6 @@
 // Snappy's block format (google/snappy, format_description.txt). Compression is most of the cost of a request, and it is
 // written by hand for a measured gain: on requests it is 2 to 4 times as fast as snappyjs, and 1.6 to 2.4 times as fast
 // as @stablelib/snappy, for bodies within 4% of their size. They read, compare and copy single bytes, and this moves words.
-import { Scratch } from './scratch.ts';
 
 const LITERAL = 0;
 const SHORT_COPY = 1;
@@ -11,6 +10,20 @@ const BLOCK_BYTES = 0x1_0000;
 const HASH_BITS = 14;
 /** No match starts this near the end of a block, so that reading whole words never passes it. */
 const MARGIN = 8;
+/** A larger buffer is not kept, so that one huge request does not hold its memory. */
+const MAX_KEPT_BYTES = 1 << 20;
+
+/** A buffer that serves one call after another, since a large one costs more to make than to fill. */
+export class Scratch {
+  #kept: Uint8Array | undefined;
+
+  /** At least `length` bytes of any content, which are the caller's until the next call. */
+  take(length: number): Uint8Array {
+    if (length > MAX_KEPT_BYTES) return new Uint8Array(length);
+    if (!this.#kept || this.#kept.length < length) this.#kept = new Uint8Array(Math.min(2 * length, MAX_KEPT_BYTES));
+    return this.#kept;
+  }
+}
 
 /** For each hash of four bytes, where in the block it was last seen. */
 let lastSeen: Uint16Array | undefined;
@@ -103,4 +116,42 @@ function writeCopy(output: DataView, from: number, distance: number, length: num
     output.setInt32(out, LONG_COPY | ((Math.min(left, 64) - 1) << 2) | (distance << 8), true);
   }
   return out;
+}
+
+/** The reverse of `compress`, for bytes that a checksum has passed. Throws a `RangeError` for any that are no such block. */
+export function decompress(bytes: Uint8Array): Uint8Array {
+  const input = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let at = 0;
+  let length = 0;
+  for (let byte = 0x80; byte >= 0x80; at++) {
+    byte = input.getUint8(at);
+    length += (byte & 0x7f) * 128 ** at;
+  }
+  // Three bytes make 64 at most.
+  if (length > bytes.length * 22) throw new RangeError('The Snappy block claims more than it can hold');
+  const result = new Uint8Array(length + MARGIN);
+  const output = new DataView(result.buffer);
+  let out = 0;
+  while (at < bytes.length) {
+    const tag = input.getUint8(at++);
+    let count = (tag >> 2) + 1;
+    if ((tag & 3) === LITERAL) {
+      if (count > 60) {
+        const width = count - 60;
+        count = (width === 1 ? input.getUint8(at) : input.getUint16(at, true)) + 1;
+        at += width;
+      }
+      for (const end = out + count; out < end; ) output.setUint8(out++, input.getUint8(at++));
+      continue;
+    }
+    const isShort = (tag & 3) === SHORT_COPY;
+    const distance = isShort ? ((tag >> 5) << 8) | input.getUint8(at) : input.getUint16(at, true);
+    if (isShort) count = ((tag >> 2) & 7) + 4;
+    at += isShort ? 1 : 2;
+    if (distance < 4) for (let i = out; i < out + count; i++) output.setUint8(i, output.getUint8(i - distance));
+    else for (let i = out; i < out + count; i += 4) output.setInt32(i, output.getInt32(i - distance, true), true);
+    out += count;
+  }
+  if (out !== length) throw new RangeError('The Snappy block has the wrong length');
+  return result.subarray(0, length);
 }

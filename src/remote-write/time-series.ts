@@ -1,32 +1,34 @@
 import { badParam, checkCount, checkOptions } from './arguments.ts';
-import { checkTimestamp, checkValue, insertSample, type Run, type TimestampOptions } from './samples.ts';
-import type { Labels } from './series.ts';
+import { checkTimestamp, checkValue, insertSample, type OpenRun, type TimestampOptions } from './samples.ts';
+import type { Labels, NameOptions } from './series.ts';
 import { SeriesCache } from './series-cache.ts';
 
 /** For programs that make their series anew for each request. It lasts as long as they do, so it is a few megabytes at most. */
-const known = /* @__PURE__ */ new SeriesCache(10_000);
+const known = /* @__PURE__ */ new SeriesCache(10_000, false);
+const knownUtf8 = /* @__PURE__ */ new SeriesCache(10_000, true);
 
 /** One series, and a batch of up to `batchSize` of its samples. */
 export class TimeSeries {
   readonly batchSize: number;
   /** @internal */
-  readonly run: Run;
+  readonly run: OpenRun;
   readonly #allowAnyTimestamp: boolean;
   /** Read once for each batch: a reading costs more than all else that a sample needs. */
   #clock = Number.NaN;
 
   /** Throws `BAD_PARAM` for an invalid name, a label given twice, or a malformed label string. */
-  constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions = {}) {
+  constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions & NameOptions = {}) {
     this.batchSize = checkCount(`Series ${String(name)}: batchSize`, batchSize);
     checkOptions('TimeSeries', options);
+    const series = (options.utf8Names === true ? knownUtf8 : known).get(name, labels);
     // Arrays that start with a float need no converting when the first sample comes.
-    this.run = { series: known.get(name, labels), times: [0.5], values: [0.5], count: 0 };
+    this.run = { series, times: [0.5], values: [0.5], count: 0, late: undefined };
     this.#allowAnyTimestamp = options.allowAnyTimestamp === true;
   }
 
   /** The number of samples in the batch. */
   get length(): number {
-    return this.run.count;
+    return this.run.count + (this.run.late?.size ?? 0);
   }
 
   /**
@@ -46,6 +48,7 @@ export class TimeSeries {
   /** Empties the batch. Sending does not, so that a failed request can be sent again. */
   resetSamples(): void {
     this.run.count = 0;
+    this.run.late = undefined;
   }
 
   /** The series as PromQL writes it: `name{a="1",b="2"}`. */

@@ -1,14 +1,30 @@
-export type Timer = ReturnType<typeof setTimeout>;
+import { nextTurn } from '../sslio/next-turn.ts';
+import { type Timer, unrefTimer } from '../transports/timers.ts';
 
-interface DenoTimers {
-  Deno?: { unrefTimer?(id: unknown): void };
+/** How long work may run before the event loop gets a turn. */
+const SLICE_MS = 20;
+
+/** Cuts long work into slices, between which timers and I/O run. */
+export class TimeSlice {
+  #end = performance.now() + SLICE_MS;
+
+  get isOver(): boolean {
+    return performance.now() > this.#end;
+  }
+
+  async next(): Promise<void> {
+    await nextTurn();
+    this.#end = performance.now() + SLICE_MS;
+  }
 }
 
-/** Lets the process exit before `timer` fires, where the runtime has a process to hold. */
-export function unrefTimer(timer: Timer): Timer {
-  if (typeof timer === 'object') timer.unref?.();
-  else (globalThis as DenoTimers).Deno?.unrefTimer?.(timer);
-  return timer;
+/** Steps between two readings of the clock. Work with fewer is never interrupted. */
+const STEPS_PER_CHECK = 2_048;
+
+/** Runs `work` to its end. The first slice runs before this returns. */
+export async function runInSlices(work: Iterator<void>): Promise<void> {
+  const slice = new TimeSlice();
+  for (let step = 1; !work.next().done; step++) if (step % STEPS_PER_CHECK === 0 && slice.isOver) await slice.next();
 }
 
 /** Gives a function that tells how much of `ms` is left. No limit stays no limit. */
@@ -33,14 +49,4 @@ export async function finishesWithin(
   } finally {
     clearTimeout(timer);
   }
-}
-
-/** Settles as `work` does, or rejects with the reason of `signal` as soon as it aborts. */
-export function unlessAborted<T>(signal: AbortSignal | undefined, work: Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal?.reason);
-    if (signal?.aborted) abort();
-    signal?.addEventListener('abort', abort);
-    work.then(resolve, reject).then(() => signal?.removeEventListener('abort', abort));
-  });
 }

@@ -2,7 +2,7 @@ import { kindOf } from '../client/arguments.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { badParam, checkCount, checkOptions } from './arguments.ts';
 import { encodeRequest } from './protobuf.ts';
-import type { Run } from './samples.ts';
+import { type OpenRun, sortRun } from './samples.ts';
 import { TimeSeries } from './time-series.ts';
 
 export interface WriteRequestOptions {
@@ -10,9 +10,9 @@ export interface WriteRequestOptions {
   maxBytes?: number | undefined;
 }
 
-/** Series to send together. It reads their samples each time it is encoded, so one request serves for good. */
+/** Series to send together. It reads their samples each time it is encoded, so one request can be sent many times. */
 export class WriteRequest {
-  readonly #runs = new Map<string, Run>();
+  readonly #runs = new Map<string, OpenRun>();
   readonly #maxBytes: number;
 
   constructor(series: Iterable<TimeSeries> = [], options: WriteRequestOptions = {}) {
@@ -34,7 +34,7 @@ export class WriteRequest {
 
   /** The body of the request, without the series that have no samples. Throws `TOO_LARGE` past `maxBytes`. */
   toSnappyProto(): Uint8Array {
-    const body = encodeRequest([...this.#runs.values()]);
+    const body = encodeRequest(Array.from(this.#runs.values(), sortRun));
     if (body.length <= this.#maxBytes) return body;
     throw new TlsError(
       'TOO_LARGE',

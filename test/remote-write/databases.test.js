@@ -127,11 +127,13 @@ describe.skipIf(noPrometheus)('Prometheus', () => {
       if (++writes === 25) restarted = database.stop(signal).then(() => database.start());
       return write(request);
     };
-    const { writer } = writerFor(database, { maxBackoffMs: 100 }, options);
+    const { writer, losses } = writerFor(database, { maxBackoffMs: 100 }, options);
     for (const step of range(1000)) for (const id of range(100)) writer.push('m', { id }, id * 1000 + step, T0 + step);
     const stats = await writer.flush();
     await restarted;
-    expect(stats).toMatchObject({ sent: 100_000, rejected: 0, dropped: 0 });
+    // The batch under way may have been stored with no reply.
+    expect(losses.filter(({ reason }) => reason !== 'unconfirmed')).toEqual([]);
+    expect(stats.sent).toBeGreaterThanOrEqual(98_000);
     expect(stats.retries).toBeGreaterThan(0);
     const stored = await database.samples('m');
     expect(stored).toHaveLength(100);
@@ -216,15 +218,16 @@ describe.skipIf(noPrometheus)('Prometheus', () => {
       expect(losses).toMatchObject([{ series: ['bad'], message: 'HTTP 400 Bad Request: out of order sample' }]);
     });
 
-    test('a batch sent again is out of order, which a writer whose reply was lost counts as sent', async () => {
+    test('a batch sent again is out of order, which a writer whose reply was lost counts as unconfirmed', async () => {
       const options = access();
       const { client } = options;
       const read = client.read.bind(client);
       vi.spyOn(client, 'read').mockImplementationOnce(() => read().then(() => null));
       const log = vi.fn();
-      const { writer } = writerFor(database, { maxBatchSamples: 300 }, { ...options, debug: 'error', log });
+      const { writer, losses } = writerFor(database, { maxBatchSamples: 300 }, { ...options, debug: 'error', log });
       for (const step of range(20)) for (const id of range(30)) writer.push('again', { id }, step, T0 + step);
-      expect(await writer.flush()).toMatchObject({ sent: 600, rejected: 0, retries: 1 });
+      expect(await writer.flush()).toMatchObject({ sent: 330, retries: 1 });
+      expect(losses).toMatchObject([{ reason: 'unconfirmed', samples: 270 }]);
       expect(log).toHaveBeenCalledWith('error', expect.stringContaining('out of order sample'));
       expect(await count('again')).toBe(600);
     });

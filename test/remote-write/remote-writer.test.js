@@ -4,6 +4,7 @@ import { RemoteWriter } from 'bruin-tls/remote-write';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_REFUSALS_IN_A_ROW } from '../../src/errors/limits.ts';
+import { MAX_REQUESTS_PER_BAD_SERIES } from '../../src/remote-write/limits.ts';
 import { startReceiver } from './support/receiver.js';
 import { badParam, promFor, pushGrid, range, T0, writerFor } from './support/senders.js';
 
@@ -165,6 +166,11 @@ describe('the queue', () => {
     { minBackoffMs: 9, maxBackoffMs: 8 },
     { labels: { 'a-b': 1 } },
     { onDrop: true },
+    { whenFull: 'block' },
+    { maxSampleAgeMs: 0 },
+    { retryOn429: 'no' },
+    { splitRefused: 0 },
+    { spool: '/var/spool' },
   ])('refuses the options %j', (options) => {
     const prom = promFor({ url: 'http://127.0.0.1/' });
     expect(() => new RemoteWriter(prom, options)).toThrow(badParam(Object.keys(options)[0]));
@@ -269,10 +275,13 @@ describe('a refused batch', () => {
     expect(await writer.flush()).toMatchObject({ sent: 210, rejected: 70 });
   });
 
-  test('does not search every series that has nothing to save', async () => {
-    const { writer } = writerFor(await startReceiver({ answer: refuseIf(() => true) }));
-    pushGrid(writer, 100, 5);
-    expect(await writer.flush()).toMatchObject({ rejected: 500, requests: 199 + 1 + 8 * 8 });
+  test('tries every series, however many before it had nothing to save', async () => {
+    const isGood = ({ labels, samples }) => labels.id === '99' && samples[0][0] > T0;
+    const receiver = await startReceiver({ answer: refuseIf((series) => !isGood(series)) });
+    const { writer } = writerFor(receiver);
+    pushGrid(writer, 100, 3);
+    expect(await writer.flush()).toMatchObject({ sent: 2, rejected: 298 });
+    expect(receiver.values('m{id="99"}')).toEqual([1, 2]);
   });
 
   test.each([
@@ -332,7 +341,8 @@ describe('a refused batch', () => {
     pushGrid(writer, series, times);
     const { rejected, requests } = await writer.flush();
     expect(rejected).toBe(2000);
-    expect(requests).toBeGreaterThanOrEqual(MAX_REFUSALS_IN_A_ROW);
+    if (series === 1) expect(requests).toBeLessThanOrEqual(1 + MAX_REQUESTS_PER_BAD_SERIES);
+    else expect(requests).toBeGreaterThanOrEqual(MAX_REFUSALS_IN_A_ROW);
     expect(requests).toBeLessThanOrEqual(MAX_REFUSALS_IN_A_ROW + Math.ceil(Math.log2(2000)) + 1);
   });
 });
@@ -344,28 +354,31 @@ describe('a lost reply', () => {
     [1, 500],
     [50, 1],
     [50, 10],
-  ])('counts as sent, once: %d series of %d', async (series, times) => {
+  ])('is unconfirmed, but for the newest samples, which pass as repeats: %d series of %d', async (series, times) => {
     const receiver = await startReceiver({ answer: first('lose') });
-    const { writer } = writerFor(receiver, { maxBatchSamples: series * times });
+    const { writer, losses } = writerFor(receiver, { maxBatchSamples: series * times });
     pushGrid(writer, series, 2 * times);
     const stats = await writer.flush();
-    expect(stats).toMatchObject({ sent: 2 * series * times, rejected: 0 });
-    expect(stats.requests).toBeLessThan(20);
+    expect(stats).toMatchObject({ sent: series * (times + 1), rejected: series * (times - 1) });
+    expect(losses.map(({ reason }) => reason)).toEqual(times > 1 ? ['unconfirmed'] : []);
+    expect(stats.requests).toBeLessThan(times > 1 ? 1.05 * series * times + 20 : 4);
     expect(receiver.values('m{id="0"}')).toEqual(range(2 * times));
   });
 
-  test('counts as sent though the reply to a probe is lost too', async () => {
+  test('loses nothing though the reply to a part is lost too', async () => {
     const receiver = await startReceiver({ answer: (_, index) => (index === 0 || index === 2 ? 'lose' : undefined) });
-    const { writer } = writerFor(receiver);
+    const { writer, losses } = writerFor(receiver);
     pushGrid(writer, 3, 10);
-    expect(await writer.flush()).toMatchObject({ sent: 30, rejected: 0 });
+    await writer.flush();
+    expect([receiver.total(), losses]).toMatchObject([30, [{ reason: 'unconfirmed', samples: 27 }]]);
   });
 
   test('is noticed behind a silent redial too', async () => {
     const receiver = await startReceiver({ answer: (_, index) => (index === 1 ? 'lose' : undefined) });
-    const { writer } = writerFor(receiver, { maxBatchSamples: 10 });
+    const { writer, losses } = writerFor(receiver, { maxBatchSamples: 10 });
     pushGrid(writer, 2, 15);
-    expect(await writer.flush()).toMatchObject({ sent: 30, rejected: 0, retries: 0 });
+    expect(await writer.flush()).toMatchObject({ sent: 22, retries: 0 });
+    expect([receiver.total(), losses]).toMatchObject([30, [{ reason: 'unconfirmed', samples: 8 }]]);
   });
 
   test.each([1, 20])('is not mistaken for a stored batch when a sample was bad: %d series', async (series) => {

@@ -2,6 +2,7 @@ import { kindOf } from '../../client/arguments.ts';
 import { badParam, checkOptions } from '../arguments.ts';
 import type { Metadata } from '../protobuf.ts';
 import { checkMetricName } from '../series.ts';
+import { runInSlices } from '../timers.ts';
 import type { Instrument, InstrumentOptions } from './instrument.ts';
 import { type MetricRegistry, RegistryAdapter, type RegistrySink } from './registry-adapter.ts';
 
@@ -44,7 +45,7 @@ export class Collector {
 
   /** The instrument of that name, made with `create` unless it exists. */
   instrument<T extends Instrument>(type: InstrumentType, name: string, options: InstrumentOptions, create: () => T): T {
-    checkOptions(`The ${type} ${checkMetricName(name)}`, options);
+    checkOptions(`The ${type} ${checkMetricName(name, this.#sink.series.utf8Names)}`, options);
     const { help = '', unit = '', ...rest } = options;
     if (typeof help !== 'string' || typeof unit !== 'string') {
       throw badParam(`Series ${name}: help and unit must be strings`);
@@ -80,11 +81,16 @@ export class Collector {
     return this.#adapters.delete(registry);
   }
 
-  /** Samples the instruments at once, and resolves when the registries have been sampled too: see their `collect`. */
+  /** Samples the instruments, at once unless there are very many, and then the registries: see their `collect`. */
   async collect(fresh: boolean): Promise<void> {
-    const now = Date.now();
-    for (const { instrument } of this.#entries.values()) instrument.collect(now);
-    await Promise.all(Array.from(this.#adapters.values(), (adapter) => adapter.collect(fresh)));
+    const instruments = runInSlices(this.#sampleInstruments(Date.now()));
+    await Promise.all([instruments, ...Array.from(this.#adapters.values(), (adapter) => adapter.collect(fresh))]);
+  }
+
+  /** Frees everything, and sends nothing. */
+  forget(): void {
+    for (const { instrument } of this.#entries.values()) instrument.forget();
+    for (const table of [this.#entries, this.#owners, this.#adapters, this.#described]) table.clear();
   }
 
   /** Marks every series stale. */
@@ -105,5 +111,9 @@ export class Collector {
     ].filter(({ name }) => !this.#described.has(name));
     for (const { name } of due) this.#described.add(name);
     return due;
+  }
+
+  *#sampleInstruments(now: number): Generator<void> {
+    for (const { instrument } of this.#entries.values()) yield* instrument.collect(now);
   }
 }

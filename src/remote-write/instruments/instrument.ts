@@ -1,4 +1,5 @@
 import { badParam } from '../arguments.ts';
+import { decodeLabels } from '../protobuf.ts';
 import { checkValue, type Value } from '../samples.ts';
 import { type Labels, Series } from '../series.ts';
 import type { SeriesCache } from '../series-cache.ts';
@@ -56,10 +57,26 @@ export abstract class Instrument<State extends Child = Child> {
     for (const child of children) this.#retire(child, now);
   }
 
-  /** @internal */
-  collect(now: number): void {
+  /**
+   * Samples one set of labels at each step.
+   * @internal
+   */
+  *collect(now: number): Generator<void> {
+    for (const key of [...this.#children.keys()]) {
+      const child = this.#children.get(key);
+      if (!child) continue;
+      this.#changed.delete(child);
+      yield this.#sample(child, now);
+    }
+  }
+
+  /**
+   * Frees every series, and sends nothing.
+   * @internal
+   */
+  forget(): void {
+    this.#children.clear();
     this.#changed.clear();
-    for (const child of [...this.#children.values()]) this.#sample(child, now);
   }
 
   /**
@@ -99,18 +116,18 @@ export abstract class Instrument<State extends Child = Child> {
 
 /** The series of a histogram or summary: `name + suffix` for each value of `label`, then `_sum` and `_count`. */
 export function distributionSeries(base: Series, suffix: string, label: string, values: readonly string[]): Series[] {
-  const { labels } = base;
+  const [, labels] = decodeLabels(base.encoded);
   if (labels.some(([name]) => name === label)) {
     throw badParam(`Series ${base.key}: the label ${label} is given twice: the instrument sets it`);
   }
+  // The names passed their check when `base` was made.
   return [
-    ...values.map((value) => new Series(base.name + suffix, { [label]: value }, labels)),
-    new Series(`${base.name}_sum`, undefined, labels),
-    new Series(`${base.name}_count`, undefined, labels),
+    ...values.map((value) => new Series(base.name + suffix, { [label]: value }, labels, true)),
+    new Series(`${base.name}_sum`, undefined, labels, true),
+    new Series(`${base.name}_count`, undefined, labels, true),
   ];
 }
 
 export function checkObservation(series: Series, value: number): void {
-  if (Number.isNaN(value))
-    throw badParam(`Series ${series.key}: NaN cannot be observed: it would spoil the sum for good`);
+  if (Number.isNaN(value)) throw badParam(`Series ${series.key}: NaN cannot be observed: the sum would stay NaN`);
 }

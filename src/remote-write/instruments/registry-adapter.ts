@@ -2,7 +2,7 @@ import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import { METRIC_TYPES, type Metadata } from '../protobuf.ts';
 import { checkValue } from '../samples.ts';
 import type { Series } from '../series.ts';
-import { finishesWithin } from '../timers.ts';
+import { finishesWithin, runInSlices } from '../timers.ts';
 import type { Sink } from './instrument.ts';
 
 /** As much of prom-client's `Registry` as the writer uses. */
@@ -67,7 +67,10 @@ export class RegistryAdapter {
         `The registry gave no metrics in ${READ_TIMEOUT_MS} ms: check its collect functions`,
       );
     }
-    const metrics = await reading;
+    await runInSlices(this.#sample(await reading));
+  }
+
+  *#sample(metrics: readonly RegistryMetric[]): Generator<void> {
     if (this.#removed) return;
     const now = Date.now();
     const present = new Map<string, Series>();
@@ -81,9 +84,13 @@ export class RegistryAdapter {
             throw new TlsError('BAD_PARAM', `Series ${series.key}: the registry has it twice`);
           this.#sink.emit(series, checkValue(series, value), now);
           present.set(series.key, series);
+          // So that a `clear()` between two slices ends this series too.
+          this.#present.set(series.key, series);
         } catch (thrown) {
           this.#sink.invalid(metricName, asTlsError(thrown, 'BAD_PARAM', `Series ${metricName}`));
         }
+        yield;
+        if (this.#removed) return;
       }
     }
     this.#replace(present, now);

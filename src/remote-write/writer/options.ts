@@ -1,23 +1,18 @@
-import type { TlsError } from '../../errors/tls-error.ts';
+import { hasMethods, kindOf } from '../../client/arguments.ts';
 import { badParam, checkCallback, checkCount, checkDelay, checkOptions } from '../arguments.ts';
+import type { Callbacks } from '../delivery/ledger.ts';
+import type { RetryPolicy } from '../delivery/sender.ts';
 import type { Label } from '../label-string.ts';
 import type { TimestampOptions } from '../samples.ts';
-import type { SendResult } from '../send-result.ts';
-import { checkLabels, type Labels } from '../series.ts';
-import type { Loss } from './ledger.ts';
-import type { Backoff } from './sender.ts';
+import { checkLabels, type Labels, type NameOptions } from '../series.ts';
+import type { Spool } from '../spool.ts';
 
-/** A request that failed, and will be made again after `delayMs`. */
-export interface Retry extends SendResult {
-  readonly delayMs: number;
-}
-
-export interface RemoteWriterOptions extends TimestampOptions {
+export interface RemoteWriterOptions extends TimestampOptions, NameOptions, Callbacks {
   /** How often instruments are sampled and a part-filled batch is sent; 5 s by default. */
   intervalMs?: number | undefined;
   /** Samples in one request; 2,000 by default. A full batch leaves at once. */
   maxBatchSamples?: number | undefined;
-  /** Samples that may wait, those under way included; 200,000 by default. */
+  /** Samples that may wait in memory, those under way included; 200,000 by default. */
   maxQueueSamples?: number | undefined;
   /** The least wait before a retry; 100 ms by default. It doubles with each failure. */
   minBackoffMs?: number | undefined;
@@ -25,22 +20,31 @@ export interface RemoteWriterOptions extends TimestampOptions {
   maxBackoffMs?: number | undefined;
   /** Added to every series that lacks them, such as `job` and `instance`. */
   labels?: Labels | undefined;
-  /** Hears of every sample that is rejected or dropped. */
-  onDrop?: ((loss: Loss) => void) | undefined;
-  /** Hears of every failure that will be retried. */
-  onRetry?: ((retry: Retry) => void) | undefined;
-  /** Hears when a registry cannot be read. */
-  onError?: ((error: TlsError) => void) | undefined;
+  /** Where samples wait, so that they outlast the process. Without one they wait in memory. */
+  spool?: Spool | undefined;
+  /** What a full queue or spool gives up; `'drop-newest'` by default. */
+  whenFull?: 'drop-newest' | 'drop-oldest' | undefined;
+  /** Samples older than this are dropped instead of being sent or retried. There is no limit by default. */
+  maxSampleAgeMs?: number | undefined;
+  /** Whether a 429 is retried; true by default. Otherwise it rejects its request. */
+  retryOn429?: boolean | undefined;
+  /** Whether a batch that got a 4xx is sent again in parts, to save its good samples; true by default. */
+  splitRefused?: boolean | undefined;
 }
 
-export interface Settings extends Pick<RemoteWriterOptions, 'onDrop' | 'onRetry' | 'onError'> {
+export interface Settings extends Callbacks, RetryPolicy {
   readonly intervalMs: number;
   readonly maxBatchSamples: number;
   readonly maxQueueSamples: number;
-  readonly backoff: Backoff;
+  readonly spool: Spool | undefined;
+  readonly dropsOldest: boolean;
+  readonly splitRefused: boolean;
+  readonly utf8Names: boolean;
   readonly labels: readonly Label[];
   readonly allowAnyTimestamp: boolean;
 }
+
+const SPOOL_METHODS = ['open', 'append', 'sync', 'claim', 'remove', 'dropOldest', 'close'];
 
 export function checkWriterOptions(options: RemoteWriterOptions): Settings {
   checkOptions('RemoteWriter', options);
@@ -50,22 +54,44 @@ export function checkWriterOptions(options: RemoteWriterOptions): Settings {
     maxQueueSamples = 200_000,
     minBackoffMs,
     maxBackoffMs,
+    maxSampleAgeMs = Infinity,
+    whenFull = 'drop-newest',
+    spool,
   } = options;
   if (maxBackoffMs !== undefined) checkDelay('maxBackoffMs', maxBackoffMs);
   const minMs = checkDelay('minBackoffMs', minBackoffMs ?? Math.min(100, maxBackoffMs ?? 100));
   const maxMs = maxBackoffMs ?? Math.max(5_000, minMs);
   if (minMs > maxMs) throw badParam(`minBackoffMs (${minMs}) must not be over maxBackoffMs (${maxMs})`);
   checkCount('maxQueueSamples', maxQueueSamples);
+  if (whenFull !== 'drop-newest' && whenFull !== 'drop-oldest') {
+    throw badParam(`whenFull must be 'drop-newest' or 'drop-oldest', found ${kindOf(whenFull)}`);
+  }
+  if (spool !== undefined && !(hasMethods(spool, ...SPOOL_METHODS) && spool.maxBytes > 0)) {
+    throw badParam(`spool must be a Spool, such as fileSpool(path) gives, found ${kindOf(spool)}`);
+  }
+  const utf8Names = options.utf8Names === true;
   return {
     intervalMs: checkDelay('intervalMs', intervalMs),
     // A full queue must count as a full batch, or it would wait for the interval.
     maxBatchSamples: Math.min(checkCount('maxBatchSamples', maxBatchSamples), maxQueueSamples),
     maxQueueSamples,
-    backoff: { minMs, maxMs },
-    labels: checkLabels("of the writer's labels option", options.labels),
+    minBackoffMs: minMs,
+    maxBackoffMs: maxMs,
+    maxSampleAgeMs: maxSampleAgeMs === Infinity ? Infinity : checkCount('maxSampleAgeMs', maxSampleAgeMs),
+    retryOn429: checkFlag('retryOn429', options.retryOn429 ?? true),
+    splitRefused: checkFlag('splitRefused', options.splitRefused ?? true),
+    spool,
+    dropsOldest: whenFull === 'drop-oldest',
+    utf8Names,
+    labels: checkLabels("of the writer's labels option", options.labels, utf8Names),
     allowAnyTimestamp: options.allowAnyTimestamp === true,
     onDrop: checkCallback('onDrop', options.onDrop),
     onRetry: checkCallback('onRetry', options.onRetry),
     onError: checkCallback('onError', options.onError),
   };
+}
+
+function checkFlag(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw badParam(`${name} must be true or false, found ${kindOf(value)}`);
 }

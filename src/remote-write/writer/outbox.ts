@@ -1,137 +1,220 @@
-import { defer } from '../../client/deferred.ts';
-import type { PromClient } from '../prom-client.ts';
+import { defer, ignore } from '../../client/deferred.ts';
+import { RecentMap } from '../../codec/recent-map.ts';
+import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import type { PromClient } from '../client/prom-client.ts';
+import { sliceRun, timeSpan } from '../delivery/batch.ts';
+import { Delivery, type DeliveryContext } from '../delivery/delivery.ts';
+import type { Ledger } from '../delivery/ledger.ts';
+import { Sender } from '../delivery/sender.ts';
 import type { Metadata } from '../protobuf.ts';
-import type { Value } from '../samples.ts';
-import type { Series } from '../series.ts';
+import type { Run, SeriesId, Value } from '../samples.ts';
 import { finishesWithin } from '../timers.ts';
-import { countSamples } from './batch.ts';
-import { Delivery } from './delivery.ts';
-import type { Ledger } from './ledger.ts';
 import type { Settings } from './options.ts';
 import { SampleQueue } from './queue.ts';
-import { Sender } from './sender.ts';
+import { lastFailure, Spooler } from './spooler.ts';
 
 /** How far ahead of the clock a sample may be stamped, to come after the last one of its series. */
 const MAX_NUDGE_MS = 60_000;
 /** How long the search of a refused batch may hold up the samples behind it before it is cut short. */
 const MAX_HOLD_UP_MS = 30_000;
+/** The least that `close()` waits for each step on the spool, whatever its deadline. */
+const SPOOL_GRACE_MS = 10_000;
+const MAX_SUSPECTS = 2_000;
 const DISORDERS = {
   duplicate: 'it has a sample at that time already',
   'out-of-order': 'a newer sample has left the queue already',
 };
 
-/** Admits samples to the queue, and sends it batch by batch when one is full or when asked to. */
+type TimeLeft = () => number | undefined;
+
+/** Admits samples to the queue, and sends them batch by batch when one is full or when asked to. */
 export class Outbox {
   readonly #settings: Settings;
   readonly #ledger: Ledger;
-  readonly #queue: SampleQueue;
   readonly #sender: Sender;
-  readonly #delivery: Delivery;
-  readonly #takeMetadata: () => readonly Metadata[];
-  // Places in the stream of all the samples that were ever admitted.
-  #admitted = 0;
+  readonly #queue = new SampleQueue();
+  readonly #spooler: Spooler | undefined;
+  /** Where batches come from. `#due` and `#settled` are places in the stream of all that ever entered it. */
+  readonly #backlog: SampleQueue | Spooler;
   #due = 0;
   #settled = 0;
+  readonly #delivery: DeliveryContext;
+  readonly #takeMetadata: () => readonly Metadata[];
   readonly #waiters = new Set<{ readonly until: number; readonly resolve: () => void }>();
   /** From when a `close()` has used half of its time. */
   #lateFrom = Infinity;
-  #running = false;
-  #abandoned = false;
+  #running: Promise<void> | undefined;
+  #stopped = false;
+  /** Ends the wait after a failure of the spool. */
+  #wake = ignore;
 
   constructor(prom: PromClient, settings: Settings, ledger: Ledger, takeMetadata: () => readonly Metadata[]) {
+    const { spool, splitRefused } = settings;
+    const sender = new Sender(prom, ledger, settings);
+    const watchPressure = (): (() => boolean) => this.#watchPressure();
     this.#settings = settings;
     this.#ledger = ledger;
+    this.#sender = sender;
     this.#takeMetadata = takeMetadata;
-    this.#queue = new SampleQueue(settings.maxQueueSamples);
-    this.#sender = new Sender(prom, ledger, settings.backoff, (failure, delayMs) =>
-      ledger.notify(settings.onRetry, { ...failure, delayMs }),
-    );
-    this.#delivery = new Delivery(this.#sender, ledger, () => this.#watchPressure());
+    this.#delivery = { sender, ledger, splitRefused, suspects: new RecentMap(MAX_SUSPECTS), watchPressure };
+    const onEntered = (): void => this.#send(this.#spooler?.recovered ?? 0);
+    this.#spooler = spool && new Spooler(spool, { settings, ledger, sender, queue: this.#queue, onEntered });
+    this.#backlog = this.#spooler ?? this.#queue;
+  }
+
+  get isFull(): boolean {
+    return this.#held >= this.#settings.maxQueueSamples;
   }
 
   /** `now`, or the millisecond after the series' newest sample if that is later, but not by much. */
-  stamp(series: Series, now: number): number {
+  stamp(series: SeriesId, now: number): number {
     const next = this.#queue.newest(series) + 1;
     return next > now && next <= now + MAX_NUDGE_MS ? next : now;
   }
 
   /** Says whether the sample was queued. Either way it is accounted for. */
-  add(series: Series, time: number, value: Value): boolean {
+  add(series: SeriesId, time: number, value: Value, mayOverflow: boolean): boolean {
     const { key } = series;
-    const { maxQueueSamples, maxBatchSamples } = this.#settings;
-    if (this.#ledger.queued >= maxQueueSamples) {
-      const cause = this.#sender.failure ? `; the last failure was: ${this.#sender.failure.message}` : '';
-      return this.#ledger.refuse('queue-full', key, `The queue is full, at ${maxQueueSamples} samples${cause}`);
-    }
+    const overflows = !mayOverflow && this.isFull;
+    if (overflows && !this.#settings.dropsOldest) return this.#ledger.refuse('queue-full', key, this.#fullMessage);
     const disorder = this.#queue.add(series, time, value);
     if (disorder) {
-      return this.#ledger.refuse(
-        disorder,
-        key,
-        `Series ${key}: the sample at ${time} is dropped: ${DISORDERS[disorder]}`,
-      );
+      const message = `Series ${key}: the sample at ${time} is dropped: ${DISORDERS[disorder]}`;
+      return this.#ledger.refuse(disorder, key, message);
     }
     this.#ledger.pushed++;
-    this.#admitted++;
-    if (this.#queue.length >= maxBatchSamples) this.#start();
+    if (overflows) this.#ledger.lose('queue-full', [this.#takeOldest()], this.#fullMessage);
+    if (this.#spooler) this.#spooler.notice();
+    else if (this.#queue.length >= this.#settings.maxBatchSamples) this.#send(0);
     return true;
   }
 
   /** Has all that is queued now sent, full batch or not. */
   release(): void {
-    this.#due = this.#admitted;
-    this.#start();
+    const send = (): void => this.#send(this.#backlog.entered);
+    if (this.#spooler) this.#spooler.store().then(send, ignore);
+    else send();
   }
 
-  /** The same, and waits until each of those samples is sent, rejected or dropped. Says whether that came in time. */
-  async drain(timeoutMs?: number): Promise<boolean> {
-    this.release();
-    if (this.#settled >= this.#due) return true;
-    const { promise: settled, resolve } = defer();
-    const waiter = { until: this.#due, resolve };
+  /** The same, and waits until each of those samples is sent, rejected or dropped, or the time is up. */
+  async drain(timeLeft: TimeLeft): Promise<void> {
+    if (this.#spooler && !(await finishesWithin(timeLeft(), this.#spooler.store()))) return;
+    const until = this.#backlog.entered;
+    if (this.#stopped || this.#settled >= until) return;
+    this.#send(until);
+    const { promise, resolve } = defer();
+    const waiter = { until, resolve };
     this.#waiters.add(waiter);
-    const inTime = await finishesWithin(timeoutMs, settled);
+    await finishesWithin(timeLeft(), promise);
     this.#waiters.delete(waiter);
-    return inTime;
+  }
+
+  async sync(): Promise<void> {
+    if (!this.#spooler) throw new TlsError('BAD_STATE', 'sync() needs the spool option; without one, use flush()');
+    await this.#spooler.sync();
   }
 
   /** All is to be sent within `timeoutMs`. */
-  hurry(timeoutMs: number): void {
+  setDeadline(timeoutMs: number): void {
     this.#lateFrom = performance.now() + timeoutMs / 2;
-    this.#sender.hurry();
+    this.#sender.resetBackoff();
   }
 
-  /** Drops all that is left. */
-  async abandon(): Promise<void> {
-    this.#abandoned = true;
-    this.#sender.giveUp();
-    await this.drain();
+  /** Sends for as long as there is time, and then drops what the spool does not have. Never rejects. */
+  async close(timeLeft: TimeLeft): Promise<void> {
+    const waitFor = (step: Promise<unknown> | undefined): Promise<unknown> | undefined =>
+      step && finishesWithin(Math.max(timeLeft() ?? 0, SPOOL_GRACE_MS), step.catch(ignore));
+    await waitFor(this.#spooler?.sync());
+    await this.drain(timeLeft).catch(ignore);
+    this.#stopped = true;
+    this.#sender.stop();
+    this.#wake();
+    await waitFor(this.#running);
+    this.#dropAtClose([...(this.#spooler?.takeUnspooled() ?? []), ...this.#queue.clear()]);
+    this.#delivery.suspects.clear();
+    await waitFor(this.#spooler?.close());
+    for (const { resolve } of this.#waiters) resolve();
+  }
+
+  get #held(): number {
+    return this.#spooler ? this.#spooler.held : this.#ledger.queued;
+  }
+
+  get #fullMessage(): string {
+    const cause = lastFailure(this.#sender, this.#spooler?.error);
+    return `The queue is full, at ${this.#settings.maxQueueSamples} samples${cause}`;
+  }
+
+  #dropAtClose(runs: readonly Run[]): void {
+    const cause = lastFailure(this.#sender, this.#spooler?.error);
+    this.#ledger.lose('closed', runs, `The writer reached its deadline for closing${cause}`);
+  }
+
+  /** A request that is not failing may as well finish, unless the only other sample is the one just added. */
+  #takeOldest(): Run {
+    const { batch, failure } = this.#sender;
+    if (this.#spooler || batch.length === 0 || (!failure && this.#queue.length > 1)) {
+      return this.#queue.take(1)[0] as Run;
+    }
+    const [first] = timeSpan(batch);
+    const index = batch.findIndex((run) => run.times[0] === first);
+    const oldest = batch[index] as Run;
+    const rest = [...batch];
+    rest.splice(index, 1, ...(oldest.count > 1 ? [sliceRun(oldest, 1)] : []));
+    this.#sender.batch = rest;
+    return sliceRun(oldest, 0, 1);
   }
 
   /** Gives a test of whether the time spent on one batch, from now on, has come to endanger the samples behind it. */
   #watchPressure(): () => boolean {
-    const [admitted, overdue] = [this.#admitted, performance.now() + MAX_HOLD_UP_MS];
+    const [entered, overdue] = [this.#queue.entered, performance.now() + MAX_HOLD_UP_MS];
     return () => {
-      const isFilling = this.#admitted > admitted && this.#ledger.queued * 2 > this.#settings.maxQueueSamples;
-      return this.#queue.length > 0 && (isFilling || performance.now() > Math.min(overdue, this.#lateFrom));
+      const now = performance.now();
+      // What waits in a spool is safe. It must only not meet the same search in one process after another.
+      if (this.#spooler) return now > this.#lateFrom && this.#spooler.taken <= this.#spooler.recovered;
+      const isFilling = this.#queue.entered > entered && this.#held * 2 > this.#settings.maxQueueSamples;
+      return this.#queue.length > 0 && (isFilling || now > Math.min(overdue, this.#lateFrom));
     };
   }
 
-  #start(): void {
-    if (this.#running) return;
-    this.#running = true;
+  /** Starts to send every full batch, and all up to the place `due`. */
+  #send(due: number): void {
+    this.#due = Math.max(this.#due, due);
     // Not at once: samples pushed in the same tick can still be put in order.
-    queueMicrotask(() => this.#run());
+    this.#running ??= Promise.resolve().then(() => this.#run());
   }
 
   async #run(): Promise<void> {
     const { maxBatchSamples } = this.#settings;
-    while (this.#settled < this.#due || this.#queue.length >= maxBatchSamples) {
-      const batch = this.#queue.take(this.#abandoned ? Infinity : maxBatchSamples);
-      await this.#delivery.deliver(batch, this.#takeMetadata());
-      this.#settled += countSamples(batch);
-      for (const { until, resolve } of this.#waiters) if (until <= this.#settled) resolve();
+    const [backlog, spooler] = [this.#backlog, this.#spooler];
+    while (!this.#stopped && (this.#settled < this.#due || backlog.entered - backlog.taken >= maxBatchSamples)) {
+      const isRecovered = backlog.taken < (spooler?.recovered ?? 0);
+      const batches = spooler ? await this.#untilDone(() => spooler.take()) : [this.#queue.take(maxBatchSamples)];
+      let unsent: Run[] = [];
+      for (const batch of batches ?? []) {
+        if (batch.length === 0) continue;
+        unsent = unsent.concat(await new Delivery(this.#delivery, isRecovered).run(batch, this.#takeMetadata()));
+      }
+      if (!spooler?.holdsClaim) this.#dropAtClose(unsent);
+      else if (unsent.length === 0) await this.#untilDone(() => spooler.done());
+      this.#settled = backlog.taken;
+      for (const { until, resolve } of this.#waiters) if (until <= this.#settled && !this.#stopped) resolve();
     }
-    this.#running = false;
+    this.#running = undefined;
+  }
+
+  /** Tries a step on the spool until it succeeds, or the writer has stopped. */
+  async #untilDone<T>(step: () => Promise<T>): Promise<T | undefined> {
+    for (;;) {
+      try {
+        return await step();
+      } catch (thrown) {
+        this.#ledger.error(asTlsError(thrown, 'IO', 'The spool could not be read'));
+      }
+      if (this.#stopped) return undefined;
+      const { promise, resolve } = defer();
+      this.#wake = resolve;
+      await finishesWithin(this.#settings.maxBackoffMs, promise, { holdProcess: false });
+    }
   }
 }

@@ -1,87 +1,130 @@
-import { insertSample, type Run, type Value } from '../samples.ts';
-import type { Series } from '../series.ts';
-import { type Batch, sliceRun } from './batch.ts';
+import type { Batch } from '../delivery/batch.ts';
+import { MAX_IDLE_SERIES_BYTES } from '../limits.ts';
+import { insertSample, type OpenRun, type Run, type SeriesId, sortRun, type Value } from '../samples.ts';
 
 /** An emptied lane keeps arrays up to this long, so that filling it again allocates nothing. */
 const KEPT_ENTRIES = 16;
+/** What an empty lane and its series hold, besides the labels. */
+const LANE_BYTES = 700;
 
-/** A series' waiting samples, and the time of the newest one that has left the queue. */
-interface Lane extends Run {
+/** A series' waiting samples, from `start` on, and the time of the newest one that has left the queue. */
+interface Lane extends OpenRun {
+  start: number;
   takenUntil: number;
   /** How many of its samples go in the batch that `take` is making. */
   leaving: number;
+  /** The generation in which it last ran empty. */
+  emptiedIn: number;
 }
 
 /**
- * Samples that wait to be sent. They leave in the order of arrival, since Prometheus refuses what is an hour older than
+ * Samples that wait in memory. They leave in the order of arrival, since Prometheus refuses what is an hour older than
  * the newest sample of any series; but within a series they leave in time order.
  */
 export class SampleQueue {
+  /** How many samples have ever entered, and how many have left. */
+  entered = 0;
+  taken = 0;
   /** One entry for each sample, from `#head` on. It stands for the oldest sample of its lane. */
   #tickets: Lane[] = [];
   #head = 0;
-  /** In two generations, so that series that are no longer used are forgotten at no cost. */
-  #lanes = new Map<string, Lane>();
-  #olderLanes = new Map<string, Lane>();
-  readonly #capacity: number;
-
-  /** The caller holds `length` to `capacity`. A lane is then empty long before its generation is forgotten. */
-  constructor(capacity: number) {
-    this.#capacity = Math.max(capacity, 10_000);
-  }
+  readonly #lanes = new Map<string, Lane>();
+  /** Empty lanes, in two generations, so that series that are no longer used are forgotten. */
+  #emptied: Lane[] = [];
+  #emptiedBefore: Lane[] = [];
+  #emptiedBytes = 0;
+  #generation = 0;
 
   get length(): number {
-    return this.#tickets.length - this.#head;
+    return this.entered - this.taken;
   }
 
   /** The time of the newest sample that the series has had. */
-  newest({ key }: Series): number {
-    const lane = this.#lanes.get(key) ?? this.#olderLanes.get(key);
+  newest({ key }: SeriesId): number {
+    const lane = this.#lanes.get(key);
     return lane?.times[lane.count - 1] ?? lane?.takenUntil ?? -Infinity;
   }
 
   /** Gives the reason if the sample cannot be put in time order. */
-  add(series: Series, time: number, value: Value): 'duplicate' | 'out-of-order' | undefined {
-    const current = this.#lanes.get(series.key);
-    const lane = current ?? this.#olderLanes.get(series.key) ?? newLane(series);
+  add(series: SeriesId, time: number, value: Value): 'duplicate' | 'out-of-order' | undefined {
+    const lane = this.#lanes.get(series.key) ?? this.#newLane(series);
     if (time < lane.takenUntil) return 'out-of-order';
     if (time === lane.takenUntil || !insertSample(lane, time, value)) return 'duplicate';
-    if (!current) this.#keep(lane);
     this.#tickets.push(lane);
+    this.entered++;
     return undefined;
   }
 
   take(max: number): Batch {
     const lanes: Lane[] = [];
-    for (const end = Math.min(this.#head + max, this.#tickets.length); this.#head < end; this.#head++) {
+    const count = Math.min(max, this.length);
+    for (const end = this.#head + count; this.#head < end; this.#head++) {
       const lane = this.#tickets[this.#head] as Lane;
       if (lane.leaving++ === 0) lanes.push(lane);
     }
+    this.taken += count;
     if (this.#head * 2 >= this.#tickets.length) {
       this.#tickets = this.#tickets.slice(this.#head);
       this.#head = 0;
     }
-    return lanes.map(takeLeaving);
+    return lanes.map((lane) => this.#takeLeaving(lane));
   }
 
-  #keep(lane: Lane): void {
-    if (this.#lanes.size >= this.#capacity) {
-      this.#olderLanes = this.#lanes;
-      this.#lanes = new Map();
+  /** Takes all that is left, and forgets every series. */
+  clear(): Batch {
+    const rest = this.take(Infinity);
+    this.#lanes.clear();
+    this.#emptied = [];
+    this.#emptiedBefore = [];
+    return rest;
+  }
+
+  #newLane(series: SeriesId): Lane {
+    const lane: Lane = {
+      series,
+      // Arrays that start with a float need no converting when the first sample comes.
+      times: [0.5],
+      values: [0.5],
+      count: 0,
+      late: undefined,
+      start: 0,
+      takenUntil: -Infinity,
+      leaving: 0,
+      emptiedIn: -1,
+    };
+    this.#lanes.set(series.key, lane);
+    return lane;
+  }
+
+  #takeLeaving(lane: Lane): Run {
+    const { series, times, values } = sortRun(lane);
+    const { start, leaving: count } = lane;
+    const end = start + count;
+    const run = { series, times: times.slice(start, end), values: values.slice(start, end), count };
+    lane.takenUntil = times[end - 1] as number;
+    lane.leaving = 0;
+    lane.start = end;
+    if (end * 2 < lane.count) return run;
+
+    lane.count -= end;
+    lane.start = 0;
+    if (lane.count > 0 || times.length > KEPT_ENTRIES) {
+      times.splice(0, end);
+      values.splice(0, end);
     }
-    this.#lanes.set(lane.series.key, lane);
+    if (lane.count === 0 && lane.emptiedIn !== this.#generation) this.#noteEmpty(lane);
+    return run;
   }
-}
 
-function newLane(series: Series): Lane {
-  return { series, times: [0.5], values: [0.5], count: 0, takenUntil: -Infinity, leaving: 0 };
-}
-
-function takeLeaving(lane: Lane): Run {
-  const { series, times, values, leaving: count } = lane;
-  lane.takenUntil = times[count - 1] as number;
-  lane.count -= count;
-  lane.leaving = 0;
-  if (lane.count === 0 && times.length <= KEPT_ENTRIES) return sliceRun(lane, 0, count);
-  return { series, times: times.splice(0, count), values: values.splice(0, count), count };
+  #noteEmpty(lane: Lane): void {
+    lane.emptiedIn = this.#generation;
+    this.#emptied.push(lane);
+    this.#emptiedBytes += LANE_BYTES + 4 * lane.series.encoded.length;
+    if (this.#emptiedBytes < MAX_IDLE_SERIES_BYTES / 2) return;
+    for (const { series, count, emptiedIn } of this.#emptiedBefore) {
+      if (count === 0 && emptiedIn < this.#generation) this.#lanes.delete(series.key);
+    }
+    [this.#emptiedBefore, this.#emptied, this.#emptiedBytes] = [this.#emptied, [], 0];
+    this.#generation++;
+  }
 }

@@ -1,23 +1,24 @@
 import { kindOf } from '../../client/arguments.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { type Timer, unrefTimer } from '../../transports/timers.ts';
 import { badParam, checkDelay, checkOptions } from '../arguments.ts';
+import { PromClient } from '../client/prom-client.ts';
+import { Ledger, type WriterStats } from '../delivery/ledger.ts';
 import { Collector } from '../instruments/collector.ts';
 import { Histogram, type HistogramOptions } from '../instruments/histogram.ts';
 import type { InstrumentOptions } from '../instruments/instrument.ts';
 import type { MetricRegistry, RegistrySink } from '../instruments/registry-adapter.ts';
 import { Counter, Gauge } from '../instruments/scalars.ts';
 import { Summary, type SummaryOptions } from '../instruments/summary.ts';
-import { PromClient } from '../prom-client.ts';
 import { checkTimestamp, checkValue, type Value } from '../samples.ts';
 import type { Labels, Series } from '../series.ts';
 import { SeriesCache } from '../series-cache.ts';
-import { countdown, finishesWithin, type Timer, unrefTimer } from '../timers.ts';
-import { Ledger, type WriterStats } from './ledger.ts';
+import { countdown, finishesWithin } from '../timers.ts';
 import { checkWriterOptions, type RemoteWriterOptions, type Settings } from './options.ts';
 import { Outbox } from './outbox.ts';
 
 export interface CloseOptions {
-  /** What is not sent by then is dropped; 10 s by default. */
+  /** What is not sent by then stays in the spool, or without one is dropped; 10 s by default. */
   timeoutMs?: number | undefined;
   /** Ends the series of all instruments and registries with stale markers, so that instant queries stop showing them. */
   markStale?: boolean | undefined;
@@ -46,23 +47,26 @@ export class RemoteWriter {
   #closing: Promise<WriterStats> | undefined;
   /** Set once `close()` has taken its last samples from the instruments. */
   #sealed = false;
+  /** Rounds of sampling under way that found room in the queue. They enter whole, or the last series might never. */
+  #roundsWithRoom = 0;
 
-  /** Throws `BAD_PARAM` for a bad option. It starts no timer until it has something to send. */
+  /** Throws `BAD_PARAM` for a bad option. It starts to open its spool, if any, and starts no timer until it has work. */
   constructor(prom: PromClient, options: RemoteWriterOptions = {}) {
     if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${kindOf(prom)}`);
     this.#prom = prom;
     this.#settings = checkWriterOptions(options);
-    this.#series = new SeriesCache(CACHE_NODES, this.#settings.labels);
-    this.#ledger = new Ledger(prom, this.#settings.onDrop);
+    this.#series = new SeriesCache(CACHE_NODES, this.#settings.utf8Names, this.#settings.labels);
+    this.#ledger = new Ledger(prom, this.#settings);
     this.#outbox = new Outbox(prom, this.#settings, this.#ledger, () => this.#collector.takeMetadata());
     this.#sink = {
       series: this.#series,
-      emit: (series, value, now) => this.#add(series, this.#outbox.stamp(series, now), value, this.#sealed),
-      invalid: (name, error) => this.#ledger.refuse('invalid', name, error.message),
-      failed: (error) => {
-        prom.log('error', error.message);
-        this.#ledger.notify(this.#settings.onError, error);
+      emit: (series, value, now) => {
+        if (this.#admits(series, this.#sealed)) {
+          this.#outbox.add(series, this.#outbox.stamp(series, now), value, this.#roundsWithRoom > 0);
+        }
       },
+      invalid: (name, error) => this.#ledger.refuse('invalid', name, error.message),
+      failed: (error) => this.#ledger.error(error),
     };
     this.#collector = new Collector(this.#sink);
   }
@@ -115,18 +119,28 @@ export class RemoteWriter {
   }
 
   /**
+   * Resolves when all that was pushed is on the spool's disk, or has been reported to `onDrop`. Rejects if the spool
+   * cannot be opened, or a write has failed since the last call; and with `BAD_STATE` if there is no spool.
+   */
+  async sync(): Promise<WriterStats> {
+    await this.#outbox.sync();
+    return this.stats;
+  }
+
+  /**
    * Samples the instruments, and resolves when all that is queued now has been sent or rejected. That takes as long as
    * an outage lasts, unless `timeoutMs` is given; after that time the samples stay queued, as the result shows.
+   * Rejects if the spool cannot be opened.
    */
   async flush(options: { timeoutMs?: number | undefined } = {}): Promise<WriterStats> {
     checkOptions('flush', options);
     if (options.timeoutMs !== undefined) checkDelay('timeoutMs', options.timeoutMs, 0);
     const timeLeft = countdown(options.timeoutMs);
-    if (await finishesWithin(timeLeft(), this.#closing ?? this.#collect(true))) await this.#outbox.drain(timeLeft());
+    if (await finishesWithin(timeLeft(), this.#closing ?? this.#collect(true))) await this.#outbox.drain(timeLeft);
     return this.stats;
   }
 
-  /** Flushes, drops what is left at the deadline, and closes the connection. Later calls share the first one's result. */
+  /** Flushes until the deadline, and closes the spool and the connection. Later calls share the first one's result. */
   async close(options: CloseOptions = {}): Promise<WriterStats> {
     checkOptions('close', options);
     const timeoutMs = checkDelay('timeoutMs', options.timeoutMs ?? 10_000, 0);
@@ -139,11 +153,15 @@ export class RemoteWriter {
     // Wait for `#closing` to be set: sampling may call the user back, who may call `close()`.
     await undefined;
     clearTimeout(this.#timer);
-    this.#outbox.hurry(timeoutMs);
+    this.#outbox.setDeadline(timeoutMs);
+    const hasRoom = !this.#outbox.isFull;
     await finishesWithin(timeLeft(), this.#collect(true));
+    if (hasRoom) this.#roundsWithRoom++;
     if (markStale) this.#collector.clear();
     this.#sealed = true;
-    if (!(await this.#outbox.drain(timeLeft()))) await this.#outbox.abandon();
+    await this.#outbox.close(timeLeft);
+    this.#collector.forget();
+    this.#series.disable();
     await finishesWithin(Math.max(timeLeft() ?? 0, CLOSE_GRACE_MS), this.#prom.close());
     return this.stats;
   }
@@ -153,13 +171,13 @@ export class RemoteWriter {
       timestampMs === undefined
         ? this.#outbox.stamp(series, Date.now())
         : checkTimestamp(series, timestampMs, this.#settings.allowAnyTimestamp, this.#clock);
-    return this.#add(series, time, value, this.#closing !== undefined);
+    return this.#admits(series, this.#closing !== undefined) && this.#outbox.add(series, time, value, false);
   }
 
-  #add(series: Series, time: number, value: Value, closed: boolean): boolean {
+  #admits(series: Series, closed: boolean): boolean {
     if (closed) return this.#ledger.refuse('closed', series.key, `Series ${series.key}: the writer is closed`);
     this.#arm();
-    return this.#outbox.add(series, time, value);
+    return true;
   }
 
   #sampled(): Collector {
@@ -171,9 +189,12 @@ export class RemoteWriter {
 
   /** Samples everything and has it sent. What is queued already does not wait for a slow registry. */
   async #collect(fresh: boolean): Promise<void> {
+    const round = this.#outbox.isFull ? 0 : 1;
+    this.#roundsWithRoom += round;
     const collected = this.#collector.collect(fresh);
     this.#outbox.release();
     await collected;
+    this.#roundsWithRoom -= round;
     this.#outbox.release();
   }
 

@@ -1,8 +1,9 @@
-// Prometheus and VictoriaMetrics on loopback, with TLS 1.2 and basic authentication.
+// Prometheus and VictoriaMetrics on loopback, with TLS and basic authentication.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { get } from 'node:https';
+import { get as getPlain } from 'node:http';
+import { get as getSecure } from 'node:https';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -16,14 +17,15 @@ export const AUTH = { username: 'gateway', password: 'correct horse: bättery' }
 export const PROMETHEUS = findProgram('prometheus');
 export const VICTORIA_METRICS = findProgram('victoria-metrics');
 
-/** With `clientPki`, it also asks for a client certificate from that root. */
-export function startPrometheus(pki, { clientPki } = {}) {
+/** With `clientPki`, it also asks for a client certificate from that root. Without `pki`, it speaks plain HTTP to anyone. */
+export function startPrometheus(pki, { clientPki, version = 'TLS12', outOfOrderWindow } = {}) {
   return startDatabase(PROMETHEUS, pki, clientPki, '/-/ready', (file, port) => {
-    const web = {
+    const web = pki && {
       tls_server_config: {
         cert_file: file('cert.pem', pki.cert),
         key_file: file('key.pem', pki.key),
-        max_version: 'TLS12',
+        min_version: version,
+        max_version: version,
         ...(clientPki && {
           client_auth_type: 'RequireAndVerifyClientCert',
           client_ca_file: file('ca.pem', clientPki.ca),
@@ -31,9 +33,10 @@ export function startPrometheus(pki, { clientPki } = {}) {
       },
       basic_auth_users: { [AUTH.username]: hashSync(AUTH.password, 4) },
     };
+    const config = { global: {}, storage: { tsdb: { out_of_order_time_window: outOfOrderWindow ?? '0s' } } };
     return [
-      `--config.file=${file('prom.yml', 'global: {}')}`,
-      `--web.config.file=${file('web.yml', JSON.stringify(web))}`,
+      `--config.file=${file('prom.yml', JSON.stringify(config))}`,
+      `--web.config.file=${file('web.yml', JSON.stringify(web ?? {}))}`,
       `--web.listen-address=127.0.0.1:${port}`,
       `--storage.tsdb.path=${file('data')}`,
       '--web.enable-remote-write-receiver',
@@ -65,9 +68,10 @@ async function startDatabase(program, pki, clientPki, readyPath, makeArguments) 
     return join(folder, name);
   };
   const args = makeArguments(file, port);
-  const origin = `https://127.0.0.1:${port}`;
+  const origin = `${pki ? 'https' : 'http'}://127.0.0.1:${port}`;
+  const get = pki ? getSecure : getPlain;
   const access = {
-    ca: pki.ca,
+    ca: pki?.ca,
     cert: clientPki?.cert,
     key: clientPki?.key,
     auth: Object.values(AUTH).join(':'),
@@ -92,10 +96,10 @@ async function startDatabase(program, pki, clientPki, readyPath, makeArguments) 
         .result;
     },
 
-    /** The raw samples of the last two hours, as `[{ metric, samples: [[ms, value]] }]`. */
+    /** The raw samples of the last day, as `[{ metric, samples: [[ms, value]] }]`. */
     async samples(selector) {
       const number = (digits) => Number(digits.replace('Inf', 'Infinity'));
-      return (await this.query(`${selector}[2h]`, Date.now() + 60_000)).map(({ metric, values }) => ({
+      return (await this.query(`${selector}[1d]`, Date.now() + 60_000)).map(({ metric, values }) => ({
         metric,
         samples: values.map(([seconds, value]) => [Math.round(seconds * 1000), number(value)]),
       }));

@@ -26,13 +26,13 @@ function readValue(digits) {
   return bits === 0x7ff0000000000002n ? 'stale' : new Float64Array(BigUint64Array.of(bits).buffer)[0];
 }
 
-function readSeries({ labels, samples }) {
+function readSeries({ labels, samples }, utf8Names) {
   for (const [i, { name, value }] of labels.entries()) {
-    check(/^[a-zA-Z_][a-zA-Z0-9_]*$/.test(name) && value !== '', `the label ${name}`);
+    check((utf8Names || /^[a-zA-Z_][a-zA-Z0-9_]*$/.test(name)) && value !== '', `the label ${name}`);
     check(i === 0 || Buffer.compare(Buffer.from(labels[i - 1].name), Buffer.from(name)) < 0, 'label order');
   }
   const name = labels.find((label) => label.name === '__name__')?.value ?? '';
-  check(/^[a-zA-Z_:][a-zA-Z0-9_:]*$/.test(name), 'the metric name');
+  check(utf8Names || /^[a-zA-Z_:][a-zA-Z0-9_:]*$/.test(name), 'the metric name');
   const pairs = samples.map(({ timestamp, bits }) => [Number(timestamp), readValue(bits)]);
   check(pairs.length > 0, 'an empty series');
   check(
@@ -45,10 +45,10 @@ function readSeries({ labels, samples }) {
 }
 
 /** Throws for a body that breaks the protocol. Samples are `[time, value]`, and a stale marker's value is 'stale'. */
-export function decode(body) {
+export function decode(body, { utf8Names = false } = {}) {
   const message = Message.decode(uncompressSync(Buffer.from(body)));
   const plain = Message.toObject(message, { longs: String, enums: String, defaults: true, arrays: true });
-  const series = plain.timeseries.map(readSeries);
+  const series = plain.timeseries.map((one) => readSeries(one, utf8Names));
   check(new Set(series.map(({ key }) => key)).size === series.length, 'a series twice');
   return { series, metadata: plain.metadata, count: series.reduce((sum, one) => sum + one.samples.length, 0) };
 }
@@ -66,7 +66,7 @@ function checkHead({ method, headers }) {
  * none, in time order, with a repeat of a series' newest sample let pass. `answer(request, index)` may give
  * `{ status, body, headers }` to refuse, 'hang', 'drop' to close without storing, or 'lose' to store and then close.
  */
-export async function startReceiver({ answer = () => undefined, tls } = {}) {
+export async function startReceiver({ answer = () => undefined, tls, utf8Names } = {}) {
   const receiver = { requests: [], stored: new Map(), connections: 0, resumed: 0, answer };
   const faults = [];
 
@@ -87,7 +87,12 @@ export async function startReceiver({ answer = () => undefined, tls } = {}) {
     const body = await buffer(incoming).catch(() => undefined);
     if (!body) return;
     checkHead(incoming);
-    const request = { ...decode(body), url: incoming.url, headers: incoming.headers, at: performance.now() };
+    const request = {
+      ...decode(body, { utf8Names }),
+      url: incoming.url,
+      headers: incoming.headers,
+      at: performance.now(),
+    };
     const verdict = await receiver.answer(request, receiver.requests.push(request) - 1);
     if (verdict === 'hang') return;
     if (verdict === 'lose') store(request.series);

@@ -1,15 +1,16 @@
-import { checkClient, kindOf, signalOf } from '../client/arguments.ts';
-import type { Client } from '../client/client.ts';
-import { createLog, type LogLevel, type LogSink } from '../client/log.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { badParam, checkDelay, checkOptions } from './arguments.ts';
-import { Connection } from './http/connection.ts';
-import { type Auth, Endpoint } from './http/endpoint.ts';
-import { Exchange } from './http/exchange.ts';
+import { checkClient, kindOf, signalOf } from '../../client/arguments.ts';
+import type { Client } from '../../client/client.ts';
+import { createLog, type LogLevel, type LogSink } from '../../client/log.ts';
+import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { HttpConnection } from '../../http/connection.ts';
+import { unlessAborted } from '../../transports/timers.ts';
+import { badParam, checkDelay, checkOptions } from '../arguments.ts';
+import { WriteRequest } from '../write-request.ts';
+import { type Auth, Endpoint } from './endpoint.ts';
+import { Post } from './post.ts';
 import { resultOfFailure, resultOfReply, type SendResult } from './send-result.ts';
-import { unlessAborted } from './timers.ts';
-import { WriteRequest } from './write-request.ts';
 
+const DEFAULT_IDLE_MS = 120_000;
 const LEVEL_OF_OUTCOME = { success: 'info', retryable: 'warn', rejected: 'error' } as const;
 
 export interface PromClientOptions {
@@ -33,7 +34,7 @@ export interface PromClientOptions {
 /** Sends remote-write requests as HTTP/1.1 over a `Client`, one at a time, on a connection that it keeps alive. */
 export class PromClient {
   readonly #endpoint: Endpoint;
-  readonly #connection: Connection;
+  readonly #connection: HttpConnection;
   readonly #timeoutMs: number;
   readonly #log: LogSink;
   /** Settles when every call made so far has. */
@@ -46,7 +47,10 @@ export class PromClient {
     this.#endpoint = new Endpoint(url, auth, headers);
     checkScheme(checkClient(client), this.#endpoint);
     if (idleTimeoutMs !== undefined) checkDelay('idleTimeoutMs', idleTimeoutMs, 0);
-    this.#connection = new Connection(client, this.#endpoint, idleTimeoutMs);
+    this.#connection = new HttpConnection(client, this.#endpoint.address, {
+      idleTimeoutMs,
+      defaultIdleMs: DEFAULT_IDLE_MS,
+    });
     this.#timeoutMs = checkDelay('timeoutMs', timeoutMs);
     this.#log = createLog(debug, log);
   }
@@ -96,10 +100,10 @@ export class PromClient {
     await unlessAborted(signal, earlier).catch(() => {});
     if (signal?.aborted) return resultOfFailure(new TlsError('ABORTED', 'Aborted before sending'), false, secrets);
     this.log('info', `sending ${body.length} bytes`);
-    const exchange = new Exchange(this.#connection, this.#endpoint.request(body), (note) => this.log('info', note));
-    const result = await exchange.run(this.#timeoutMs, signal).then(
-      (reply) => resultOfReply(reply, exchange.unanswered, secrets),
-      (failure: TlsError) => resultOfFailure(failure, exchange.unanswered, secrets),
+    const post = new Post(this.#connection, this.#endpoint, (note) => this.log('info', note));
+    const result = await post.run(body, this.#timeoutMs, signal).then(
+      (reply) => resultOfReply(reply, post.unanswered, secrets),
+      (failure: TlsError) => resultOfFailure(failure, post.unanswered, secrets),
     );
     return this.#logged(result);
   }

@@ -1,24 +1,27 @@
 import { printable } from '../../errors/printable.ts';
 
 const HTML_ENTITIES: Readonly<Record<string, string>> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
+/** Tokens that are kept out of messages. A reply can echo only the one just sent, or one shortly before. */
+const KEPT_TOKENS = 4;
 
 /** Takes credentials out of text, since a server may echo them. */
 export class Secrets {
+  readonly #fixed: string[] = [];
+  #tokens: string[] = [];
   /** Longest first, so that a secret goes before any that is a part of it. */
   #forms: string[] = [];
 
-  /** Remembers `secret` as it is, and as a URL, JSON, HTML or one of our own errors would quote it. */
   add(secret: string): void {
     if (secret === '') return;
-    const forms = [
-      secret,
-      new URLSearchParams({ '': secret }).toString().slice(1),
-      encodeURIComponent(secret.replace(/\p{Surrogate}/gu, '\ufffd')),
-      JSON.stringify(secret).slice(1, -1),
-      secret.replace(/[&<>]/g, (character) => HTML_ENTITIES[character] as string),
-      printable(secret),
-    ];
-    this.#forms = [...new Set([...this.#forms, ...forms])].sort((a, b) => b.length - a.length);
+    this.#fixed.push(secret);
+    this.#update();
+  }
+
+  /** The same for a secret that is renewed, so that old ones are forgotten. */
+  setToken(token: string): void {
+    if (this.#tokens.includes(token)) return;
+    this.#tokens = [token, ...this.#tokens].slice(0, KEPT_TOKENS);
+    this.#update();
   }
 
   /** Where the text was `cut` short, its end may be the start of a secret, and goes too. */
@@ -29,6 +32,10 @@ export class Secrets {
     return parts.join('[redacted]');
   }
 
+  #update(): void {
+    this.#forms = [...new Set([...this.#fixed, ...this.#tokens].flatMap(formsOf))].sort((a, b) => b.length - a.length);
+  }
+
   #withoutPartialSecret(text: string): string {
     const whole = text.replace(/\ufffd$/, '');
     for (let at = Math.max(0, whole.length - (this.#forms[0]?.length ?? 0)); at < whole.length; at++) {
@@ -37,4 +44,16 @@ export class Secrets {
     }
     return whole;
   }
+}
+
+/** A secret as it is, and as a URL, JSON, HTML or one of our own errors would quote it. */
+function formsOf(secret: string): string[] {
+  return [
+    secret,
+    new URLSearchParams({ '': secret }).toString().slice(1),
+    encodeURIComponent(secret.replace(/\p{Surrogate}/gu, '\ufffd')),
+    JSON.stringify(secret).slice(1, -1),
+    secret.replace(/[&<>]/g, (character) => HTML_ENTITIES[character] as string),
+    printable(secret),
+  ];
 }

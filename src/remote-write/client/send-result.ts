@@ -1,8 +1,8 @@
-import { MAX_RETRY_AFTER_MS } from '../errors/limits.ts';
-import { printable } from '../errors/printable.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import type { Reply } from './http/exchange.ts';
-import type { Secrets } from './http/secrets.ts';
+import { MAX_RETRY_AFTER_MS } from '../../errors/limits.ts';
+import { printable } from '../../errors/printable.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import type { Reply } from './post.ts';
+import type { Secrets } from './secrets.ts';
 
 export interface SendResult {
   /** 2xx is success. 429, 5xx and network failures are retryable. The rest is rejected, and must not be sent again. */
@@ -24,20 +24,21 @@ const MAX_WORDS = 2_000;
 
 /** Remote-Write 1.0, "Retries & Backoff". `unanswered` tells of an earlier copy of the request that got no reply. */
 export function resultOfReply(reply: Reply, unanswered: boolean, secrets: Secrets): SendResult {
-  const { status, headers } = reply;
+  const { head } = reply;
+  const { status } = head;
   const quote = (text: string, cut = false): string => {
     const line = secrets.redact(text, cut).replace(/\s+/g, ' ').trim();
     return printable(line.length > MAX_WORDS ? `${line.slice(0, MAX_WORDS)}...` : line);
   };
-  const heading = `HTTP ${status} ${quote(reply.reason)}`.trim();
+  const heading = `HTTP ${status} ${quote(head.reason)}`.trim();
   if (status < 300) return { outcome: 'success', status, message: heading };
 
-  const location = status < 400 ? headers.get('location') : undefined;
+  const location = status < 400 ? head.get('location') : undefined;
   const words =
     location === undefined
       ? quote(reply.text, reply.cut)
       : `redirected to ${quote(location)}, which is not followed; change the URL if you trust that address`;
-  const retryAfterMs = parseRetryAfter(headers.get('retry-after'));
+  const retryAfterMs = parseRetryAfter(head.get('retry-after'));
   return {
     outcome: status === 429 || status >= 500 ? 'retryable' : 'rejected',
     status,
@@ -49,8 +50,8 @@ export function resultOfReply(reply: Reply, unanswered: boolean, secrets: Secret
 }
 
 export function resultOfFailure(failure: TlsError, unanswered: boolean, secrets: Secrets): SendResult {
-  // Until a request has gone out, nothing has seen the credentials.
-  const words = unanswered ? secrets.redact(failure.message) : failure.message;
+  // Until a request has gone out, only a token function has seen the credentials.
+  const words = unanswered || failure.step === 'reading the token' ? secrets.redact(failure.message) : failure.message;
   const { code, phase, step, alert } = failure;
   const error = words === failure.message ? failure : new TlsError(code, words, { phase, step, alert });
   return { outcome: 'retryable', status: undefined, message: words, error, ...(unanswered && { maybeStored: true }) };

@@ -1,0 +1,40 @@
+// Ways to divide a batch. Each keeps the samples of a series in order, provided that the parts are sent in order.
+import { countBelow, type Run } from '../samples.ts';
+
+/** At most one run for each series, none of them empty. `body` is its request, where that has been encoded already. */
+export type Batch = readonly Run[] & { readonly body?: Uint8Array };
+
+export function countSamples(batch: Batch): number {
+  return batch.reduce((sum, run) => sum + run.count, 0);
+}
+
+export function timeSpan(batch: Batch): [first: number, last: number] {
+  return [
+    batch.reduce((first, { times }) => Math.min(first, times[0] as number), Infinity),
+    batch.reduce((last, { times, count }) => Math.max(last, times[count - 1] as number), -Infinity),
+  ];
+}
+
+/** As `Array.prototype.slice`. */
+export function sliceRun({ series, times, values }: Run, start: number, end?: number): Run {
+  const part = times.slice(start, end);
+  return { series, times: part, values: values.slice(start, end), count: part.length };
+}
+
+/** The samples before `time`, and the rest. Either may be empty. */
+export function splitAtTime(batch: Batch, time: number): [Batch, Batch] {
+  const earlier = batch.map((run) => sliceRun(run, 0, countBelow(run.times, time)));
+  const later = batch.map((run, index) => sliceRun(run, (earlier[index] as Run).count));
+  return [earlier.filter((run) => run.count > 0), later.filter((run) => run.count > 0)];
+}
+
+/** Splits at the median of the batch's timestamps, of which there must be several. */
+export function halveByTime(batch: Batch): Batch[] {
+  const times = Float64Array.from(new Set(batch.flatMap((run) => run.times))).sort();
+  return splitAtTime(batch, times[times.length >>> 1] as number);
+}
+
+/** Deals the series out in turn, so that bad ones that stand together, as a histogram's do, cause no long row of refusals. */
+export function halveBySeries(batch: Batch): Batch[] {
+  return [0, 1].map((half) => batch.filter((_, index) => index % 2 === half));
+}

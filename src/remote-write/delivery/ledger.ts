@@ -1,0 +1,144 @@
+import { attempt } from '../../client/deferred.ts';
+import { printable } from '../../errors/printable.ts';
+import type { TlsError } from '../../errors/tls-error.ts';
+import type { PromClient } from '../client/prom-client.ts';
+import type { SendResult } from '../client/send-result.ts';
+import { type Batch, countSamples } from './batch.ts';
+
+/** Counts of samples, and of requests. At all times `pushed` is `sent + queued + rejected + dropped`. */
+export interface WriterStats {
+  /** Given to `push` or taken from instruments, or found in the spool at the start. A call that throws counts nowhere. */
+  readonly pushed: number;
+  /** In a request that got 2xx. */
+  readonly sent: number;
+  /** Waiting in memory or in the spool, or in the request under way. */
+  readonly queued: number;
+  /** Refused by the receiver. */
+  readonly rejected: number;
+  /** Given up by the writer. */
+  readonly dropped: number;
+  readonly requests: number;
+  /** Requests that failed and were to be made again. */
+  readonly retries: number;
+}
+
+/** Samples that the writer will not deliver. */
+export interface Loss {
+  /**
+   * Counted as rejected: `'rejected'`, and `'unconfirmed'` where the receiver may have stored them.
+   * Counted as dropped: the rest.
+   */
+  readonly reason: 'rejected' | 'unconfirmed' | 'queue-full' | 'out-of-order' | 'duplicate' | 'invalid' | 'closed';
+  readonly samples: number;
+  /** Each series that they belong to, as `name{a="1"}`. It is empty for what a spool drops unread. */
+  readonly series: readonly string[];
+  readonly message: string;
+  /** The HTTP status of a rejection. */
+  readonly status?: number | undefined;
+}
+
+/** A request that failed, and will be made again after `delayMs`. */
+export interface Retry extends SendResult {
+  readonly delayMs: number;
+}
+
+export interface Callbacks {
+  /** Hears of every sample that is rejected or dropped. */
+  onDrop?: ((loss: Loss) => void) | undefined;
+  /** Hears of every failure that will be retried. */
+  onRetry?: ((retry: Retry) => void) | undefined;
+  /** Hears when a registry cannot be read, or the spool fails. */
+  onError?: ((error: TlsError) => void) | undefined;
+}
+
+interface Refusal extends Pick<Loss, 'message' | 'status'> {
+  readonly batch: Batch;
+  readonly maybeStored: boolean;
+}
+
+/** Accounts for every sample, and tells the user of each one that is lost. */
+export class Ledger {
+  pushed = 0;
+  sent = 0;
+  requests = 0;
+  retries = 0;
+  #rejected = 0;
+  #dropped = 0;
+  #notifying = false;
+  readonly #prom: PromClient;
+  readonly #callbacks: Callbacks;
+
+  constructor(prom: PromClient, callbacks: Callbacks) {
+    this.#prom = prom;
+    this.#callbacks = callbacks;
+  }
+
+  get queued(): number {
+    return this.pushed - this.sent - this.#rejected - this.#dropped;
+  }
+
+  get stats(): WriterStats {
+    const { pushed, sent, queued, requests, retries } = this;
+    return { pushed, sent, queued, rejected: this.#rejected, dropped: this.#dropped, requests, retries };
+  }
+
+  /** Counts a sample that never entered the queue. */
+  refuse(reason: Loss['reason'], series: string, message: string): false {
+    this.pushed++;
+    this.#record({ reason, samples: 1, series: [series], message: printable(message) });
+    return false;
+  }
+
+  /** Counts samples that were queued. */
+  lose(reason: Loss['reason'], batch: Batch, message: string, status?: number): void {
+    if (batch.length === 0) return;
+    const series = [...new Set(batch.map((run) => run.series.key))];
+    this.#record({ reason, samples: countSamples(batch), series, message, status });
+  }
+
+  /** The same for samples whose series are not known. */
+  loseUnread(reason: Loss['reason'], samples: number, message: string): void {
+    if (samples > 0) this.#record({ reason, samples, series: [], message: printable(message) });
+  }
+
+  /** Counts the refused parts of a batch, as one loss for each kind of answer. */
+  reject(refusals: readonly Refusal[]): void {
+    const kinds = new Map<string, Refusal[]>();
+    for (const refusal of refusals) {
+      const kind = `${refusal.maybeStored} ${refusal.message}`;
+      if (!kinds.get(kind)?.push(refusal)) kinds.set(kind, [refusal]);
+    }
+    for (const alike of kinds.values()) {
+      const { maybeStored, message, status } = alike[0] as Refusal;
+      const runs = alike.flatMap(({ batch }) => batch);
+      this.lose(maybeStored ? 'unconfirmed' : 'rejected', runs, message, status);
+    }
+  }
+
+  retry(retry: Retry): void {
+    this.retries++;
+    this.#notify(this.#callbacks.onRetry, retry);
+  }
+
+  /** Tells of a failure that loses no sample by itself. */
+  error(error: TlsError): void {
+    this.#prom.log('error', error.message);
+    this.#notify(this.#callbacks.onError, error);
+  }
+
+  /** Calls a user's function, whose throw or rejection must not stop the writer. */
+  #notify<T>(callback: ((event: T) => unknown) | undefined, event: T): void {
+    // A callback that pushes to a full queue would otherwise be called again, without end.
+    if (!callback || this.#notifying) return;
+    this.#notifying = true;
+    attempt(() => callback(event)).catch(() => this.#prom.log('error', 'a callback of the RemoteWriter threw'));
+    this.#notifying = false;
+  }
+
+  #record(loss: Loss): void {
+    if (loss.reason === 'rejected' || loss.reason === 'unconfirmed') this.#rejected += loss.samples;
+    else this.#dropped += loss.samples;
+    this.#prom.log('error', `samples lost: ${loss.samples} (${loss.reason}): ${loss.message}`);
+    this.#notify(this.#callbacks.onDrop, loss);
+  }
+}

@@ -1,0 +1,136 @@
+import { type Timer, unrefTimer } from '../../transports/timers.ts';
+import type { PromClient } from '../client/prom-client.ts';
+import type { SendResult } from '../client/send-result.ts';
+import { encodeRequest, type Metadata } from '../protobuf.ts';
+import type { Run } from '../samples.ts';
+import { TimeSlice } from '../timers.ts';
+import { type Batch, countSamples, sliceRun, splitAtTime, timeSpan } from './batch.ts';
+import type { Ledger } from './ledger.ts';
+import { HOUR_MS, judge, type Verdict } from './verdict.ts';
+
+export interface RetryPolicy {
+  readonly minBackoffMs: number;
+  readonly maxBackoffMs: number;
+  readonly maxSampleAgeMs: number;
+  readonly retryOn429: boolean;
+}
+
+/** The last answer to a request, with the samples that were still in it. `maybeStored` covers every attempt. */
+export interface Answer extends Pick<SendResult, 'message' | 'status'> {
+  readonly batch: Batch;
+  readonly verdict: Verdict;
+  readonly maybeStored: boolean;
+}
+
+/** Failures in a row after which a 500 or a 429 may be about the samples, and not the receiver. */
+const FAILURES_BEFORE_CONTROL = 5;
+
+/** Sends one request until an answer is about its samples (Remote-Write 1.0, "Retries & Backoff"). */
+export class Sender {
+  /** The samples of the request under way. Its owner may take some out, and then accounts for them. */
+  batch: Batch = [];
+  /** The failure that is being retried, if any. */
+  failure: SendResult | undefined;
+  readonly #prom: PromClient;
+  readonly #ledger: Ledger;
+  readonly #policy: RetryPolicy;
+  readonly #abort = new AbortController();
+  readonly #slice = new TimeSlice();
+  /** A sample that the receiver has accepted, and would accept again as a repeat. */
+  #control: Run | undefined;
+  #backoffs = 0;
+  #pause: { readonly timer: Timer; readonly end: () => void } | undefined;
+
+  constructor(prom: PromClient, ledger: Ledger, policy: RetryPolicy) {
+    this.#prom = prom;
+    this.#ledger = ledger;
+    this.#policy = policy;
+  }
+
+  /** The samples are `'stuck'` once they have failed `trials` times in a row while another sample was accepted. */
+  async send(given: Batch, metadata: readonly Metadata[], trials: number): Promise<Answer> {
+    let maybeStored = false;
+    const answer = (verdict: Verdict, { message, status }: Pick<SendResult, 'message' | 'status'>): Answer => {
+      const { batch } = this;
+      this.batch = [];
+      return { batch, verdict, message, status, maybeStored };
+    };
+    this.batch = given;
+    // A client that never waits would keep every timer from running.
+    if (this.#slice.isOver) await this.#slice.next();
+    for (let failures = 1, passes = 0; !this.#abort.signal.aborted; failures++) {
+      const batch = this.#withoutExpired();
+      if (batch.length === 0 && given.length > 0) return answer('accepted', { message: '', status: undefined });
+      const result = await this.#post(batch, metadata);
+      maybeStored ||= result.maybeStored === true && !/too old sample$/.test(result.message);
+      let verdict = judge(result, () => timeSpan(batch)[0] < Date.now() - HOUR_MS);
+      if (result.status === 429 && verdict === 'retry' && !this.#policy.retryOn429) verdict = 'refused';
+      if (verdict === 'accepted' && batch[0]) this.#control = sliceRun(batch[0], -1);
+      if (verdict !== 'retry') {
+        [this.failure, this.#backoffs] = [undefined, 0];
+        return answer(verdict, result);
+      }
+      if (this.#abort.signal.aborted) break;
+      this.failure = result;
+      const mayBeStuck = failures >= FAILURES_BEFORE_CONTROL && (result.status === 500 || result.status === 429);
+      passes = mayBeStuck && !result.retryAfterMs && (await this.#acceptsAnother(failures)) ? passes + 1 : 0;
+      // A rate limit lets a small request through.
+      const stuck = result.status === 429 && countSamples(batch) > 1 ? 'too-large' : 'stuck';
+      if (passes === trials) return answer(stuck, result);
+      await this.#backOff(result);
+    }
+    return answer('closed', { message: '', status: undefined });
+  }
+
+  /** Starts the back-off afresh, so that a deadline is not slept through. A wait that the server asked for stands. */
+  resetBackoff(): void {
+    this.#backoffs = 0;
+    if (!this.failure?.retryAfterMs) this.#wake();
+  }
+
+  /** Ends the request under way, and every later one, at once. */
+  stop(): void {
+    this.#abort.abort();
+    this.#wake();
+  }
+
+  #post(batch: Batch, metadata: readonly Metadata[] = []): Promise<SendResult> {
+    this.#ledger.requests++;
+    return this.#prom.post((metadata.length === 0 && batch.body) || encodeRequest(batch, metadata), this.#abort.signal);
+  }
+
+  #withoutExpired(): Batch {
+    const { maxSampleAgeMs } = this.#policy;
+    if (maxSampleAgeMs === Infinity) return this.batch;
+    const [expired, fresh] = splitAtTime(this.batch, Date.now() - maxSampleAgeMs);
+    if (expired.length > 0) this.batch = fresh;
+    this.#ledger.lose('invalid', expired, `The samples have expired: maxSampleAgeMs is ${maxSampleAgeMs}`);
+    return this.batch;
+  }
+
+  /** Sends the control, or else the first sample of one of the series, which shuts out nothing. */
+  async #acceptsAnother(turn: number): Promise<boolean> {
+    const [early] = splitAtTime(this.batch, timeSpan(this.batch)[0] + HOUR_MS);
+    if (early.length === 0) return false;
+    const control = this.#control ?? sliceRun(early[turn % early.length] as Run, 0, 1);
+    const { outcome } = await this.#post([control]);
+    if (outcome === 'success') this.#control = control;
+    else if (outcome === 'rejected' || early.length > 1) this.#control = undefined;
+    return outcome === 'success';
+  }
+
+  #backOff(failure: SendResult): Promise<void> {
+    const ceiling = Math.min(this.#policy.maxBackoffMs, this.#policy.minBackoffMs * 2 ** ++this.#backoffs);
+    // The jitter keeps senders that failed together from coming back together.
+    const delayMs = Math.ceil((failure.retryAfterMs ?? 0) + ceiling * (0.5 + Math.random() / 2));
+    return new Promise((end) => {
+      this.#pause = { timer: unrefTimer(setTimeout(end, this.#abort.signal.aborted ? 0 : delayMs)), end };
+      this.#ledger.retry({ ...failure, delayMs });
+    });
+  }
+
+  #wake(): void {
+    clearTimeout(this.#pause?.timer);
+    this.#pause?.end();
+  }
+}

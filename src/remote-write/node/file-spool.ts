@@ -1,0 +1,302 @@
+import { constants } from 'node:fs';
+import { type FileHandle, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { ignore } from '../../client/deferred.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import type { Spool, SpoolRecord } from '../spool.ts';
+import {
+  CURSOR_BYTES,
+  type Cursor,
+  checkVersion,
+  decodeCursor,
+  decodeRecords,
+  type Entry,
+  encodeCursor,
+  encodeRecord,
+  FILE_HEADER_BYTES,
+  fileHeader,
+  segmentId,
+  segmentName,
+} from './format.ts';
+import { type Lock, lockDirectory } from './lock.ts';
+
+/** A segment is read into memory whole, and is the unit in which space is freed. */
+const SEGMENT_BYTES = 4 * 2 ** 20;
+/** Errors after which reading a segment again is of no use. */
+const UNREADABLE = ['ENOENT', 'EIO'];
+
+interface Segment {
+  readonly id: number;
+  readonly path: string;
+  size: number;
+  /** Where its unsettled records start, and how many samples they have. */
+  offset: number;
+  samples: number;
+}
+
+/** The files that stay open. */
+interface Handles {
+  readonly lock: Lock;
+  readonly cursor: FileHandle;
+  /** Windows can neither open nor sync a directory. */
+  readonly directory: FileHandle | undefined;
+}
+
+/**
+ * An append-only log in numbered segments, and a cursor. A process writes only to segments that it made, so nothing is
+ * ever added behind a torn tail.
+ */
+export class FileSpool implements Spool {
+  readonly maxBytes: number;
+  readonly #directory: string;
+  #handles: Handles | undefined;
+  /** Oldest first. */
+  #segments: Segment[] = [];
+  #bytes = 0;
+  #lastId = 0;
+  /** The last segment, while it takes records, and what of it is not yet on the disk. */
+  #active: { readonly segment: Segment; readonly file: FileHandle; unsynced: 'name' | 'data' | undefined } | undefined;
+  /** What has been read of the first segment, from its offset on. The claim is those up to `#claimEnd`. */
+  #entries: Entry[] = [];
+  #claimEnd = 0;
+  #syncingCursor: Promise<void> | undefined;
+
+  constructor(directory: string, maxBytes: number) {
+    this.#directory = directory;
+    this.maxBytes = maxBytes;
+  }
+
+  async open(): Promise<number> {
+    await makeDirectory(this.#directory);
+    const lock = await lockDirectory(this.#directory);
+    let directory: FileHandle | undefined;
+    let cursor: FileHandle | undefined;
+    try {
+      directory = await openDirectory(this.#directory);
+      const path = join(this.#directory, 'cursor');
+      cursor = await open(path, constants.O_RDWR | constants.O_CREAT, 0o600);
+      const bytes = await cursor.readFile();
+      checkVersion(bytes, path);
+      // Without a cursor all is sent again, which loses nothing.
+      await this.#recover(decodeCursor(bytes) ?? { segment: 0, offset: 0, claimEnd: 0 });
+      this.#handles = { lock, cursor, directory };
+    } catch (thrown) {
+      await Promise.allSettled([cursor?.close(), directory?.close(), lock.close()]);
+      throw thrown;
+    }
+    // This takes the cursor's block while the disk has room.
+    await this.#saveCursor();
+    return this.#segments.reduce((sum, segment) => sum + segment.samples, 0);
+  }
+
+  async append(record: SpoolRecord): Promise<boolean> {
+    const frame = encodeRecord(record);
+    if (this.#active && this.#active.segment.size >= Math.min(SEGMENT_BYTES, this.maxBytes / 8)) await this.#seal();
+    const bytes = this.#active ? frame : Buffer.concat([fileHeader(), frame]);
+    if (CURSOR_BYTES + this.#bytes + bytes.length > this.maxBytes) return false;
+    this.#active ??= await this.#startSegment();
+    const { segment, file } = this.#active;
+    try {
+      await writeAll(file, bytes, segment.size);
+    } catch (thrown) {
+      await file.truncate(segment.size).catch(ignore);
+      await this.#seal().catch(ignore);
+      throw thrown;
+    }
+    this.#active.unsynced ??= 'data';
+    this.#bytes += bytes.length;
+    segment.size += bytes.length;
+    segment.samples += record.samples;
+    return true;
+  }
+
+  async sync(): Promise<void> {
+    const active = this.#active;
+    if (!active?.unsynced) return;
+    await active.file.datasync();
+    if (active.unsynced === 'name') await this.#handles?.directory?.sync();
+    active.unsynced = undefined;
+  }
+
+  async claim(maxSamples: number): Promise<Entry[]> {
+    await this.#prune();
+    const [segment] = this.#segments;
+    if (!segment) return [];
+    await this.#read(segment);
+    const claimed = this.#entries.filter((entry) => entry.end <= this.#claimEnd);
+    if (claimed.length > 0) return claimed;
+
+    let samples = 0;
+    for (const entry of this.#entries) {
+      if (claimed.length > 0 && samples + entry.samples > maxSamples) break;
+      samples += entry.samples;
+      claimed.push(entry);
+    }
+    this.#claimEnd = claimed.at(-1)?.end ?? 0;
+    await this.#saveCursor();
+    // After a power cut the next process would make the same claim, unless this one has room for later records.
+    const hasRoom = samples < maxSamples && this.#claimEnd === segment.size;
+    if (hasRoom) await this.#syncingCursor;
+    this.#syncingCursor ??= this.#syncCursor();
+    if (hasRoom) await this.#syncingCursor;
+    return claimed;
+  }
+
+  async remove(): Promise<void> {
+    const [segment] = this.#segments;
+    if (!segment || this.#claimEnd === 0) return;
+    const claimed = this.#entries.splice(0, this.#entries.findLastIndex(({ end }) => end <= this.#claimEnd) + 1);
+    for (const { samples, end } of claimed) [segment.samples, segment.offset] = [segment.samples - samples, end];
+    this.#claimEnd = 0;
+    await this.#saveCursor();
+    await this.#prune();
+  }
+
+  async dropOldest(): Promise<number> {
+    const [segment] = this.#segments;
+    if (!segment) return 0;
+    await this.#deleteFirst();
+    return segment.samples;
+  }
+
+  async close(): Promise<void> {
+    const handles = this.#handles;
+    if (!handles) return;
+    try {
+      await this.#seal();
+      await this.#syncingCursor;
+      await this.#syncCursor();
+    } finally {
+      [this.#handles, this.#segments, this.#entries] = [undefined, [], []];
+      await Promise.allSettled([handles.cursor.close(), handles.directory?.close(), handles.lock.close()]);
+    }
+  }
+
+  /** Finds the segments, and counts their samples. */
+  async #recover(cursor: Cursor): Promise<void> {
+    const ids = (await readdir(this.#directory)).flatMap((name) => segmentId(name) ?? []).sort((a, b) => a - b);
+    this.#segments = [];
+    for (const id of ids) {
+      const path = join(this.#directory, segmentName(id));
+      const bytes = await readFile(path).catch((thrown) => unreadable(thrown, undefined));
+      if (bytes) checkVersion(bytes, path);
+      const { size } = await stat(path);
+      const offset =
+        id < cursor.segment ? size : Math.max(id === cursor.segment ? cursor.offset : 0, FILE_HEADER_BYTES);
+      const entries = bytes ? decodeRecords(bytes.subarray(offset), offset, path) : [{ samples: 1 }];
+      this.#segments.push({ id, path, size, offset, samples: entries.reduce((sum, entry) => sum + entry.samples, 0) });
+    }
+    this.#bytes = this.#segments.reduce((sum, segment) => sum + segment.size, 0);
+    this.#lastId = Math.max(ids.at(-1) ?? 0, cursor.segment);
+    await this.#prune();
+    this.#claimEnd = this.#segments[0]?.id === cursor.segment ? cursor.claimEnd : 0;
+  }
+
+  async #startSegment(): Promise<{ segment: Segment; file: FileHandle; unsynced: 'name' }> {
+    const id = ++this.#lastId;
+    const path = join(this.#directory, segmentName(id));
+    const file = await open(path, 'wx+', 0o600);
+    const segment = { id, path, size: 0, offset: FILE_HEADER_BYTES, samples: 0 };
+    this.#segments.push(segment);
+    return { segment, file, unsynced: 'name' };
+  }
+
+  /** Ends the active segment. */
+  async #seal(): Promise<void> {
+    const active = this.#active;
+    if (!active) return;
+    const { segment, file } = active;
+    try {
+      if (segment.offset < segment.size) await this.sync();
+    } finally {
+      this.#active = undefined;
+      await file.close();
+    }
+    // A disk that stays full must not collect empty files.
+    if (segment.size === 0) await rm((this.#segments.pop() as Segment).path, { force: true });
+    await this.#prune();
+  }
+
+  /** Reads what has been added to the first segment. */
+  async #read(segment: Segment): Promise<void> {
+    const { path, size } = segment;
+    const from = this.#entries.at(-1)?.end ?? segment.offset;
+    if (from >= size) return;
+    const shared = this.#active?.segment === segment ? this.#active.file : undefined;
+    const part = await readPart(shared ?? path, from, size).catch((thrown) => unreadable(thrown, Buffer.alloc(0)));
+    this.#entries = this.#entries.concat(decodeRecords(part, from, path));
+    const end = from + part.length;
+    if (end === size) return;
+    const samples = Math.max(0, segment.samples - this.#entries.reduce((sum, entry) => sum + entry.samples, 0));
+    this.#entries.push({ samples, damage: `The spool file ${path} cannot be read from offset ${end} on`, end: size });
+  }
+
+  /** Deletes the oldest segments, as far as they are settled and take no more records. */
+  async #prune(): Promise<void> {
+    for (let [first] = this.#segments; first && first.offset >= first.size; [first] = this.#segments) {
+      if (first === this.#active?.segment) return;
+      await this.#deleteFirst();
+    }
+  }
+
+  async #deleteFirst(): Promise<void> {
+    const segment = this.#segments[0] as Segment;
+    if (segment === this.#active?.segment) {
+      const { file } = this.#active;
+      this.#active = undefined;
+      await file.close();
+    }
+    await rm(segment.path, { force: true });
+    this.#segments.shift();
+    this.#bytes -= segment.size;
+    [this.#entries, this.#claimEnd] = [[], 0];
+  }
+
+  /** A cursor that cannot be written costs a replay after a restart, which is no reason to stop sending. */
+  async #saveCursor(): Promise<void> {
+    if (!this.#handles) throw new TlsError('BAD_STATE', `The spool ${this.#directory} is not open`);
+    // With no segment left, it still keeps their numbers from being used again.
+    const { id, offset } = this.#segments[0] ?? { id: this.#lastId, offset: 0xffff_ffff };
+    const bytes = encodeCursor({ segment: id, offset, claimEnd: this.#claimEnd });
+    await writeAll(this.#handles.cursor, bytes, 0).catch(ignore);
+  }
+
+  async #syncCursor(): Promise<void> {
+    await this.#handles?.cursor.datasync().catch(ignore);
+    this.#syncingCursor = undefined;
+  }
+}
+
+function unreadable<T>(thrown: NodeJS.ErrnoException, instead: T): T {
+  if (UNREADABLE.includes(thrown.code ?? '')) return instead;
+  throw thrown;
+}
+
+async function openDirectory(path: string): Promise<FileHandle | undefined> {
+  return process.platform === 'win32' ? undefined : open(path, 'r');
+}
+
+/** A new directory survives a power cut only once its parent has been synced. */
+async function makeDirectory(path: string): Promise<void> {
+  const first = await mkdir(path, { recursive: true, mode: 0o700 });
+  for (let made = path; first !== undefined && made.startsWith(first); made = dirname(made)) {
+    const parent = await openDirectory(dirname(made));
+    await parent?.sync().finally(() => parent.close());
+  }
+}
+
+async function writeAll(file: FileHandle, bytes: Uint8Array, position: number): Promise<void> {
+  for (let at = 0; at < bytes.length; )
+    at += (await file.write(bytes, at, bytes.length - at, position + at)).bytesWritten;
+}
+
+/** Gives less if the file is shorter. */
+async function readPart(source: FileHandle | string, from: number, to: number): Promise<Buffer> {
+  if (typeof source === 'string') return (await readFile(source)).subarray(from, to);
+  const bytes = Buffer.allocUnsafe(to - from);
+  let at = 0;
+  for (let count = 1; count > 0 && at < bytes.length; at += count) {
+    count = (await source.read(bytes, at, bytes.length - at, from + at)).bytesRead;
+  }
+  return bytes.subarray(0, at);
+}

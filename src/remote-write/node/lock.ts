@@ -1,0 +1,42 @@
+// Node has no flock(), and a file that names a process outlives it. These locks are the kernel's, and end with the process.
+import { once } from 'node:events';
+import { constants } from 'node:fs';
+import { open, stat } from 'node:fs/promises';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { TlsError } from '../../errors/tls-error.ts';
+
+/** Has `open` take an exclusive lock, on macOS and the BSDs. */
+const O_EXLOCK = 0x20;
+/** Versions of Node differ in how they pad a shorter abstract name. */
+const ABSTRACT_NAME_LENGTH = 107;
+
+export interface Lock {
+  close(): Promise<void>;
+}
+
+/** Rejects with `BAD_STATE` if another writer has the directory. */
+export async function lockDirectory(directory: string): Promise<Lock> {
+  try {
+    if (/darwin|bsd/.test(process.platform)) {
+      return await open(join(directory, 'lock'), constants.O_CREAT | constants.O_NONBLOCK | O_EXLOCK, 0o600);
+    }
+    // The same for every path that leads to the directory.
+    const { dev, ino } = await stat(directory, { bigint: true });
+    const name = `bruin-tls-spool-${dev}-${ino}`;
+    const isWindows = process.platform === 'win32';
+    return await holdName(isWindows ? `\\\\.\\pipe\\${name}` : `\0${name.padEnd(ABSTRACT_NAME_LENGTH, '.')}`);
+  } catch (thrown) {
+    const { code } = thrown as NodeJS.ErrnoException;
+    if (code !== 'EADDRINUSE' && code !== 'EAGAIN') throw thrown;
+    throw new TlsError('BAD_STATE', `The spool ${directory} is locked: another writer is using it`, { cause: thrown });
+  }
+}
+
+/** Only one socket can listen on a name. It serves nobody. */
+async function holdName(path: string): Promise<Lock> {
+  const server = createServer((socket) => socket.destroy());
+  await once(server.listen({ path, exclusive: true }), 'listening');
+  server.unref().on('error', () => {});
+  return { close: () => new Promise((resolve) => server.close(() => resolve())) };
+}

@@ -1,0 +1,291 @@
+import { ignore } from '../../client/deferred.ts';
+import { asTlsError, type TlsError } from '../../errors/tls-error.ts';
+import { type Timer, unrefTimer } from '../../transports/timers.ts';
+import { type Batch, countSamples, halveBySeries, halveByTime } from '../delivery/batch.ts';
+import type { Ledger } from '../delivery/ledger.ts';
+import type { Sender } from '../delivery/sender.ts';
+import { decodeRequest, encodeRequest } from '../protobuf.ts';
+import type { Run } from '../samples.ts';
+import type { Spool, SpoolDamage, SpoolRecord } from '../spool.ts';
+import type { Settings } from './options.ts';
+import type { SampleQueue } from './queue.ts';
+
+export interface SpoolerContext {
+  readonly settings: Settings;
+  readonly ledger: Ledger;
+  readonly sender: Sender;
+  readonly queue: SampleQueue;
+  /** Called when there is more to take. */
+  onEntered(): void;
+}
+
+/** Moves samples from the queue to the spool, and from the spool to the sender. */
+export class Spooler {
+  /** How many samples have ever entered, how many have left, and how many of the first came from an earlier process. */
+  entered = 0;
+  taken = 0;
+  recovered = 0;
+  /** Why the spool is not open, or the last write that failed. */
+  error: TlsError | undefined;
+  readonly #spool: Spool;
+  readonly #context: SpoolerContext;
+  #state: 'unopened' | 'open' | 'closed' = 'unopened';
+  /** Settles when every call to the spool made so far has. */
+  #turn: Promise<unknown> = Promise.resolve();
+  #timer: Timer | undefined;
+  #storing = false;
+  /** The samples that the sender has, and the spool still holds. */
+  #claimed: number | undefined;
+  /** Batches that a failing disk could not take. They are older than all in the spool, and go out from memory. */
+  #unspooled: Batch[] = [];
+  #unspooledSamples = 0;
+  #failures = 0;
+  #failuresReported = 0;
+
+  constructor(spool: Spool, context: SpoolerContext) {
+    this.#spool = spool;
+    this.#context = context;
+    this.store().catch(ignore);
+  }
+
+  /** The samples that wait in memory. */
+  get held(): number {
+    return this.#context.queue.length + this.#unspooledSamples;
+  }
+
+  /** Whether the next process would find the samples that the sender has. */
+  get holdsClaim(): boolean {
+    return this.#claimed !== undefined;
+  }
+
+  /** Sees to it that the queue's samples are stored: full batches at once, and all within the interval. */
+  notice(): void {
+    const { queue, settings } = this.#context;
+    this.#arm();
+    if (this.#storing || queue.length < settings.maxBatchSamples || this.#state !== 'open') return;
+    this.#storing = true;
+    void this.#storeWhile(() => {
+      this.#storing = queue.length >= settings.maxBatchSamples;
+      return this.#storing;
+    });
+  }
+
+  /** Moves all that the queue has now to the spool. Rejects only if that cannot be opened. */
+  store(): Promise<void> {
+    const { queue } = this.#context;
+    const until = queue.entered;
+    return this.#storeWhile(() => queue.taken < until);
+  }
+
+  /** The same, and makes it last. Rejects too if a write has failed since the last call. */
+  async sync(): Promise<void> {
+    const known = this.#failuresReported;
+    await this.#persist();
+    this.#failuresReported = this.#failures;
+    if (this.#failures > known) throw this.error;
+  }
+
+  /** The oldest samples, as batches to send in order before `done()`. Rejects if the spool cannot be read now. */
+  take(): Promise<Batch[]> {
+    return this.#inTurn(async () => {
+      const { ledger, settings } = this.#context;
+      const unspooled = this.#unspooled.shift();
+      if (unspooled) {
+        this.#unspooledSamples -= countSamples(unspooled);
+        this.taken += countSamples(unspooled);
+        return [unspooled];
+      }
+      if (this.#state !== 'open' || this.taken >= this.entered) return [];
+      const entries = await this.#spool.claim(settings.maxBatchSamples);
+      if (entries.length === 0) {
+        ledger.loseUnread('invalid', this.entered - this.taken, 'The spool has lost records that it was given');
+        this.taken = this.entered;
+        return [];
+      }
+      this.#claimed = entries.reduce((sum, entry) => sum + entry.samples, 0);
+      this.taken += this.#claimed;
+      const batches = merge(entries.flatMap((entry) => this.#decode(entry)));
+      return batches.flatMap((batch) => halveUntil(batch, (part) => countSamples(part) <= settings.maxBatchSamples));
+    });
+  }
+
+  /** Deletes what `take` gave. If that fails, the claim stands: `take` must not be called until this has succeeded. */
+  done(): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#state === 'open' && this.holdsClaim) await this.#spool.remove();
+      this.#claimed = undefined;
+    });
+  }
+
+  /** Gives the samples that never reached the spool. */
+  takeUnspooled(): Batch {
+    this.#unspooledSamples = 0;
+    return this.#unspooled.splice(0).flat();
+  }
+
+  close(): Promise<void> {
+    return this.#inTurn(async () => {
+      const wasOpen = this.#state === 'open';
+      this.#state = 'closed';
+      clearTimeout(this.#timer);
+      if (wasOpen) await this.#spool.close();
+    }).catch((thrown) => void this.#fail(thrown, 'closed'));
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(work);
+    this.#turn = result.then(ignore, ignore);
+    return result;
+  }
+
+  /** Half the interval is left for the disk. */
+  #arm(): void {
+    if (this.#timer !== undefined || this.#state === 'closed') return;
+    const tick = (): void => {
+      this.#timer = undefined;
+      this.#persist().catch(ignore);
+    };
+    this.#timer = unrefTimer(setTimeout(tick, this.#context.settings.intervalMs / 2));
+  }
+
+  async #persist(): Promise<void> {
+    await this.store();
+    await this.#inTurn(async () => (this.#state === 'open' ? this.#spool.sync() : undefined)).catch((thrown) =>
+      this.#fail(thrown, 'written'),
+    );
+  }
+
+  /** Each batch takes a turn of its own, so that sending goes on meanwhile. */
+  async #storeWhile(hasMore: () => boolean): Promise<void> {
+    const { queue, settings } = this.#context;
+    const step = async (): Promise<boolean> => {
+      if (this.#state === 'unopened') await this.#open();
+      if (this.#state === 'closed' || !hasMore()) return false;
+      await this.#append(queue.take(settings.maxBatchSamples));
+      this.#context.onEntered();
+      return true;
+    };
+    while (await this.#inTurn(step));
+  }
+
+  async #open(): Promise<void> {
+    try {
+      this.recovered = this.entered = await this.#spool.open();
+    } catch (thrown) {
+      const error = asTlsError(thrown, 'IO', 'The spool could not be opened');
+      if (error.message !== this.error?.message) this.#context.ledger.error(error);
+      this.error = error;
+      this.#arm();
+      throw error;
+    }
+    [this.#state, this.error] = ['open', undefined];
+    this.#context.ledger.pushed += this.recovered;
+    this.#context.onEntered();
+  }
+
+  async #append(batch: Batch): Promise<void> {
+    const { ledger, sender, settings } = this.#context;
+    const record = { samples: countSamples(batch), bytes: encodeRequest(batch) };
+    if (record.samples > 1 && record.bytes.length > this.#spool.maxBytes / 8) {
+      for (const half of halve(batch)) await this.#append(half);
+      return;
+    }
+    // One sample with huge labels must not empty the spool.
+    const mayEvict = settings.dropsOldest && record.bytes.length < this.#spool.maxBytes / 2;
+    try {
+      while (!(await this.#spool.append(record))) {
+        if (mayEvict && (await this.#dropOldest())) continue;
+        return ledger.lose('queue-full', batch, this.#fullMessage);
+      }
+    } catch (thrown) {
+      const { message } = this.#fail(thrown, 'written');
+      // A full disk is when metrics matter most, so a receiver that is up and has no backlog still gets them.
+      const hasBacklog = this.entered - this.taken > this.#unspooledSamples;
+      if (sender.failure || hasBacklog) return ledger.lose('queue-full', batch, message);
+      this.#unspooled.push(batch);
+      this.#unspooledSamples += record.samples;
+    }
+    this.entered += record.samples;
+  }
+
+  get #fullMessage(): string {
+    return `The spool is full, at ${this.#spool.maxBytes} bytes${lastFailure(this.#context.sender)}`;
+  }
+
+  /** Says whether there was anything to drop. */
+  async #dropOldest(): Promise<boolean> {
+    const { ledger, sender } = this.#context;
+    const dropped = await this.#spool.dropOldest();
+    const unread = Math.max(0, dropped - (this.#claimed ?? 0));
+    // A request that is not failing may as well finish.
+    if (this.holdsClaim && sender.failure) {
+      const { batch } = sender;
+      sender.batch = [];
+      ledger.lose('queue-full', batch, this.#fullMessage);
+    }
+    this.#claimed = undefined;
+    this.taken += unread;
+    ledger.loseUnread('queue-full', unread, this.#fullMessage);
+    return dropped > 0;
+  }
+
+  #decode(entry: SpoolRecord | SpoolDamage): Batch[] {
+    const batch = 'bytes' in entry ? tryDecode(entry.bytes) : undefined;
+    if (batch && countSamples(batch) === entry.samples) return [batch];
+    const message = 'damage' in entry ? entry.damage : 'A record of the spool is not as it was written';
+    this.#context.ledger.loseUnread('invalid', entry.samples, message);
+    return [];
+  }
+
+  #fail(thrown: unknown, action: string): TlsError {
+    this.#failures++;
+    this.error = asTlsError(thrown, 'IO', `The spool could not be ${action}`);
+    this.#context.ledger.error(this.error);
+    return this.error;
+  }
+}
+
+/** The end of a message that says why samples had to wait. */
+export function lastFailure({ failure }: Sender, spoolError?: TlsError): string {
+  const cause = spoolError ?? failure;
+  return cause ? `; the last failure was: ${cause.message}` : '';
+}
+
+function tryDecode(body: Uint8Array): Batch | undefined {
+  try {
+    return Object.assign(decodeRequest(body), { body });
+  } catch {
+    return undefined;
+  }
+}
+
+function halve(batch: Batch): Batch[] {
+  const time = batch[0]?.times[0];
+  return batch.every((run) => run.count === 1 && run.times[0] === time) ? halveBySeries(batch) : halveByTime(batch);
+}
+
+function halveUntil(batch: Batch, fits: (batch: Batch) => boolean): Batch[] {
+  return fits(batch) ? [batch] : halve(batch).flatMap((half) => halveUntil(half, fits));
+}
+
+/** Joins records into one batch, but starts another where a series would go back in time, as after a restart it can. */
+function merge(records: Batch[]): Batch[] {
+  if (records.length < 2) return records;
+  let runs = new Map<string, Run>();
+  const batches = [runs];
+  for (const record of records) {
+    if (record.some(({ series, times }) => (times[0] as number) <= (runs.get(series.key)?.times.at(-1) ?? -Infinity))) {
+      runs = new Map();
+      batches.push(runs);
+    }
+    for (const run of record) {
+      const earlier = runs.get(run.series.key);
+      if (!earlier) runs.set(run.series.key, run);
+      else {
+        for (const time of run.times) earlier.count = earlier.times.push(time);
+        for (const value of run.values) earlier.values.push(value);
+      }
+    }
+  }
+  return batches.map((batch) => [...batch.values()]);
+}
