@@ -35,7 +35,7 @@ async function load(...lacking) {
   const node = { ...(await vi.importActual('node:crypto')) };
   for (const name of ['createPublicKey', 'diffieHellman']) node[name] = vi.fn(node[name]);
   for (const name of lacking) node[name] = unsupported;
-  vi.doMock('node:crypto', () => node);
+  vi.doMock('node:crypto', () => ({ ...node, default: node }));
   const { nodeCrypto } = await import('../../src/node/crypto/index.ts');
   const { webCrypto } = await import('../../src/crypto/web/index.ts');
   const { nobleCrypto } = await import('../../src/crypto/noble/index.ts');

@@ -6,6 +6,7 @@ import { nobleVerify } from '../noble/verify.ts';
 import type { CryptoProvider } from '../provider.ts';
 import { webAesGcm } from './aead.ts';
 import { webKeyShare } from './key-share.ts';
+import { webMlKem768 } from './ml-kem.ts';
 import { findSubtle } from './subtle.ts';
 import { webVerify } from './verify.ts';
 
@@ -32,6 +33,7 @@ export const webCrypto: CryptoProvider = {
     const byNoble = () => nobleKeyShare(group, seed);
     return subtle ? webKeyShare(subtle, group, seed, nobleAgree).catch(byNoble) : byNoble();
   },
+  mlKem768: webMlKem768,
   verify(key, algorithm, message, signature) {
     const subtle = findSubtle();
     const byNoble = () => nobleVerify(key, algorithm, message, signature);

@@ -39,7 +39,7 @@ const probed = new WeakMap<SubtleCrypto, Missing | Promise<Missing>>();
  * cipher. Only the hashes are JavaScript. A hello offers what the platform has, and never ChaCha20. A signature that the
  * platform cannot check counts as wrong. It gives promises, so it needs `SSLClient` or `AsyncSslIo`.
  */
-export const webCryptoOnly: CryptoProvider & { missing(): Missing | Promise<Missing> } = {
+export const webCryptoOnly: CryptoProvider = {
   name: 'webcrypto-only',
   nativeAes: true,
   hash: nobleHash,

@@ -3,6 +3,7 @@ import { copyBytes } from '../../codec/bytes.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import { nodeAead, nodeCbc, nodeCcm } from './ciphers.ts';
 import { nodeKeyShare } from './key-share.ts';
+import { nodeMlKem768 } from './ml-kem.ts';
 import { plain } from './plain.ts';
 import { nodeVerify } from './verify.ts';
 
@@ -25,6 +26,7 @@ export const nodeCrypto: CryptoProvider = {
   aead: nodeAead,
   keyShare: nodeKeyShare,
   verify: nodeVerify,
+  mlKem768: nodeMlKem768,
   ccm: nodeCcm,
   cbc: nodeCbc,
 };

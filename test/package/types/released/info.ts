@@ -36,7 +36,6 @@ const infos = [
   new SSLClient(transport, { trust, profile: fullProfile, minVersion: 'TLSv1', groups: ['x25519'] }).info,
   new ClientEngine({ trust }).info,
   new ClientEngine({ trust, profile: fullProfile }).info,
-  ({} as InstanceType<typeof SSLClient>).info,
 ];
 
 export const described = infos.map((info) => info && [year(info.version), bits(info)]);

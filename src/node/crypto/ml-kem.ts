@@ -1,0 +1,33 @@
+import crypto, { type KeyObject } from 'node:crypto';
+import { copyBytes } from '../../codec/bytes.ts';
+import type { KeyShare } from '../../crypto/provider.ts';
+
+/** FIPS 203 §8. A SubjectPublicKeyInfo ends with the key. */
+const PUBLIC_KEY_LENGTH = 1184;
+
+/** What Node has from 24.7 on. */
+interface Kem {
+  generateKeyPairSync(type: 'ml-kem-768', options: object): { privateKey: KeyObject; publicKey: Uint8Array };
+  decapsulate?(key: KeyObject, ciphertext: Uint8Array): Uint8Array;
+}
+
+export function nodeMlKem768(): KeyShare | undefined {
+  const { generateKeyPairSync, decapsulate } = crypto as unknown as Kem;
+  if (!decapsulate) return undefined;
+  try {
+    const pair = generateKeyPairSync('ml-kem-768', { publicKeyEncoding: { type: 'spki', format: 'der' } });
+    return {
+      publicKey: copyBytes(pair.publicKey.subarray(-PUBLIC_KEY_LENGTH)),
+      agree(ciphertext) {
+        try {
+          return copyBytes(decapsulate(pair.privateKey, ciphertext));
+        } catch {
+          return null;
+        }
+      },
+    };
+  } catch {
+    // Node was built with an OpenSSL older than 3.5.
+    return undefined;
+  }
+}
