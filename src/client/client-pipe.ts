@@ -6,6 +6,14 @@ import type { Client } from './client.ts';
 import { attempt, ignore } from './deferred.ts';
 import { Pipe, stopped } from './pipe.ts';
 
+/** What a built-in transport offers besides. */
+interface BuiltIn extends Client {
+  /** Its latest connection. */
+  readonly currentPipe?: Pipe | undefined;
+  /** Whether `crypto` may be given the bytes of `currentPipe` where they lie, with the `read` of `client` bypassed. */
+  lendsTo?(client: Client, crypto: CryptoProvider): boolean;
+}
+
 /** The pipe that owns each transport, or owned it last. Nobody else may write to the transport or close it. */
 const owners = /* @__PURE__ */ new WeakMap<Client, ClientPipe>();
 
@@ -17,7 +25,7 @@ export class ClientPipe extends Pipe<Client> {
   /** Whether this pipe's user is on its way out, so that the next should wait for the transport. */
   leaving: () => boolean = () => false;
   protected override readAhead = 1;
-  readonly #client: Client;
+  readonly #client: BuiltIn;
   #tenure: 'waiting' | 'owner' | 'released' = 'waiting';
   /** Which connection of a built-in transport this is. */
   #inner: Pipe | undefined;

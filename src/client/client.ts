@@ -1,6 +1,3 @@
-import type { CryptoProvider } from '../crypto/provider.ts';
-import type { Pipe } from './pipe.ts';
-
 /**
  * A byte pipe. `SSLClient` runs over one, and is one itself.
  * Reading and writing are independent, and every pending call settles when the pipe ends or is stopped.
@@ -30,8 +27,4 @@ export interface Client {
   ref?(): void;
   /** Why the pipe ended, where it knows more than that it did. A `TRUNCATED` error repeats it. */
   readonly endReason?: string | undefined;
-  /** @internal The latest connection of a built-in transport. */
-  readonly currentPipe?: Pipe | undefined;
-  /** @internal Whether `crypto` may be given the bytes of `currentPipe` where they lie, with the `read` of `client` bypassed. */
-  lendsTo?(client: Client, crypto: CryptoProvider): boolean;
 }

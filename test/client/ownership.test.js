@@ -146,7 +146,8 @@ async function play(steps, transport, crypto, port) {
       return tls.stop();
     },
     destroy({ tls, connections }) {
-      for (const connection of connections) Object.assign(connection, { live: false, destroyed: !connection.closed });
+      for (const connection of connections)
+        Object.assign(connection, { live: false, destroyed: connection.destroyed || !connection.closed });
       tls.destroy();
     },
   };
