@@ -17,5 +17,7 @@ async function run({ tryPeer, problemsOf, formatMatrix, LEGEND }, wanted) {
   if (problems.length > 0) process.exitCode = 1;
 }
 
-await run(older, [PEERS.openssl, PEERS.jsse, PEERS.bearssl, PEERS.mbedtls]);
+const wanted = process.argv[2];
+if (wanted !== undefined && wanted !== 'tls13') throw new Error('Usage: npm run interop [-- tls13]');
+if (!wanted) await run(older, [PEERS.openssl, PEERS.jsse, PEERS.bearssl, PEERS.mbedtls]);
 await run(tls13, [PEERS.openssl, PEERS.node24, PEERS.jsse, PEERS.caddy]);

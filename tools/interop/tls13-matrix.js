@@ -2,9 +2,10 @@
 import assert from 'node:assert/strict';
 import { modernProfile } from 'bruin-tls/tls13';
 import { pkiFor } from '../../test/support/peers/index.js';
+import { reissue } from '../../test/support/scripted/identities.js';
 import { TLS13_SUITES } from '../../test/support/scripted/tls13/key-schedule.js';
 import { HYBRID, TLS13_GROUPS } from '../../test/support/scripted/wire.js';
-import { clientFor, fullAndResumed } from './exchange.js';
+import { clientFor, exchange, fullAndResumed } from './exchange.js';
 import { ECHO_BYTES } from './matrix.js';
 
 export const LEGEND =
@@ -16,44 +17,50 @@ const ROWS = GROUPS.flatMap((group) => TLS13_SUITES.map(({ name }) => ({ group, 
 /** The cases take turns with these, for the keys of the client and of the server. */
 const KEY_TYPES = ['p256', 'rsa', 'ed25519', 'p384', 'p521'];
 
+/** The client's certificates have one CA, since OpenSSL cannot tell roots of one name apart. */
+const CLIENT_CA = pkiFor('p256');
+const IDENTITIES = KEY_TYPES.map((type) => reissue(CLIENT_CA, { keys: pkiFor(type).leaf.keys }));
+
 /** Gives `{ peer, suite, group, retry, error }` for each case that the peer has. */
 export async function tryPeer(peer) {
   const cases = [];
-  const ca = KEY_TYPES.map((type) => pkiFor(type).ca).join('');
   for (const [index, group] of GROUPS.entries()) {
     if (group === HYBRID && !peer.hybrid) continue;
     const pki = pkiFor(KEY_TYPES[index]);
-    const server = await peer.start(pki, { maxVersion: 'TLSv1.3', groups: [group], clientAuth: { ca } });
+    const options = { maxVersion: 'TLSv1.3', groups: [group] };
+    const asking = await peer.start(pki, { ...options, clientAuth: { ca: CLIENT_CA.ca } });
+    const resuming = peer.resumesOnlyAnonymous ? await peer.start(pki, options) : asking;
     try {
       for (const { name: suite } of TLS13_SUITES) {
         for (const retry of [false, true]) {
-          const identity = pkiFor(KEY_TYPES[cases.length % KEY_TYPES.length]);
-          const error = await attempt(server, pki, identity, { suite, group, retry }).catch((thrown) => thrown);
-          cases.push({ peer: peer.name, suite, group, retry, error });
+          const one = { peer: peer.name, suite, group, retry };
+          const identity = IDENTITIES[cases.length % IDENTITIES.length];
+          cases.push({ ...one, error: await attempt(one, pki, identity, asking, resuming).catch((thrown) => thrown) });
         }
       }
     } finally {
-      await server.close();
+      await Promise.all([asking.close(), resuming.close()]);
     }
   }
   return cases;
 }
 
-async function attempt(server, pki, { cert, key }, { suite, group, retry }) {
+async function attempt({ suite, group, retry }, pki, { cert, key }, asking, resuming) {
   // The share goes to a group that this server was not given.
   const decoy = group === 'secp256r1' ? 'x25519' : 'secp256r1';
-  let hellos = 0;
+  const seen = [];
   const client = clientFor(pki, {
     profile: modernProfile,
     cipherSuites: [suite],
     groups: retry ? [decoy, group] : [group],
     clientAuth: { cert, key },
-    trace: ({ type }) => {
-      if (type === 'ClientHello') hellos++;
-    },
+    trace: ({ direction, type }) => seen.push(`${direction} ${type}`),
   });
-  await fullAndResumed(client, server, { version: 'TLSv1.3', cipherSuite: suite, group }, ECHO_BYTES);
-  assert.equal(hellos, retry ? 4 : 2, `the two connections sent ${hellos} hellos`);
+  await fullAndResumed(client, resuming, { version: 'TLSv1.3', cipherSuite: suite, group }, ECHO_BYTES);
+  if (asking !== resuming) await exchange(client, asking);
+  const count = (event) => seen.filter((other) => other === event).length;
+  assert.equal(count('received HelloRetryRequest'), retry ? count('received ServerHello') : 0, 'the number of retries');
+  assert.equal(count('sent CertificateVerify'), 1, 'the client was not asked to sign');
 }
 
 const inRow = (cases, { suite, group }) => cases.filter((one) => one.suite === suite && one.group === group);

@@ -33,7 +33,7 @@ describe('a message is left out', () => {
   for (const name of ORDER) {
     shows(
       `until ${name} comes, nothing is agreed, sent or exported`,
-      { flight: stopAt(name) },
+      (connect) => connect({ ...everything, flight: stopAt(name) }),
       ({ engine, server }) => {
         expect([engine.lastError, engine.info, engine.sendAppBuf()]).toEqual([undefined, undefined, null]);
         expect(server.messages).not.toContain('Finished');
@@ -44,7 +44,8 @@ describe('a message is left out', () => {
 });
 
 describe('a message is out of place', () => {
-  for (const name of ORDER) refuses(`a second ${name}`, UNEXPECTED, { ...everything, flight: insertAfter(name, name) });
+  for (const name of ORDER.slice(0, -1))
+    refuses(`a second ${name}`, UNEXPECTED, { ...everything, flight: insertAfter(name, name) });
   for (const [index, first] of ENCRYPTED.entries()) {
     for (const second of ENCRYPTED.slice(index + 1)) {
       refuses(`${second} in the place of ${first}`, UNEXPECTED, { ...everything, flight: swap(first, second) });

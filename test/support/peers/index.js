@@ -30,6 +30,7 @@ export const PEERS = {
   bearssl: { name: 'BearSSL', available: hasBearssl, start: startBearssl, speaks: () => true },
   mbedtls: { name: 'Mbed TLS', available: hasMbedtls, start: startMbedtls, speaks: mbedtlsSpeaks },
   // These two are here for TLS 1.3, and are the ones with `hybrid`: X25519MLKEM768.
+  // Caddy issues no ticket where it asks for a client certificate.
   node24: { name: 'Node 24', available: hasNode24, start: startNode24, hybrid: true },
-  caddy: { name: 'Go (Caddy)', available: hasCaddy, start: startCaddy, hybrid: true },
+  caddy: { name: 'Go (Caddy)', available: hasCaddy, start: startCaddy, hybrid: true, resumesOnlyAnonymous: true },
 };

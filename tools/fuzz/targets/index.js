@@ -1,5 +1,6 @@
 import { derTarget, x509 } from './certificates.js';
 import { pem, pkcs12, privateKeys } from './key-files.js';
+import { crl, ocsp, pkcs7, statusExtensions } from './revocation.js';
 import { server } from './server.js';
 import { sessions } from './sessions.js';
 import { tls13 } from './tls13.js';
@@ -15,6 +16,10 @@ export const targetsWith = (DerReader) => ({
   tls13,
   der: derTarget(DerReader),
   x509,
+  crl,
+  ocsp,
+  pkcs7,
+  statusExtensions,
   pem,
   keys: privateKeys,
   pkcs12,

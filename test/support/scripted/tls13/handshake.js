@@ -32,8 +32,9 @@ export function* handshake(server) {
 
   if (state.awaitsCertificate) yield* readAuthentication(state, script);
   const { hash } = state.suite;
-  state.clientFinished = finishedMac(hash, state.secrets.CLIENT_HANDSHAKE_TRAFFIC_SECRET, state.transcript);
   const finished = yield* expect('Finished');
+  const covered = state.transcript.subarray(0, -finished.whole.length);
+  state.clientFinished = finishedMac(hash, state.secrets.CLIENT_HANDSHAKE_TRAFFIC_SECRET, covered);
   if (!finished.body.equals(state.clientFinished)) throw new Error("the client's Finished is wrong");
   if (!finished.endsRecord) throw new Error("the client's Finished does not end its record");
   state.resumptionSecret = deriveSecret(hash, state.mainSecret, 'res master', state.transcript);
