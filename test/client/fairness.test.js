@@ -9,8 +9,8 @@ import { drain, HOST, pair, serve, tap, trust, until } from './rig.js';
 const SIZE = 4_000_000;
 
 /**
- * A provider that takes 2 ms of a made-up clock for each record, and `longest()`, the most of that time that has passed
- * without a timer running. A busy machine does not move this clock.
+ * A provider that takes 2 ms of a made-up clock for each record, and the most records that it has handled without a
+ * timer running. A busy machine does not move this clock.
  */
 function slowCrypto(msPerRecord = 2) {
   let now = Date.now();
@@ -67,6 +67,17 @@ describe('with a pipe that never makes it wait, a timer runs every 50 ms', () =>
     const { crypto, mostRecords } = slowCrypto(0);
     await (await sinking(crypto)).write(new Uint8Array(3 * SIZE));
     expect(mostRecords()).toBeLessThan(140);
+  });
+
+  test('in a hidden page, whose timers are slow, a message does in place of one', async () => {
+    const tls = await sinking(slowCrypto().crypto);
+    vi.stubGlobal('document', { hidden: true });
+    onTestFinished(() => vi.unstubAllGlobals());
+    const timers = vi.spyOn(globalThis, 'setTimeout').mockImplementation(() => 0);
+    await tls.write(new Uint8Array(1_000_000));
+    const slices = timers.mock.calls.length;
+    timers.mockRestore();
+    expect(slices).toBeGreaterThan(3);
   });
 
   test('during a download that has arrived whole', async () => {
