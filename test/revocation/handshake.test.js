@@ -170,7 +170,8 @@ describe.skipIf(missing('OpenSSL 3', hasOpenssl()))('with a CA that OpenSSL runs
     });
 
     test('a session keeps its staple, and ends with it', async () => {
-      const again = regular(await serve('promising', staples.promising));
+      // Unlike node:tls, s_server gives a new TLS 1.3 ticket at each resumption.
+      const again = regular(await serve('promising', staples.promising, startOpenssl));
       const status = revocation({ require: 'leaf' });
       await again({ revocation: status });
       for (const _ of [1, 2]) expect(await again({ revocation: status })).toMatchObject({ resumed: true });
