@@ -37,7 +37,7 @@ export interface EngineOptions<V extends Modern = never> {
   /** Application protocols to offer, such as `'h2'`. The server may choose none. */
   alpn?: readonly string[] | undefined;
   /** `modernProfile` adds TLS 1.3. `fullProfile` adds suites, and makes old versions available. Give one, or both. */
-  profile?: Profile<V> | readonly Profile<V>[] | undefined;
+  profile?: Profile<V> | ([V] extends [never] ? never : readonly Profile<V>[]) | undefined;
   /** `'TLSv1.2'` by default, in every profile. */
   minVersion?: VersionName | NoInfer<V> | undefined;
   /** `'TLSv1.3'` by default with `modernProfile`, and otherwise `'TLSv1.2'`. */
