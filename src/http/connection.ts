@@ -24,7 +24,8 @@ export class HttpConnection {
   readonly #keepAlive: KeepAlive;
   #state: 'closed' | 'busy' | 'idle' = 'closed';
   #idleTimer: Timer | undefined;
-  #stopped: Promise<void> = Promise.resolve();
+  #idleUntil = 0;
+  #stopped: Promise<void> | undefined;
 
   constructor(client: Client, address: Address, keepAlive: KeepAlive) {
     this.client = client;
@@ -32,9 +33,15 @@ export class HttpConnection {
     this.#keepAlive = keepAlive;
   }
 
+  get closed(): boolean {
+    return this.#state === 'closed';
+  }
+
   /** Takes up the kept connection, if it still seems open. Bytes that came while it was idle answer no request. */
   reuse(): boolean {
     if (this.#state !== 'idle' || !this.client.connected() || this.client.hasUnread?.()) return false;
+    // No timer runs in a frozen page or on a sleeping machine.
+    if (Date.now() > this.#idleUntil) return false;
     clearTimeout(this.#idleTimer);
     this.client.ref?.();
     this.#state = 'busy';
@@ -46,7 +53,7 @@ export class HttpConnection {
     // A TLS connection that someone else opened was verified for their host, which may not be ours.
     if (this.#state === 'closed' && this.client.secure && this.client.connected()) this.#state = 'busy';
     this.drop();
-    await unlessAborted(signal, this.#stopped);
+    if (this.#stopped) await unlessAborted(signal, this.#stopped);
     this.#state = 'busy';
     await unlessAborted(signal, this.client.connect(this.#address.host, this.#address.port, { signal }));
   }
@@ -61,6 +68,7 @@ export class HttpConnection {
       this.drop();
       onExpired?.();
     };
+    this.#idleUntil = Date.now() + delay;
     this.#idleTimer = unrefTimer(setTimeout(expire, delay));
   }
 
@@ -84,7 +92,7 @@ export class HttpConnection {
     this.drop();
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, CLOSE_MS);
-      this.#stopped.then(() => {
+      Promise.resolve(this.#stopped).then(() => {
         clearTimeout(timer);
         resolve();
       });

@@ -10,6 +10,10 @@ const TARGET = /^[!-~]+$/;
 
 const refuse = (message: string): TlsError => new TlsError('BAD_PARAM', message);
 
+export function isToken(text: string): boolean {
+  return TOKEN.test(text);
+}
+
 /** Throws unless the header can be sent as it is. A mistaken name may be a whole header line, so it is not shown. */
 export function checkField(name: string, value: string): void {
   if (!TOKEN.test(name)) throw refuse('A header name is empty, or holds a line break, space or separator');

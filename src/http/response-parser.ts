@@ -75,7 +75,7 @@ export class ResponseParser {
       }
       const colon = line.indexOf(':');
       if (colon < 1) throw malformed('a header has no colon, or no name');
-      fields.push([line.slice(0, colon).toLowerCase(), trimSpace(line.slice(colon + 1))]);
+      fields.push([trimSpace(line.slice(0, colon)).toLowerCase(), trimSpace(line.slice(colon + 1))]);
     }
   }
 

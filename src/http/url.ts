@@ -20,7 +20,7 @@ export function parseHttpUrl(name: string, address: unknown, example = ''): URL 
   throw new TlsError('BAD_PARAM', `${name} must be a whole http:// or https:// URL${example}`);
 }
 
-export function tryUrl(text: string, base?: URL): URL | undefined {
+export function tryUrl(text: string, base?: URL | string): URL | undefined {
   try {
     return new URL(text, base);
   } catch {

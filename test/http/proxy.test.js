@@ -1,8 +1,8 @@
 import { connect } from 'node:net';
-import { SSLClient, startTls, trustAnchors } from 'bruin-tls';
+import { SSLClient, startTls, trustAnchors, viaProxy } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { viaProxy } from '../../src/http/proxy.ts';
+
 import { startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { FEEDS, playback } from '../support/playback.js';

@@ -1,0 +1,117 @@
+import { ignore } from '../client/deferred.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
+import { onAbort } from './abort.ts';
+import { decoded } from './decode.ts';
+import { failure } from './failure.ts';
+import { verified } from './integrity.ts';
+import { MAX_REDIRECTS } from './limits.ts';
+import { checkFetchOptions, type FetchOptions, type FetchSettings } from './options.ts';
+import { Pool } from './pool.ts';
+import { badRedirect, isRedirect, redirected } from './redirect.ts';
+import { addressOfInput, type Call, type Outgoing, readCall, signalOfCall, withoutFragment } from './request.ts';
+import { cancelPieces } from './request-body.ts';
+import { createResponse } from './response.ts';
+import { Transfer } from './transfer.ts';
+
+/** A `fetch` with connections of its own. */
+export interface Fetch {
+  /** It rejects with the reason of an abort, or with a `TypeError` whose `cause` is a `TlsError`. */
+  (input: string | URL | Request, init?: RequestInit): Promise<Response>;
+  /** Closes every connection. Requests that are under way fail with `CLOSED`, and so do later ones. */
+  close(): Promise<void>;
+}
+
+const NO_BODY = [204, 205, 304];
+
+/** A `fetch` that speaks HTTP/1.1 and TLS over your transports. It throws `BAD_PARAM` for a bad option. */
+export function createFetch(options: FetchOptions): Fetch {
+  const fetcher = new Fetcher(checkFetchOptions(options));
+  // Taken now, since the caller may put the result in its place.
+  const platformFetch = globalThis.fetch;
+
+  async function fetch(input: string | URL | Request, init?: RequestInit): Promise<Response> {
+    let signal: AbortSignal | undefined;
+    try {
+      // These need no network.
+      if (platformFetch && /^(data|blob):/i.test(addressOfInput(input))) return platformFetch(input, init);
+      signal = signalOfCall(input, init ?? {});
+      return await fetcher.run(await readCall(input, init ?? {}), signal);
+    } catch (thrown) {
+      throw failure(thrown, signal);
+    }
+  }
+  return Object.assign(fetch, { close: () => fetcher.close() });
+}
+
+class Fetcher {
+  readonly #settings: FetchSettings;
+  readonly #pool: Pool;
+  readonly #transfers = new Set<Transfer>();
+  #closed: Promise<void> | undefined;
+
+  constructor(settings: FetchSettings) {
+    this.#settings = settings;
+    this.#pool = new Pool(settings);
+  }
+
+  async run(call: Call, signal: AbortSignal | undefined): Promise<Response> {
+    for (let { request } = call, redirects = 0; ; redirects++) {
+      const transfer = this.#transfer(request, signal);
+      const head = await transfer.start();
+      try {
+        if (isRedirect(head.status) && call.redirect === 'error') throw badRedirect("a request with redirect: 'error'");
+        if (isRedirect(head.status) && call.redirect === 'follow' && head.get('location') !== undefined) {
+          if (redirects === MAX_REDIRECTS) {
+            throw new TlsError('LIMIT_EXCEEDED', `Over ${MAX_REDIRECTS} redirects came`, { phase: 'data' });
+          }
+          request = redirected(request, head);
+          // A body that is as good as here saves the connection. One that is not is of no use.
+          await nextTurn();
+          transfer.cancel();
+          continue;
+        }
+        const empty = request.method === 'HEAD' || NO_BODY.includes(head.status);
+        let body = decoded(transfer, empty ? [] : head.list('content-encoding'));
+        if (call.integrity) body = await verified(body, call.integrity, this.#settings.tls.crypto as CryptoProvider);
+        // HTTP gives a 205 a body, and the Fetch standard does not.
+        if (head.status === 205) nextTurn().then(() => transfer.cancel());
+        const origin = { url: withoutFragment(request.url), redirected: redirects > 0, signal };
+        return createResponse(head, empty ? undefined : body, origin);
+      } catch (thrown) {
+        transfer.fail(thrown);
+        throw thrown;
+      }
+    }
+  }
+
+  close(): Promise<void> {
+    if (!this.#closed) {
+      // The newest go first, so that no request that waits is given the turn of one that has failed.
+      for (const transfer of [...this.#transfers].reverse()) transfer.fail(closed());
+      this.#closed = this.#pool.close();
+    }
+    return this.#closed;
+  }
+
+  /** A transfer that `signal` and `close()` can end. */
+  #transfer(request: Outgoing, signal: AbortSignal | undefined): Transfer {
+    if (signal?.aborted || this.#closed) {
+      cancelPieces(request.body?.source, signal?.reason);
+      throw closed();
+    }
+    const transfer = new Transfer(this.#pool, this.#settings, request);
+    const unwatch = signal ? onAbort(signal, () => transfer.abort(signal.reason)) : ignore;
+    this.#transfers.add(transfer);
+    transfer.onDone = () => {
+      this.#transfers.delete(transfer);
+      unwatch();
+    };
+    return transfer;
+  }
+}
+
+function closed(): TlsError {
+  return new TlsError('CLOSED', 'This fetch has been closed', { phase: 'close' });
+}

@@ -1,0 +1,35 @@
+import { fromUtf8 } from '../codec/bytes.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import type { ResponseHead } from '../http/response-head.ts';
+import { isHttp, tryUrl } from '../http/url.ts';
+import type { Outgoing } from './request.ts';
+import { isRepeatable } from './request-body.ts';
+
+const BODY_HEADERS = ['content-encoding', 'content-language', 'content-location', 'content-type'];
+const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie'];
+
+export function isRedirect(status: number): boolean {
+  return [301, 302, 303, 307, 308].includes(status);
+}
+
+export function badRedirect(what: string): TlsError {
+  return new TlsError('UNEXPECTED', `The server redirected ${what}`, { phase: 'data' });
+}
+
+/** The request that follows a reply with a Location, by the Fetch standard's "HTTP-redirect fetch". */
+export function redirected(request: Outgoing, { status, fields }: ResponseHead): Outgoing {
+  const [location = '', other] = new Set(fields.filter(([name]) => name === 'location').map(([, value]) => value));
+  if (other !== undefined) throw badRedirect('to more than one Location');
+  const url = tryUrl(fromUtf8(Uint8Array.from(location, (byte) => byte.charCodeAt(0))), request.url);
+  if (!url || !isHttp(url)) throw badRedirect('to a Location that is not an http: or https: URL');
+  if (url.username !== '' || url.password !== '') throw badRedirect('to a URL with credentials');
+  if (status !== 303 && !isRepeatable(request.body)) {
+    throw badRedirect('a request whose body is a stream, which cannot be sent again');
+  }
+
+  const headers = new Map(request.headers);
+  const anonymous = request.anonymous || url.origin !== request.url.origin;
+  const becomesGet = status === 303 ? !/^(GET|HEAD)$/.test(request.method) : status < 303 && request.method === 'POST';
+  for (const name of [...(anonymous ? CREDENTIALS : []), ...(becomesGet ? BODY_HEADERS : [])]) headers.delete(name);
+  return { ...request, url, headers, anonymous, ...(becomesGet && { method: 'GET', body: undefined }) };
+}

@@ -1,0 +1,133 @@
+import { badParam, hasMethods } from '../client/arguments.ts';
+import { attempt, ignore } from '../client/deferred.ts';
+import { toBase64Url } from '../codec/base64.ts';
+import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
+import { platformRandom } from '../crypto/random.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
+
+/** One reading of a body that comes piece by piece. */
+export interface Pieces {
+  read(): Promise<{ done?: boolean | undefined; value?: unknown }>;
+  cancel(reason: unknown): unknown;
+}
+
+export interface RequestBody {
+  /** A function gives a reading from the start. `Pieces` can be sent only once. */
+  readonly source: Uint8Array | (() => Pieces) | Pieces;
+  readonly length?: number | undefined;
+  readonly type?: string | undefined;
+}
+
+/** Bytes that are read from a `Request` to learn whether its body is whole already. */
+const PROBE_BYTES = 1_048_576;
+
+/** Whether a request with this body can be sent again. */
+export function isRepeatable(body: RequestBody | undefined): boolean {
+  return !body || !('read' in body.source);
+}
+
+/** The Fetch standard's "extract a body". Classes are told by their tags, so that a polyfill's or a frame's count. */
+export function extractBody(body: unknown): RequestBody {
+  if (ArrayBuffer.isView(body)) return whole(copyBytes(new Uint8Array(body.buffer, body.byteOffset, body.byteLength)));
+  const tag = (body as Record<symbol, unknown>)[Symbol.toStringTag];
+  if (tag === 'ArrayBuffer') return whole(copyBytes(new Uint8Array(body as ArrayBuffer)));
+  if (tag === 'Blob' || tag === 'File') return blobBody(body as Blob);
+  if (tag === 'FormData') return formBody(body as FormData);
+  if (tag === 'URLSearchParams') return whole(utf8(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8');
+  if (hasMethods(body, 'getReader')) {
+    if ((body as ReadableStream).locked) throw new TlsError('BAD_PARAM', 'The body is a stream that is locked');
+    return { source: (body as ReadableStream).getReader() };
+  }
+  const iterator = (body as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
+  if (iterator) return { source: { read: async () => iterator.next(), cancel: () => iterator.return?.() } };
+  return whole(utf8(String(body)), 'text/plain;charset=UTF-8');
+}
+
+/**
+ * The body of a `Request`, which does not say what it was made from. Unless that was a stream, it must go with a length,
+ * which many servers insist on, and again after a redirect.
+ */
+export async function bodyOfRequest(request: Request): Promise<RequestBody | undefined> {
+  if (request.bodyUsed || request.body?.locked) throw new TlsError('BAD_PARAM', "The Request's body has been read");
+  if (request.body === null) return undefined;
+  // Firefox has no `body`, and takes no stream.
+  if (request.body === undefined) return blobBody(await request.blob(), '');
+  if (!noCorsRefusesStreams()) return probe(request.body.getReader());
+  const copy = asNoCors(request);
+  return copy ? blobBody(await copy.blob(), '') : extractBody(request.body);
+}
+
+/** The standard forbids a stream as the body of a no-cors request, which is the one way to tell that there is one. */
+function asNoCors(request: Request): Request | undefined {
+  try {
+    return new Request(request, { mode: 'no-cors', method: 'POST', cache: 'default' });
+  } catch {
+    return undefined;
+  }
+}
+
+let refusesStreams: boolean | undefined;
+
+function noCorsRefusesStreams(): boolean {
+  const sample = (body: BodyInit): Request =>
+    new Request('http://localhost/', { method: 'POST', body, duplex: 'half' } as RequestInit);
+  refusesStreams ??= asNoCors(sample('')) !== undefined && asNoCors(sample(new ReadableStream())) === undefined;
+  return refusesStreams;
+}
+
+/** Elsewhere, a body that ends without a wait is taken for whole. */
+async function probe(stream: Pieces): Promise<RequestBody> {
+  const turn = nextTurn();
+  const reads: ReturnType<Pieces['read']>[] = [];
+  const pieces: Uint8Array[] = [];
+  for (let length = 0; length <= PROBE_BYTES || pieces.length < 2; ) {
+    const read = stream.read();
+    reads.push(read);
+    const result = await Promise.race([read, turn]);
+    if (result?.done) return whole(concat(pieces));
+    if (!result) break;
+    const piece = pieceOf(result.value);
+    pieces.push(piece);
+    length += Math.max(1, piece.length);
+  }
+  return { source: { read: () => reads.shift() ?? stream.read(), cancel: (reason) => stream.cancel(reason) } };
+}
+
+/** What a stream or an iterator has given, as bytes. */
+export function pieceOf(value: unknown): Uint8Array {
+  if (typeof value === 'string') return utf8(value);
+  if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+  throw badParam('A chunk of the body', 'bytes or a string', value);
+}
+
+/** Tells a stream that no more of it will be read. */
+export function cancelPieces(source: RequestBody['source'] | undefined, reason: unknown): void {
+  if (source && 'read' in source) attempt(() => source.cancel(reason)).catch(ignore);
+}
+
+function whole(bytes: Uint8Array, type?: string): RequestBody {
+  return { source: bytes, length: bytes.length, type };
+}
+
+function blobBody(blob: Blob, type = blob.type): RequestBody {
+  return { source: () => blob.stream().getReader(), length: blob.size, type };
+}
+
+/** HTML's multipart/form-data. The platform's encoder gives no length without reading every file into memory. */
+function formBody(form: FormData): RequestBody {
+  const boundary = `bruin-${toBase64Url(platformRandom(18))}`;
+  const crlf = (text: string): string => text.replace(/\r\n?|\n/g, '\r\n');
+  const quote = (text: string): string => `"${text.replace(/[\r\n"]/g, encodeURIComponent)}"`;
+  const parts: BlobPart[] = [];
+  for (const [name, value] of form) {
+    parts.push(`--${boundary}\r\nContent-Disposition: form-data; name=${quote(crlf(name))}`);
+    if (typeof value === 'string') parts.push(`\r\n\r\n${crlf(value)}\r\n`);
+    else {
+      const type = value.type || 'application/octet-stream';
+      parts.push(`; filename=${quote(value.name)}\r\nContent-Type: ${type}\r\n\r\n`, value, '\r\n');
+    }
+  }
+  parts.push(`--${boundary}--\r\n`);
+  return blobBody(new Blob(parts), `multipart/form-data; boundary=${boundary}`);
+}

@@ -1,0 +1,122 @@
+import { badParam, signalOf } from '../client/arguments.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { checkField, isToken, requestHead } from '../http/request.ts';
+import { parseHttpUrl, tryUrl } from '../http/url.ts';
+import { acceptedCodings } from './decode.ts';
+import { bodyOfRequest, extractBody, type RequestBody } from './request-body.ts';
+
+/** One request on its way. The platform's `Request` will not do: in a browser it drops headers such as Cookie. */
+export interface Outgoing {
+  readonly url: URL;
+  readonly method: string;
+  /** By lower-case name. */
+  readonly headers: ReadonlyMap<string, string>;
+  readonly body: RequestBody | undefined;
+  /** Whether a redirect has left the first origin, after which no credential is sent. */
+  readonly anonymous: boolean;
+}
+
+/** The arguments of one `fetch`, checked. */
+export interface Call {
+  readonly request: Outgoing;
+  readonly redirect: RequestRedirect;
+  readonly integrity: string;
+}
+
+/** The connection's own headers. A caller that passes on those of a request that it received does not mean them. */
+const NOT_THE_CALLERS = ['host', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect', 'te'];
+
+const refuse = (message: string): TlsError => new TlsError('BAD_PARAM', message);
+
+function asRequest(input: unknown): Request | undefined {
+  return typeof (input as Partial<Request> | null)?.url === 'string' ? (input as Request) : undefined;
+}
+
+export function addressOfInput(input: unknown): string {
+  return asRequest(input)?.url ?? String(input);
+}
+
+export function signalOfCall(input: unknown, init: RequestInit): AbortSignal | undefined {
+  return signalOf({ signal: (init.signal === undefined ? asRequest(input)?.signal : init.signal) ?? undefined });
+}
+
+export async function readCall(input: unknown, init: RequestInit): Promise<Call> {
+  const given = asRequest(input);
+  const url = readUrl(addressOfInput(input));
+  const method = readMethod(String(init.method ?? given?.method ?? 'GET'));
+  const headers = readHeaders(init.headers ?? given?.headers);
+  const redirect = init.redirect ?? given?.redirect ?? 'follow';
+  if (!['follow', 'error', 'manual'].includes(redirect)) {
+    throw badParam('redirect', "'follow', 'error' or 'manual'", redirect);
+  }
+
+  let body: RequestBody | undefined;
+  const own = init.body ?? undefined;
+  if (method === 'GET' || method === 'HEAD') {
+    if (own !== undefined || given?.body) throw refuse(`A ${method} request cannot have a body`);
+  } else body = own === undefined ? given && (await bodyOfRequest(given)) : extractBody(own);
+  if (body?.type && !headers.has('content-type')) headers.set('content-type', body.type);
+
+  const declared = headers.get('content-length');
+  headers.delete('content-length');
+  if (body && declared !== undefined) {
+    if (!/^\d{1,15}$/.test(declared) || Number(declared) !== (body.length ?? Number(declared))) {
+      throw refuse('The Content-Length header is not the length of the body');
+    }
+    body = { ...body, length: Number(declared) };
+  }
+  const integrity = String(init.integrity ?? given?.integrity ?? '');
+  return { request: { url, method, headers, body, anonymous: false }, redirect, integrity };
+}
+
+function readUrl(address: string): URL {
+  // In a page, a URL may be relative. One with a control character is left as it is, to be refused.
+  const base = /^https?:|\p{Cc}/iu.test(address) ? undefined : globalThis.location?.href;
+  const url = parseHttpUrl('The URL', base === undefined ? address : (tryUrl(address, base) ?? address));
+  if (url.username !== '' || url.password !== '') {
+    throw refuse('The URL holds credentials: give them in an Authorization header');
+  }
+  return url;
+}
+
+function readMethod(method: string): string {
+  if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) throw refuse(`fetch does not send ${method} requests`);
+  if (/^(GET|POST|PUT|DELETE|HEAD|OPTIONS)$/i.test(method)) return method.toUpperCase();
+  if (isToken(method)) return method;
+  throw refuse('The method is empty, or holds a line break, space or separator');
+}
+
+function readHeaders(init: HeadersInit | undefined): Map<string, string> {
+  if (init === undefined) return new Map();
+  let headers: Map<string, string>;
+  try {
+    headers = new Map(new Headers(init));
+  } catch {
+    // The platform's error quotes the value, which may be a secret.
+    throw refuse('The headers are not pairs of names and values, or hold a line break or another forbidden character');
+  }
+  for (const name of NOT_THE_CALLERS) headers.delete(name);
+  for (const [name, value] of headers) checkField(name, value);
+  return headers;
+}
+
+/** The request line and all the headers. */
+export function encodeHead({ url, method, headers, body }: Outgoing): Uint8Array {
+  const fields = new Map([
+    ['host', url.host],
+    ['connection', 'keep-alive'],
+    ['accept', '*/*'],
+    // A part of a compressed body cannot be decoded.
+    ['accept-encoding', headers.has('range') ? 'identity' : acceptedCodings()],
+    ['user-agent', 'bruin-tls'],
+    ...headers,
+  ]);
+  if (body && body.length === undefined) fields.set('transfer-encoding', 'chunked');
+  else if (body || !/^(GET|HEAD|DELETE|OPTIONS)$/.test(method)) fields.set('content-length', String(body?.length ?? 0));
+  // `search` leaves out a question mark that nothing follows.
+  return requestHead(method, withoutFragment(url).slice(url.origin.length), fields);
+}
+
+export function withoutFragment({ href }: URL): string {
+  return href.split('#', 1)[0] as string;
+}

@@ -1,0 +1,221 @@
+import { Deadline } from '../client/deadline.ts';
+import { defer, ignore } from '../client/deferred.ts';
+import { Reader, takeChunk } from '../client/reader.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import type { HttpConnection } from '../http/connection.ts';
+import { Exchange } from '../http/exchange.ts';
+import type { ResponseHead } from '../http/response-head.ts';
+import { MAX_BODY_READ_AHEAD } from './limits.ts';
+import type { FetchSettings } from './options.ts';
+import type { Pool } from './pool.ts';
+import { encodeHead, type Outgoing } from './request.ts';
+import { cancelPieces, isRepeatable } from './request-body.ts';
+import { Upload } from './upload.ts';
+
+type Step =
+  | 'waiting for a free connection'
+  | 'connecting'
+  | 'waiting for the reply'
+  | 'reading the reply'
+  /** The reply is whole, and the request is not. */
+  | 'sending the request'
+  | 'done';
+
+/** RFC 9110 §9.2.2. */
+const IDEMPOTENT = /^(GET|HEAD|OPTIONS|PUT|DELETE)$/;
+const REQUEST_TIMEOUT = 408;
+/** A connection is given up this long before the server has said that it will close it. */
+const KEEP_ALIVE_MARGIN_MS = 1_000;
+
+/** One request and its reply, from the wait for a connection to that connection's return to the pool. */
+export class Transfer {
+  /** Called once, when the network has no more to do for it. */
+  onDone: () => void = ignore;
+  readonly #pool: Pool;
+  readonly #settings: FetchSettings;
+  readonly #request: Outgoing;
+  readonly #head = defer<ResponseHead>();
+  readonly #body = new Reader();
+  readonly #deadline = new Deadline(() => this.#timedOut());
+  #step: Step = 'waiting for a free connection';
+  /** Ends the wait for a connection, or the dial. */
+  #waiting: AbortController | undefined;
+  #connection: HttpConnection | undefined;
+  #upload: Upload | undefined;
+  #resume: () => void = ignore;
+
+  constructor(pool: Pool, settings: FetchSettings, request: Outgoing) {
+    this.#pool = pool;
+    this.#settings = settings;
+    this.#request = request;
+  }
+
+  /** Gives the head of the reply. Every failure is a `TlsError`. */
+  start(): Promise<ResponseHead> {
+    this.#waiting = new AbortController();
+    this.#pool.enter(this.#request, this.#waiting.signal, () => {
+      this.#step = 'connecting';
+      this.#run().catch((thrown) => this.fail(thrown));
+    });
+    if (this.#step === 'waiting for a free connection') this.#watch();
+    return this.#head.promise;
+  }
+
+  /** The next piece of the body, or `null` at its end. It may share memory with other pieces. */
+  read(): Promise<Uint8Array | null> {
+    const piece = this.#body.request(takeChunk);
+    this.#resume();
+    return piece;
+  }
+
+  /** Ends it, unless it is done. What has come of the body can still be read, and then the error. */
+  fail(thrown: unknown): void {
+    const step = this.#step;
+    if (step === 'done') return;
+    const [code, phase] = step === 'connecting' ? (['CONNECT_FAILED', 'connect'] as const) : (['IO', 'data'] as const);
+    const error = asTlsError(thrown, code, `Failed while ${step}`, { phase });
+    this.#head.reject(error);
+    this.#body.finish(error);
+    this.#finish();
+    this.#waiting?.abort(error);
+    this.#connection?.abort();
+    if (this.#upload) this.#upload.cancel(error);
+    else cancelPieces(this.#request.body?.source, error);
+    if (step !== 'waiting for a free connection') this.#pool.leave(this.#request);
+    this.#resume();
+  }
+
+  /** Nobody wants the rest of the reply. Once that has all come, an upload that is still running is left to finish. */
+  cancel(): void {
+    if (this.#body.end === undefined) this.abort(undefined);
+  }
+
+  abort(cause: unknown): void {
+    this.fail(new TlsError('ABORTED', 'The request was cancelled', { phase: 'data', cause }));
+  }
+
+  async #run(): Promise<void> {
+    const [exchange, head] = (await this.#onKeptConnection()) ?? (await this.#onNewConnection());
+    this.#advance('reading the reply');
+    exchange.openBody();
+    this.#head.resolve(head);
+    await this.#readBody(exchange);
+    // A server may accept a request before it has read it all. A stream, which may never end, is not waited for.
+    if (!exchange.written && head.status < 300 && head.keepAlive && isRepeatable(this.#request.body)) {
+      this.#advance('sending the request');
+      await exchange.writing;
+    }
+    if (this.#step !== 'done') this.#release(exchange, head);
+  }
+
+  /** Gives nothing if there is none, or if the server had closed it and a retry is safe (RFC 9112 §9.3.1). */
+  async #onKeptConnection(): Promise<[Exchange, ResponseHead] | undefined> {
+    const { method, body } = this.#request;
+    const connection = this.#pool.reuse(this.#request);
+    if (!connection) return undefined;
+    this.#connection = connection;
+    const mayRetry = IDEMPOTENT.test(method) && isRepeatable(body);
+    const exchange = new Exchange(connection.client, method);
+    try {
+      const head = await this.#send(exchange);
+      // Some servers write a 408 as they close an idle connection.
+      if (!mayRetry || head.status !== REQUEST_TIMEOUT) return [exchange, head];
+    } catch (thrown) {
+      if (!mayRetry || exchange.received > 0) throw thrown;
+    }
+    connection.abort();
+    this.#upload?.cancel(undefined);
+    return undefined;
+  }
+
+  async #onNewConnection(): Promise<[Exchange, ResponseHead]> {
+    this.#advance('connecting');
+    const connection = this.#pool.create(this.#request);
+    this.#connection = connection;
+    await connection.dial((this.#waiting as AbortController).signal);
+    this.#pool.announce(this.#request, connection);
+    const exchange = new Exchange(connection.client, this.#request.method);
+    return [exchange, await this.#send(exchange)];
+  }
+
+  #send(exchange: Exchange): Promise<ResponseHead> {
+    this.#advance('waiting for the reply');
+    this.#upload = new Upload(
+      encodeHead(this.#request),
+      this.#request.body,
+      () => this.#watch(),
+      (error) => this.fail(error),
+    );
+    return exchange.send(this.#upload.request);
+  }
+
+  async #readBody(exchange: Exchange): Promise<void> {
+    for (;;) {
+      let piece = exchange.poll();
+      if (piece === undefined) {
+        while (this.#body.queue.length >= MAX_BODY_READ_AHEAD && this.#step !== 'done') await this.#readerCatchesUp();
+        this.#advance('reading the reply');
+        piece = await exchange.read();
+      }
+      if (piece === null) break;
+      this.#body.push(piece);
+    }
+    this.#body.finish(null);
+  }
+
+  /** The reader's slowness is not the server's, so no timer runs. */
+  #readerCatchesUp(): Promise<void> {
+    this.#deadline.clear();
+    return new Promise((resolve) => {
+      this.#resume = resolve;
+    });
+  }
+
+  #release(exchange: Exchange, head: ResponseHead): void {
+    const connection = this.#connection as HttpConnection;
+    const hint = /\btimeout=(\d+)/i.exec(head.get('keep-alive') ?? '')?.[1];
+    const keepMs = Number(hint ?? Number.POSITIVE_INFINITY) * 1_000 - KEEP_ALIVE_MARGIN_MS;
+    const keep = exchange.reusable && keepMs > 0 && !/\bclose\b/i.test(this.#request.headers.get('connection') ?? '');
+    this.#finish();
+    if (keep) connection.park(keepMs);
+    else if (exchange.written) connection.drop();
+    else {
+      connection.abort();
+      this.#upload?.cancel(
+        new TlsError('ABORTED', 'The server replied before the end of the request', { phase: 'data' }),
+      );
+    }
+    this.#pool.leave(this.#request, keep ? connection : undefined);
+  }
+
+  /** Throws once it has failed, so that `#run` goes no further. */
+  #advance(step: Step): void {
+    if (this.#step === 'done') throw this.#body.end;
+    this.#step = step;
+    this.#watch();
+  }
+
+  #watch(): void {
+    if (this.#step !== 'done') this.#deadline.start(this.#timeoutMs);
+  }
+
+  get #timeoutMs(): number {
+    if (this.#step !== 'connecting') return this.#settings.responseTimeoutMs;
+    // An SSLClient has this limit itself, and can name the step of the handshake.
+    return this.#request.url.protocol === 'https:' ? Number.POSITIVE_INFINITY : this.#settings.connectTimeoutMs;
+  }
+
+  #timedOut(): void {
+    const step = this.#step;
+    const queued = step === 'waiting for a free connection';
+    const advice = queued ? '. Read or cancel the body of each response, or raise maxConnections' : '';
+    const phase = queued || step === 'connecting' ? 'connect' : 'data';
+    this.fail(new TlsError('TIMEOUT', `Timed out after ${this.#timeoutMs} ms while ${step}${advice}`, { phase, step }));
+  }
+
+  #finish(): void {
+    this.#step = 'done';
+    this.#deadline.clear();
+    this.onDone();
+  }
+}

@@ -1,0 +1,82 @@
+import { concat, copyBytes, EMPTY, isBytes } from '../codec/bytes.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { chunk } from '../http/request.ts';
+import { cancelPieces, type Pieces, pieceOf, type RequestBody } from './request-body.ts';
+
+/** Bytes in one write, so that a slow upload shows progress. */
+const WRITE_SIZE = 65_536;
+
+/** One sending of a request: its head, and then its body, framed, as fast as the connection takes it. */
+export class Upload {
+  readonly #head: Uint8Array;
+  readonly #length: number | undefined;
+  readonly #source: Uint8Array | Pieces;
+  readonly #onProgress: () => void;
+  readonly #onError: (error: TlsError) => void;
+  #cancelled = false;
+
+  /** `onError` hears that the body itself has failed. */
+  constructor(
+    head: Uint8Array,
+    body: RequestBody | undefined,
+    onProgress: () => void,
+    onError: (error: TlsError) => void,
+  ) {
+    this.#head = head;
+    this.#length = body?.length;
+    this.#source = typeof body?.source === 'function' ? body.source() : (body?.source ?? EMPTY);
+    this.#onProgress = onProgress;
+    this.#onError = onError;
+  }
+
+  /** What to write. A small request is one write. */
+  get request(): Uint8Array | AsyncIterable<Uint8Array> {
+    const source = this.#source;
+    return isBytes(source) && source.length <= WRITE_SIZE ? concat([this.#head, source]) : this.#writes();
+  }
+
+  cancel(reason: unknown): void {
+    this.#cancelled = true;
+    cancelPieces(this.#source, reason);
+  }
+
+  async *#writes(): AsyncGenerator<Uint8Array> {
+    const chunked = this.#length === undefined;
+    try {
+      yield this.#head;
+      for await (const piece of isBytes(this.#source) ? [this.#source] : this.#pieces(this.#source)) {
+        for (let at = 0; at < piece.length; at += WRITE_SIZE) {
+          this.#onProgress();
+          const part = piece.subarray(at, at + WRITE_SIZE);
+          // The transport may keep what it is given, and a stream may use its buffer again.
+          yield chunked ? chunk(part) : copyBytes(part);
+        }
+      }
+      if (chunked) yield chunk(EMPTY);
+    } catch (thrown) {
+      const error = asTlsError(thrown, 'IO', "Reading the request's body failed", { phase: 'data' });
+      if (!this.#cancelled) this.#onError(error);
+      throw error;
+    }
+  }
+
+  /** A body that turns out to have another length than was declared never arrives as a whole request. */
+  async *#pieces(stream: Pieces): AsyncGenerator<Uint8Array> {
+    let left = this.#length ?? Number.POSITIVE_INFINITY;
+    let last = EMPTY;
+    for (;;) {
+      const { done, value } = await stream.read();
+      // Cancelling ends a stream too, which must not pass for the end of the body.
+      if (this.#cancelled) throw new TlsError('ABORTED', 'The upload was cancelled', { phase: 'data' });
+      const piece = done ? EMPTY : pieceOf(value);
+      left -= piece.length;
+      if (left < 0 || (done && left > 0 && this.#length !== undefined)) {
+        throw new TlsError('BAD_PARAM', 'The Content-Length header is not the length of the body', { phase: 'data' });
+      }
+      if (done) break;
+      if (left > 0) yield piece;
+      else if (piece.length > 0) last = copyBytes(piece);
+    }
+    yield last;
+  }
+}
