@@ -1,0 +1,86 @@
+import { badParam, checkInteger } from '../../client/arguments.ts';
+import type { Client } from '../../client/client.ts';
+import { andThen, type MaybePromise } from '../../crypto/task.ts';
+import { MAX_WEBSOCKET_QUEUE } from '../../errors/limits.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { type Dial, Transport } from '../transport.ts';
+import type { WebSocketLike } from '../websocket-client.ts';
+import { socketOpener } from './open-socket.ts';
+import { WispSession } from './session.ts';
+import { type Route, WispStream } from './stream.ts';
+
+export interface WispTunnelOptions {
+  /** Unread bytes to hold for one connection, before that one fails with `QUEUE_OVERFLOW`. 16 MiB. */
+  maxQueuedBytes?: number | undefined;
+}
+
+/** Many TCP connections over one WebSocket to a Wisp server. It dials on first use, and again after a drop. */
+export class WispTunnel {
+  readonly #open: () => MaybePromise<WebSocketLike>;
+  readonly #maxQueued: number;
+  /** All that have not closed. Only the latest takes new streams. */
+  readonly #sessions = new Set<WispSession>();
+  #latest: WispSession | undefined;
+
+  /** Takes a `ws:` or `wss:` URL, or a function that opens a new WebSocket, at once or by a promise. */
+  constructor(source: string | URL | (() => MaybePromise<WebSocketLike>), options?: WispTunnelOptions) {
+    this.#maxQueued = checkInteger('maxQueuedBytes', options?.maxQueuedBytes ?? MAX_WEBSOCKET_QUEUE, 1);
+    this.#open = typeof source === 'function' ? source : socketOpener(checkUrl(source));
+  }
+
+  /** A transport whose every `connect()` opens a stream. A refusal by the tunnel shows in the first read. */
+  client(): Client {
+    return new WispClient((host, port) => this.#route(host, port), this.#maxQueued);
+  }
+
+  /** Closes the WebSocket. Connections that have not been stopped fail with `CLOSED`. A later one dials again. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#sessions].map((session) => session.shutDown()));
+  }
+
+  #route(host: string, port: number): Route {
+    if (/[\s\p{Cc}]/u.test(host)) throw new TlsError('BAD_PARAM', 'host holds a space or a control character');
+    return { session: this.#latest?.usable ? this.#latest : this.#dial(), host, port };
+  }
+
+  #dial(): WispSession {
+    const session = new WispSession();
+    this.#latest = session;
+    this.#sessions.add(session);
+    session.done.then(() => this.#sessions.delete(session));
+    // Not at once, so that the stream has joined before the session can fail. A socket is attached as it is given, since
+    // it may have the greeting ready.
+    Promise.resolve()
+      .then(() => andThen(this.#open(), (socket) => session.attach(socket)))
+      .catch((thrown) => session.onError(thrown, 'Cannot open the Wisp tunnel'));
+    return session;
+  }
+}
+
+class WispClient extends Transport<Route> {
+  constructor(dial: Dial<Route>, maxQueued: number) {
+    super(dial, () => new WispStream(maxQueued));
+  }
+
+  /** No WebSocket can be unref'd, but the tunnel may now be paused for another stream's sake. */
+  unref(): boolean {
+    this.#setIdle(true);
+    return false;
+  }
+
+  ref(): void {
+    this.#setIdle(false);
+  }
+
+  #setIdle(idle: boolean): void {
+    const stream = this.currentPipe as WispStream | undefined;
+    if (stream) stream.idle = idle;
+    stream?.handle?.session.balance();
+  }
+}
+
+/** The URL is not repeated, since it may hold a token. */
+function checkUrl(source: unknown): string {
+  if (/^wss?:\/\/[^\s\p{Cc}#/][^\s\p{Cc}#]*$/iu.test(String(source))) return String(source);
+  throw badParam('The tunnel', 'a ws:// or wss:// URL, or a function that opens a WebSocket', source);
+}
