@@ -1,6 +1,7 @@
 import { fromBase64 } from '../codec/base64.ts';
 import { fromUtf8, isBytes } from '../codec/bytes.ts';
-import { type Block, type FileInput, firstElement, readBlocks } from '../codec/pem.ts';
+import { TAG } from '../codec/der.ts';
+import { type Block, type FileInput, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { blockKind, describeBlocks } from '../x509/file-kind.ts';
 import { Crl } from './crl.ts';
@@ -8,6 +9,8 @@ import { MAX_CRL_FILE } from './limits.ts';
 
 /** Characters of PEM that are decoded at a time. */
 const PIECE = 65_536;
+const BEGIN = '-----BEGIN X509 CRL-----';
+const END = '-----END X509 CRL-----';
 
 /** A string as it is, and anything else as a view of its bytes. */
 export const contentsOf = (file: FileInput): string | Uint8Array =>
@@ -24,30 +27,35 @@ function* piecesOf(file: string | Uint8Array): Generator<string> {
 }
 
 /**
- * The blocks of a file that is nothing but CRLs in PEM, or else `undefined`. `readBlocks` mends far more, but makes
- * several copies of the text on the way, which for a large CRL is hundreds of megabytes.
+ * The CRLs of a large file where they are in well-formed PEM, or else `undefined`. `readBlocks` mends far more, but
+ * makes several copies of the text on the way, which for a large CRL is hundreds of megabytes.
  */
 function readPlainPem(file: string | Uint8Array): Block[] | undefined {
-  if (file.length <= PIECE || (typeof file !== 'string' && file[0] === 0x30)) return undefined;
+  if (file.length <= PIECE || (typeof file !== 'string' && file[0] === TAG.SEQUENCE)) return undefined;
   const bytes = new Uint8Array(Math.ceil(file.length * 0.75));
+  const blocks: Block[] = [];
   let length = 0;
+  /** Where the open block starts in `bytes`. */
+  let start: number | undefined;
   for (const piece of piecesOf(file)) {
-    for (const body of piece.split(/-----(?:BEGIN|END) X509 CRL-----/)) {
-      const digits = body.replace(/\s+/g, '');
-      const decoded = digits.length % 4 === 0 && !digits.includes('-') && fromBase64(digits);
-      if (!decoded) return undefined;
-      bytes.set(decoded, length);
-      length += decoded.length;
+    for (const part of piece.split(/^(-----(?:BEGIN|END) X509 CRL-----)/m)) {
+      if (start === undefined) {
+        if (part === BEGIN) start = length;
+        // Text and other blocks are passed over, but no CRL that is marked in another way, whole or cut short.
+        else if (/CRL[^\w\s):]|BEGIN(?! (CERTIFICATE|[A-Z ]*KEY)-)/.test(part)) return undefined;
+      } else if (part === END) {
+        blocks.push({ label: 'X509 CRL', headers: {}, der: bytes.subarray(start, length) });
+        start = undefined;
+      } else {
+        const digits = part.replace(/\s+/g, '');
+        const decoded = digits.length % 4 === 0 && !digits.includes('-') && fromBase64(digits);
+        if (!decoded) return undefined;
+        bytes.set(decoded, length);
+        length += decoded.length;
+      }
     }
   }
-  const blocks: Block[] = [];
-  for (let rest = bytes.subarray(0, length); rest.length > 0; ) {
-    if (rest[0] !== 0x30) return undefined;
-    const der = firstElement(rest);
-    blocks.push({ label: undefined, headers: {}, der });
-    rest = rest.subarray(der.length);
-  }
-  return blocks.length > 0 ? blocks : undefined;
+  return start === undefined && blocks.length > 0 ? blocks : undefined;
 }
 
 /** The CRLs of one file, at least one. Other blocks are passed over. The result shares no memory with the input. */

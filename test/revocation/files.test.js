@@ -45,6 +45,8 @@ describe.each([1, 5000])('two CRLs, one with %i entries', (count) => {
     ['JSON', JSON.stringify(text)],
     ['bare base64', [first, second].map((crl) => crl.toString('base64'))],
     ['PEM among text, a certificate and a key', `Revoked:\n${root.pem}${text}${root.keyPem}`],
+    ['two labels', pem(first) + pem(second).replaceAll('X509 CRL', 'CRL')],
+    ['clean PEM, then indented PEM', pem(first) + pem(second).replace(/^/gm, '  ')],
     ['the label CRL', text.replaceAll('X509 CRL', 'CRL')],
     ['DER after a certificate', Buffer.concat([root.der, first, second])],
   ])('load as %s', async (_, crls) => {
@@ -55,6 +57,7 @@ describe.each([1, 5000])('two CRLs, one with %i entries', (count) => {
 
   test.each([
     ['DER that is cut short', second.subarray(0, -9), /cut short/],
+    ['PEM that ends in a BEGIN line', `${text}-----BEGIN X5`, /cut short/],
     ['PEM that is cut short', text.slice(0, -200), /cut short/],
     ['PEM that lacks a line', pem(first) + pem(second).replace(/\n.{64}\n(?=.{64}\n.{1,64}\n-)/, '\n'), /cut short/],
     [
@@ -122,7 +125,7 @@ test('a million entries in PEM load in under 3 s and 200 MB, and a look-up is no
   const folder = mkdtempSync(join(tmpdir(), 'bruin-crl-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const path = join(folder, 'large.crl');
-  writeFileSync(path, pem(makeCrl(issuer, [manyEntries(1_000_000), entry(der(2, [0x42, 0x42]))])));
+  writeFileSync(path, root.pem + pem(makeCrl(issuer, [manyEntries(1_000_000), entry(der(2, [0x42, 0x42]))])));
   // By way of a shell that forks, since on Linux a child's peak memory starts at its parent's.
   const command = [
     '-c',
