@@ -18,7 +18,7 @@ import { bytes, CONTENT, MESSAGES, uint } from '../../support/scripted/wire.js';
 vi.mock('../../../src/errors/limits.ts', async (original) => ({
   ...(await original()),
   MAX_SEQUENCE: 200,
-  MAX_AES_BYTES: 50_000,
+  MAX_AES_BYTES: 100_000,
   MAX_ANSWER_BACKLOG: 500,
 }));
 
