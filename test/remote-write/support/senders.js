@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { SocketClient } from 'bruin-tls/node';
 import { PromClient, RemoteWriter, TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
 import { expect, onTestFinished } from 'vitest';
@@ -47,3 +50,10 @@ export const range = (count, start = 0) => Array.from({ length: count }, (_, i) 
 
 export const badParam = (pattern) =>
   expect.objectContaining({ name: 'TlsError', code: 'BAD_PARAM', message: expect.stringMatching(pattern) });
+
+/** An empty directory that lasts for the test. */
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'bruin-spool-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+  return folder;
+}
