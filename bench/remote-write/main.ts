@@ -1,10 +1,10 @@
-// Compares the encoder with npm's prometheus-remote-write, and shows how its cost grows with the number of series.
+// Compares the encoder with npm's prometheus-remote-write, and shows what a spool and many series cost.
 // `--quick` only shows that it runs. `--docs` writes the figures to the manual. No figure makes the command fail.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { bodySize, cost, type Pace, race } from './measure.ts';
-import { keptSeries, newSeries, npmPackage, type Shape, writerPush } from './workloads.ts';
+import { bodySize, churnCost, cost, drainCost, type Pace, race } from './measure.ts';
+import { keptSeries, newSeries, npmPackage, type Shape, spooledPush, writerPush } from './workloads.ts';
 
 const { quick, docs } = parseArgs({ options: { quick: { type: 'boolean' }, docs: { type: 'boolean' } } }).values;
 if (quick && docs) throw new Error('The figures of --quick are too rough for --docs: give only one of them');
@@ -18,9 +18,7 @@ const SHAPES: Shape[] = [
   ...(quick ? [] : [{ series: 10_000, samples: 5 }]),
 ];
 const FEW_SERIES = quick ? 1_000 : 10_000;
-const WANTED_SPEEDUP = 5;
-/** For ten times the series, which no longer fit the processor's caches. Growth with the square would be 100. */
-const ALLOWED_GROWTH = 25;
+const [SPOOLED, CHURNED] = quick ? [100_000, 20_000] : [10_000_000, 390_000];
 
 const lines: string[] = [];
 
@@ -30,10 +28,7 @@ function print(line = ''): void {
 }
 
 const row = (...cells: string[]): void => print(`| ${cells.join(' | ')} |`);
-const verdict = (met: boolean): string => {
-  if (quick) return 'too short to judge';
-  return met ? 'met' : '**missed**';
-};
+const mb = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
 const count = (number: number): string => number.toLocaleString('en-US');
 
 function table(caption: string, ...headings: string[]): void {
@@ -42,39 +37,41 @@ function table(caption: string, ...headings: string[]): void {
   row(...headings.map(() => '---'));
 }
 
+// First, while the heap holds nothing of the other workloads.
+const drained = await drainCost(SPOOLED);
+const churned = await churnCost(CHURNED);
+
 print(`Node ${process.version} on ${cpus().length} cores of an ${cpus()[0]?.model.trim()}.`);
 table(
-  `Millions of samples for each second of CPU time. The aim is ${WANTED_SPEEDUP} times the other package's.`,
-  ...['Request', 'prometheus-remote-write', '`TimeSeries`, kept', '`TimeSeries`, made anew', '`RemoteWriter.push`'],
-  'Body, theirs and ours',
+  'Millions of samples for each second of CPU time:',
+  ...['Series x samples', 'prometheus-remote-write', '`TimeSeries`, kept', '`TimeSeries`, new', '`push`'],
+  ...['`push`, spool', 'Spool to none, by the clock'],
 );
 for (const shape of SHAPES) {
-  const [theirs = 0, ...ours] = await race(shape, [npmPackage, keptSeries, newSeries, writerPush], PACE);
-  const sizes = [await bodySize(shape, npmPackage), await bodySize(shape, keptSeries)];
-  const cells = ours.map((rate) => {
-    const speedup = Math.floor((10 * rate) / theirs) / 10;
-    return `${(rate / 1e6).toFixed(2)} (${speedup.toFixed(1)}x, ${verdict(speedup >= WANTED_SPEEDUP)})`;
-  });
-  const bodies = sizes.map((size) => `${(size / 1000).toFixed(1)} kB`).join(', ');
-  row(`${count(shape.series)} series x ${shape.samples}`, (theirs / 1e6).toFixed(2), ...cells, bodies);
+  const rates = await race(shape, [npmPackage, keptSeries, newSeries, writerPush, spooledPush], PACE);
+  const [plain = 0, spooled = 0] = await race(shape, [writerPush, spooledPush], PACE, () => performance.now());
+  const cells = [...rates.map((rate) => rate / 1e6), spooled / plain].map((figure) => figure.toFixed(2));
+  row(`${count(shape.series)} x ${shape.samples}`, ...cells);
 }
 
-table(
-  `One request of series never seen before. Growth counts as linear up to ${ALLOWED_GROWTH}x.`,
-  ...['Series', count(FEW_SERIES), count(10 * FEW_SERIES), 'Growth in time', 'Growth in memory'],
+table('Costs:', 'Case', 'Takes');
+const [theirs, ours] = [await bodySize(SHAPES[0] as Shape, npmPackage), await bodySize(SHAPES[0] as Shape, keptSeries)];
+row(
+  'A body of 2,000 x 1',
+  `${(ours / 1000).toFixed(1)} kB; prometheus-remote-write's ${(theirs / 1000).toFixed(1)} kB`,
 );
-for (const [name, workload] of [
-  ['`TimeSeries`', keptSeries],
-  ['`RemoteWriter.push`', writerPush],
-  ['prometheus-remote-write', npmPackage],
-] as const) {
-  const few = await cost(workload, FEW_SERIES, PACE.turns);
-  const many = await cost(workload, 10 * FEW_SERIES, Math.min(PACE.turns, 3));
-  const costs = [few, many].map(({ ms, bytes }) => `${ms.toFixed(0)} ms, ${(bytes / 1e6).toFixed(1)} MB`);
-  const growth = [many.ms / few.ms, many.bytes / few.bytes];
-  const judge = (factor: number): string => (workload === npmPackage ? '' : `, ${verdict(factor <= ALLOWED_GROWTH)}`);
-  row(name, ...costs, ...growth.map((factor) => `${factor.toFixed(1)}x${judge(factor)}`));
+for (const series of [FEW_SERIES, 10 * FEW_SERIES]) {
+  const { ms, bytes } = await cost(writerPush, series, Math.min(PACE.turns, 3));
+  row(`One request of ${count(series)} new series, by \`push\``, `${ms.toFixed(0)} ms, ${mb(bytes)}`);
 }
+row(
+  `Draining ${count(SPOOLED)} spooled samples`,
+  `${(drained.ms / 1000).toFixed(1)} s, ${mb(drained.diskBytes)} of disk, ${mb(drained.peakBytes)} of heap at most`,
+);
+row(
+  `${count(CHURNED)} one-off series`,
+  `${mb(churned.idleBytes)} when idle, ${mb(churned.closedBytes)} after \`close()\``,
+);
 
 if (docs) {
   const page = readFileSync(PAGE, 'utf8');

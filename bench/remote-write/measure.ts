@@ -1,5 +1,7 @@
-// Times are CPU time, which other processes disturb least.
-import type { Round, Shape, Workload } from './workloads.ts';
+// Times are CPU time, which other processes disturb least, unless a figure says that it is by the clock.
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterChurn, backlog, type Round, type Shape, type Workload } from './workloads.ts';
 
 export interface Pace {
   readonly turns: number;
@@ -22,22 +24,22 @@ function median(numbers: number[]): number {
   return numbers.toSorted((a, b) => a - b)[numbers.length >>> 1] as number;
 }
 
-async function msPerRound(round: Round, forMs: number): Promise<number> {
-  const start = cpuMs();
+async function msPerRound(round: Round, forMs: number, now = cpuMs): Promise<number> {
+  const start = now();
   let rounds = 0;
-  for (; cpuMs() - start < forMs; rounds++) await round();
-  return (cpuMs() - start) / rounds;
+  for (; now() - start < forMs; rounds++) await round();
+  return (now() - start) / rounds;
 }
 
 /** Samples a second for each workload. They take turns, after a turn to warm up. */
-export async function race(shape: Shape, workloads: readonly Workload[], pace: Pace): Promise<number[]> {
+export async function race(shape: Shape, workloads: readonly Workload[], pace: Pace, now = cpuMs): Promise<number[]> {
   const runners = workloads.map((workload) => ({ round: workload(shape, () => {}), times: [] as number[] }));
   for (const { round } of runners) await msPerRound(round, pace.warmUpMs);
   for (let turn = 0; turn < pace.turns; turn++) {
     for (const { round, times } of runners) {
       // Untimed, so that nobody pays for the garbage of the one before. A forced collection would discard compiled code.
       await msPerRound(round, pace.turnMs / 2);
-      times.push(await msPerRound(round, pace.turnMs));
+      times.push(await msPerRound(round, pace.turnMs, now));
     }
   }
   return runners.map(({ times }) => (shape.series * shape.samples * 1000) / median(times));
@@ -60,6 +62,30 @@ function memoryInUse(): number {
   collectGarbage();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
+}
+
+/** The size of a spool of that many samples, and the most heap in use while it drains, garbage included. */
+export async function drainCost(samples: number): Promise<{ diskBytes: number; peakBytes: number; ms: number }> {
+  let peakBytes = 0;
+  const { folder, drain } = await backlog(samples, () => {
+    peakBytes = Math.max(peakBytes, process.memoryUsage().heapUsed);
+  });
+  const diskBytes = readdirSync(folder).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+  collectGarbage();
+  const start = performance.now();
+  await drain();
+  return { diskBytes, peakBytes, ms: performance.now() - start };
+}
+
+/** What a writer holds after that many one-off series, when idle and when closed. */
+export async function churnCost(series: number): Promise<{ idleBytes: number; closedBytes: number }> {
+  const before = memoryInUse();
+  const writer = await afterChurn(series);
+  const idleBytes = memoryInUse() - before;
+  await writer.close();
+  const closedBytes = memoryInUse() - before;
+  if (writer.stats.sent !== series) throw new Error(`Only ${writer.stats.sent} of ${series} samples were sent`);
+  return { idleBytes, closedBytes };
 }
 
 let serial = 0;

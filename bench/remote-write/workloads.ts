@@ -1,7 +1,11 @@
 // Each workload goes from numbers to a compressed body, and nothing leaves the process. The writer's also makes the
 // HTTP request and reads a reply, which the npm package leaves to `fetch`.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { Client } from 'bruin-tls';
 import { PromClient, RemoteWriter, TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
+import { fileSpool } from 'bruin-tls/remote-write/node';
 import { type Options, pushTimeseries } from 'prometheus-remote-write';
 
 export interface Shape {
@@ -33,8 +37,20 @@ function labelSets(count: number, job = 'gateway'): Record<string, string>[] {
 const timeAt = (step: number): number => START + step * 1000;
 const valueAt = (index: number, step: number): number => index * 1.5 + step * ((index % 13) + 0.37);
 
-function promOver(sink: (request: Uint8Array) => void): PromClient {
-  const reply = new TextEncoder().encode('HTTP/1.1 204 No Content\r\n\r\n');
+let spoolRoot: string | undefined;
+
+/** A directory that goes when the process ends. */
+function spoolFolder(): string {
+  if (!spoolRoot) {
+    const root = mkdtempSync(join(tmpdir(), 'bruin-bench-'));
+    process.once('exit', () => rmSync(root, { recursive: true }));
+    spoolRoot = root;
+  }
+  return mkdtempSync(join(spoolRoot, 'spool-'));
+}
+
+function promOver(sink: (request: Uint8Array) => void, status = 204): PromClient {
+  const reply = new TextEncoder().encode(`HTTP/1.1 ${status}\r\nContent-Length: 0\r\n\r\n`);
   const client: Client = {
     connect: async () => {},
     write: async (request) => sink(request),
@@ -71,23 +87,62 @@ export const keptSeries: Workload = smallApi(true);
 /** The small API with every series made anew, from the same labels, for each request. */
 export const newSeries: Workload = smallApi(false);
 
-export const writerPush: Workload = ({ series, samples, job }, sink) => {
-  const labels = labelSets(series, job);
-  const writer = new RemoteWriter(promOver(sink), {
-    maxBatchSamples: series * samples,
-    maxQueueSamples: series * samples,
-  });
-  let step = 0;
-  return async () => {
-    for (const end = step + samples; step < end; step++) {
-      labels.forEach((set, index) => {
-        writer.push(NAME, set, valueAt(index, step), timeAt(step));
-      });
-    }
-    const { sent, pushed } = await writer.flush();
-    if (sent !== pushed) throw new Error(`Only ${sent} of ${pushed} samples were sent`);
+const pushing =
+  (spooled: boolean): Workload =>
+  ({ series, samples, job }, sink) => {
+    const labels = labelSets(series, job);
+    const writer = new RemoteWriter(promOver(sink), {
+      maxBatchSamples: series * samples,
+      maxQueueSamples: series * samples,
+      spool: spooled ? fileSpool(spoolFolder()) : undefined,
+    });
+    let step = 0;
+    return async () => {
+      for (const end = step + samples; step < end; step++) {
+        labels.forEach((set, index) => {
+          writer.push(NAME, set, valueAt(index, step), timeAt(step));
+        });
+      }
+      const { sent, pushed } = await writer.flush();
+      if (sent !== pushed) throw new Error(`Only ${sent} of ${pushed} samples were sent`);
+    };
   };
-};
+
+export const writerPush: Workload = pushing(false);
+/** Every sample is written to a file and read back before it is sent. */
+export const spooledPush: Workload = pushing(true);
+
+/** Spools `total` samples of 2,000 series during an outage. Gives the spool's folder, and a new writer's drain of it. */
+export async function backlog(total: number, onRequest: () => void): Promise<{ folder: string; drain: Round }> {
+  const folder = spoolFolder();
+  const labels = labelSets(2000);
+  const filler = new RemoteWriter(
+    promOver(() => {}, 503),
+    { spool: fileSpool(folder) },
+  );
+  for (let step = 0; step * labels.length < total; step++) {
+    for (const [index, set] of labels.entries()) filler.push(NAME, set, valueAt(index, step), timeAt(step));
+    if (step % 50 === 0) await filler.sync();
+  }
+  await filler.close({ timeoutMs: 0 });
+  const drain = async (): Promise<void> => {
+    const writer = new RemoteWriter(promOver(onRequest), { spool: fileSpool(folder) });
+    await writer.flush();
+    const { sent } = await writer.close();
+    if (sent !== total) throw new Error(`Only ${sent} of ${total} samples were sent`);
+  };
+  return { folder, drain };
+}
+
+/** A writer that has delivered one sample each of `total` series. */
+export async function afterChurn(total: number): Promise<RemoteWriter> {
+  const writer = new RemoteWriter(promOver(() => {}));
+  for (let sent = 0; sent < total; sent += 10_000) {
+    for (const set of labelSets(10_000, `job-${sent}`)) writer.push(NAME, set, 1);
+    await writer.flush();
+  }
+  return writer;
+}
 
 export const npmPackage: Workload = ({ series, samples, job }, sink) => {
   const labels = labelSets(series, job).map((set) => ({ __name__: NAME, ...set }));

@@ -19,7 +19,8 @@ describe('a token function', () => {
     const receiver = await startReceiver({ answer: ({ headers }) => ({ status: 401, body: headers.authorization }) });
     let serial = 0;
     const prom = promFor(receiver, { auth: { token: () => `secret-${serial++}` } });
-    while (serial < 10) expect((await prom.send(anyRequest())).message).toBe('HTTP 401 Unauthorized: Bearer [redacted]');
+    while (serial < 10)
+      expect((await prom.send(anyRequest())).message).toBe('HTTP 401 Unauthorized: Bearer [redacted]');
     expect(inspect(prom, { depth: 9, showHidden: true })).not.toContain('secret-');
   });
 

@@ -61,7 +61,8 @@ describe('a receiver that stores all of a request or none', () => {
     const start = Date.now() - 21 * HOUR;
     receiver.seed(keyOf(2), [start, 'taken']);
     const { writer } = writerOver(receiver.write);
-    for (const step of range(120)) for (const id of range(5)) writer.push('m', { id }, step, start + step * 10 * MINUTE);
+    for (const step of range(120))
+      for (const id of range(5)) writer.push('m', { id }, step, start + step * 10 * MINUTE);
     expect(await writer.flush()).toMatchObject({ sent: 599, rejected: 1 });
     expect(receiver.total()).toBe(600);
   });
@@ -227,7 +228,16 @@ describe.each([
   ['Mimir', () => mimir({ burst: 25 })],
   ['Thanos', () => thanos()],
 ])('%s', (_, start) => {
-  const fault = fc.constantFrom(...Array(5).fill('none'), 'lost request', 'lost reply', 500, 503, 'late 504', 429, 'crash');
+  const fault = fc.constantFrom(
+    ...Array(5).fill('none'),
+    'lost request',
+    'lost reply',
+    500,
+    503,
+    'late 504',
+    429,
+    'crash',
+  );
   const scenario = fc.record({
     faults: fc.array(fault, { maxLength: 60, size: 'max' }),
     // For each series: how many of its samples are stored already, or what is wrong with it.
@@ -251,7 +261,8 @@ describe.each([
         else if (kind > 0) receiver.seed(keyOf(id), ...stepsOf(Math.min(kind, times)));
       }
       const isGood = (id) => series[id] !== 'behind';
-      const storedOfOurs = () => series.flatMap((_, id) => receiver.samples(keyOf(id))).filter(([, v]) => v !== 'newer');
+      const storedOfOurs = () =>
+        series.flatMap((_, id) => receiver.samples(keyOf(id))).filter(([, v]) => v !== 'newer');
 
       let [folder, next, isFirst] = [join(root, String(folders++)), 0, true];
       for (let crashed = true; crashed; isFirst = false) {
@@ -274,7 +285,8 @@ describe.each([
         };
         const { writer, losses, errors } = writerOver(answer, { spool: fileSpool(folder), maxBatchSamples });
         if (isFirst) {
-          for (const [id, kind] of series.entries()) if (kind === 'starts too old') writer.push('m', { id }, -1, T0 - 3 * HOUR);
+          for (const [id, kind] of series.entries())
+            if (kind === 'starts too old') writer.push('m', { id }, -1, T0 - 3 * HOUR);
           for (const step of range(times)) {
             pushGrid(writer, series.length, 1, step);
             if (step % syncEvery === 0) await writer.sync();
@@ -285,7 +297,11 @@ describe.each([
         await writer.flush();
         const { pushed, sent, queued, dropped } = await writer.close();
         expect(sent).toBeLessThanOrEqual(Math.min(confirmed, storedOfOurs().length));
-        expect([losses.reduce((sum, loss) => sum + loss.samples, sent + queued), dropped, errors]).toEqual([pushed, 0, []]);
+        expect([losses.reduce((sum, loss) => sum + loss.samples, sent + queued), dropped, errors]).toEqual([
+          pushed,
+          0,
+          [],
+        ]);
         if (!crashed) expect(queued).toBe(0);
       }
       for (const id of range(series.length).filter(isGood)) expect(receiver.values(keyOf(id))).toEqual(range(times));

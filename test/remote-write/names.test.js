@@ -10,7 +10,9 @@ test('names with dots and dashes need utf8Names, and the error says so', () => {
   expect(String(new TimeSeries(1, 'http.duration', { 'k8s-pod': 'a', z: 1 }, { utf8Names }))).toBe(
     '{"http.duration","k8s-pod"="a",z="1"}',
   );
-  expect(() => new TimeSeries(1, 'http.duration', { 'k8s-pod': 'a', z: 1 })).toThrow(badParam(/metric name.*utf8Names/));
+  expect(() => new TimeSeries(1, 'http.duration', { 'k8s-pod': 'a', z: 1 })).toThrow(
+    badParam(/metric name.*utf8Names/),
+  );
   expect(() => new TimeSeries(1, 'm', '"k8s-pod"="a"')).toThrow(badParam(/label name.*utf8Names/));
 });
 
@@ -37,11 +39,15 @@ test('names that look like labels do not make two series one', () => {
 
 test('a writer takes them in pushes, default labels, instruments and registries, and through a spool', async () => {
   const receiver = await startReceiver({ utf8Names });
-  const { writer } = writerFor(receiver, { utf8Names, labels: { 'host.name': 'a' }, spool: fileSpool(scratchFolder()) });
+  const { writer } = writerFor(receiver, {
+    utf8Names,
+    labels: { 'host.name': 'a' },
+    spool: fileSpool(scratchFolder()),
+  });
   writer.push('cpu.time', { 'cpu-id': '\ufeff0' }, 1);
   writer.histogram('http.duration', { buckets: [] }).observe({ 'url.path': '/' }, 2);
   writer.addRegistry({ getMetricsAsJSON: () => [{ name: 'queue.depth', values: [{ value: 3 }] }] });
-  await writer.flush();
+  await writer.close();
   expect([...receiver.stored.keys()]).toEqual([
     'cpu.time{cpu-id="\ufeff0",host.name="a"}',
     'http.duration_bucket{host.name="a",le="+Inf",url.path="/"}',

@@ -35,7 +35,10 @@ describe.skipIf(missing('prometheus', PROMETHEUS))('Prometheus', () => {
     const runs = fc.uniqueArray(
       fc.record({
         id: fc.integer({ min: 0, max: 9 }),
-        ages: fc.uniqueArray(fc.constantFrom(0, 0, 1, 1, 2, 5, 9, 19, 21, 45, 59, 61, 119, 121), { minLength: 1, maxLength: 2 }),
+        ages: fc.uniqueArray(fc.constantFrom(0, 0, 1, 1, 2, 5, 9, 19, 21, 45, 59, 61, 119, 121), {
+          minLength: 1,
+          maxLength: 2,
+        }),
       }),
       { selector: ({ id }) => id, minLength: 1, maxLength: 3 },
     );
@@ -74,15 +77,21 @@ describe.skipIf(missing('prometheus', PROMETHEUS))('Prometheus', () => {
     expect([await database.count('m{id="9"}'), losses]).toMatchObject([5, [{ reason: 'unconfirmed', samples: 36 }]]);
   });
 
-  test.each([true, false])('gets 100 samples behind one that is too old for it: splitRefused %s', async (splitRefused) => {
-    const database = await start({ outOfOrderWindow: '2h' });
-    await promFor(database).send(requestOf('present', [Date.now(), 1]));
-    const { writer, losses } = writerFor(database, { splitRefused });
-    writer.push('m', { id: 0 }, -1, Date.now() - 3 * HOUR);
-    pushGrid(writer, 1, 100);
-    expect(await writer.flush()).toMatchObject({ sent: 100, retries: 0 });
-    expect([await database.count('m'), losses]).toMatchObject([100, [{ reason: 'rejected', samples: 1, status: 500 }]]);
-  });
+  test.each([true, false])(
+    'gets 100 samples behind one that is too old for it: splitRefused %s',
+    async (splitRefused) => {
+      const database = await start({ outOfOrderWindow: '2h' });
+      await promFor(database).send(requestOf('present', [Date.now(), 1]));
+      const { writer, losses } = writerFor(database, { splitRefused });
+      writer.push('m', { id: 0 }, -1, Date.now() - 3 * HOUR);
+      pushGrid(writer, 1, 100);
+      expect(await writer.flush()).toMatchObject({ sent: 100, retries: 0 });
+      expect([await database.count('m'), losses]).toMatchObject([
+        100,
+        [{ reason: 'rejected', samples: 1, status: 500 }],
+      ]);
+    },
+  );
 
   test('gets all of 1,001 series through a queue of 1,000, and a series that was pushed newest first', async () => {
     const database = await start();
@@ -105,8 +114,16 @@ describe.skipIf(missing('prometheus', PROMETHEUS))('Prometheus', () => {
     for (const [index, { lines, micros }] of fc.sample(fc.noBias(point), { seed: 11, numRuns: 100 }).entries()) {
       const isUp = index % 20 >= 10;
       const from = T0 + index * 5000;
-      const settings = { url: (isUp ? database : outage).url, folder, start: from, series, stepsPerSync: isUp ? 1 : 25 };
-      const child = spawn(process.execPath, [script, JSON.stringify(settings)], { stdio: ['ignore', 'pipe', 'inherit'] });
+      const settings = {
+        url: (isUp ? database : outage).url,
+        folder,
+        start: from,
+        series,
+        stepsPerSync: isUp ? 1 : 25,
+      };
+      const child = spawn(process.execPath, [script, JSON.stringify(settings)], {
+        stdio: ['ignore', 'pipe', 'inherit'],
+      });
       const exited = once(child, 'exit');
       let last;
       let left = lines;
@@ -159,10 +176,15 @@ describe.skipIf(missing('prometheus', PROMETHEUS))('Prometheus', () => {
     test('refuses a client certificate after connect(), which is said plainly and leaves nothing in doubt', async () => {
       const database = await start({ version: 'TLS13', clientPki }, pki);
       const stranger = makePki({ purposes: ['clientAuth'] });
+      const large = new TimeSeries(100_000, 'm');
+      for (const step of range(100_000)) large.addSample(T0 + step, Math.sqrt(step));
       for (const clientAuth of [undefined, { cert: stranger.cert, key: stranger.key }]) {
-        const result = await promFor(database, access({ clientAuth })).send(anyRequest());
-        expect(result).toMatchObject({ outcome: 'retryable', message: expect.stringMatching(/client certificate/) });
-        expect(result.maybeStored).toBeUndefined();
+        for (const request of [anyRequest(), new WriteRequest([large])]) {
+          const result = await promFor(database, access({ clientAuth })).send(request);
+          expect(result).toMatchObject({ outcome: 'retryable', message: expect.stringMatching(/client certificate/) });
+          // The server's reset can overtake its alert while a large request is being written.
+          if (result.error.alert) expect(result.maybeStored).toBeUndefined();
+        }
       }
       const clientAuth = { cert: clientPki.cert, key: clientPki.key };
       expect((await promFor(database, access({ clientAuth })).send(anyRequest())).outcome).toBe('success');

@@ -5,7 +5,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { prometheus, writerOver } from './support/models.js';
 import { decode } from './support/receiver.js';
 import { runNode } from './support/run.js';
-import { pushGrid, range, T0 } from './support/senders.js';
+import { range, T0 } from './support/senders.js';
 
 function cpuMs(work) {
   const start = process.cpuUsage();

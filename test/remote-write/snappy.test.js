@@ -2,11 +2,12 @@ import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { compressSync, uncompressSync } from 'snappy';
 import { expect, test } from 'vitest';
-import { compress } from '../../src/remote-write/snappy.ts';
+import { compress, decompress } from '../../src/remote-write/snappy.ts';
 import { range } from './support/senders.js';
 
 const noise = (length, seed = 0) => createHash('shake128', { outputLength: length }).update(`${seed}`).digest();
-const survives = (bytes) => uncompressSync(Buffer.from(compress(bytes))).equals(bytes);
+const survives = (bytes) =>
+  [uncompressSync, decompress].every((read) => bytes.equals(read(Buffer.from(compress(bytes)))));
 const BLOCK = 65_536;
 
 test('every short length, and those around a block, decode to the same bytes', () => {
@@ -32,6 +33,14 @@ test('so does any mixture of pieces that repeat', () => {
       survives(Buffer.concat(pieces.map(([length, seed]) => noise(length, seed))).subarray(1)),
     ),
   );
+});
+
+test("decompress reads the native library's blocks, and refuses one that is cut short or claims too much", () => {
+  const bytes = Buffer.concat([noise(300), Buffer.alloc(5000, 'abc'), noise(300)]);
+  const block = compressSync(bytes);
+  expect(bytes.equals(decompress(block))).toBe(true);
+  for (const length of range(block.length)) expect(() => decompress(block.subarray(0, length))).toThrow(RangeError);
+  expect(() => decompress(Buffer.of(0xff, 0xff, 0xff, 0xff, 0x0f))).toThrow(RangeError);
 });
 
 test('a result is not changed by the next call', () => {

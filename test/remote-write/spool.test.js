@@ -33,13 +33,16 @@ test('a spool of your own carries samples to the next writer, which can still sp
   expect([receiver.values('m{id="0"}'), losses[0].series]).toEqual([range(9), ['m{id="1"}']]);
 });
 
-test.each(['claim', 'remove'])('a %s that fails is reported and tried again, and nothing is sent twice', async (call) => {
-  const spool = await filledSpool();
-  let calls = 0;
-  const flaky = { ...spool, [call]: () => (calls++ === 1 ? Promise.reject(new Error('busy')) : spool[call]()) };
-  const { writer, errors } = writerOver(prometheus().write, { spool: flaky });
-  expect([await writer.flush(), errors]).toMatchObject([{ sent: 18, requests: 3 }, [{ code: 'IO' }]]);
-});
+test.each(['claim', 'remove'])(
+  'a %s that fails is reported and tried again, and nothing is sent twice',
+  async (call) => {
+    const spool = await filledSpool();
+    let calls = 0;
+    const flaky = { ...spool, [call]: () => (calls++ === 1 ? Promise.reject(new Error('busy')) : spool[call]()) };
+    const { writer, errors } = writerOver(prometheus().write, { spool: flaky });
+    expect([await writer.flush(), errors]).toMatchObject([{ sent: 18, requests: 3 }, [{ code: 'IO' }]]);
+  },
+);
 
 test('a record that comes back changed, or not at all, is a reported loss', async () => {
   const spool = await filledSpool();

@@ -88,7 +88,7 @@ export class Post {
     const { signal } = this.#abort;
     this.#stage = exchange;
     const head = await unlessAborted(signal, exchange.send(request)).catch((thrown) => {
-      this.unanswered = true;
+      this.unanswered ||= !refusesCertificate(thrown);
       throw thrown;
     });
     // The status is the verdict, whatever becomes of the body.
@@ -99,6 +99,12 @@ export class Post {
     else this.#connection.drop();
     return { head, text: fromUtf8(body.take(Math.min(body.length, MAX_HTTP_BODY))), cut: !complete };
   }
+}
+
+/** TLS 1.3 tells of that only after the request has left, but the server has read none of it. */
+function refusesCertificate(thrown: unknown): boolean {
+  const alert = thrown instanceof TlsError ? thrown.alert : undefined;
+  return alert?.direction === 'received' && /certificate|unknown_ca/.test(alert.name);
 }
 
 /** Says whether the body ended within the cap. */

@@ -1,17 +1,14 @@
-import { constants } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../../client/deferred.ts';
-import { TlsError } from '../../errors/tls-error.ts';
 import type { Spool, SpoolRecord } from '../spool.ts';
+import { CursorFile } from './cursor-file.ts';
 import {
   CURSOR_BYTES,
   type Cursor,
   checkVersion,
-  decodeCursor,
   decodeRecords,
   type Entry,
-  encodeCursor,
   encodeRecord,
   FILE_HEADER_BYTES,
   fileHeader,
@@ -25,6 +22,9 @@ const SEGMENT_BYTES = 4 * 2 ** 20;
 /** Errors after which reading a segment again is of no use. */
 const UNREADABLE = ['ENOENT', 'EIO'];
 
+/** Node warns or throws when it collects an open file, as it would those of a writer that is never closed. */
+const OPEN = new Set<Spool>();
+
 interface Segment {
   readonly id: number;
   readonly path: string;
@@ -37,7 +37,7 @@ interface Segment {
 /** The files that stay open. */
 interface Handles {
   readonly lock: Lock;
-  readonly cursor: FileHandle;
+  readonly cursor: CursorFile;
   /** Windows can neither open nor sync a directory. */
   readonly directory: FileHandle | undefined;
 }
@@ -59,7 +59,6 @@ export class FileSpool implements Spool {
   /** What has been read of the first segment, from its offset on. The claim is those up to `#claimEnd`. */
   #entries: Entry[] = [];
   #claimEnd = 0;
-  #syncingCursor: Promise<void> | undefined;
 
   constructor(directory: string, maxBytes: number) {
     this.#directory = directory;
@@ -70,22 +69,19 @@ export class FileSpool implements Spool {
     await makeDirectory(this.#directory);
     const lock = await lockDirectory(this.#directory);
     let directory: FileHandle | undefined;
-    let cursor: FileHandle | undefined;
+    let cursor: CursorFile | undefined;
     try {
       directory = await openDirectory(this.#directory);
-      const path = join(this.#directory, 'cursor');
-      cursor = await open(path, constants.O_RDWR | constants.O_CREAT, 0o600);
-      const bytes = await cursor.readFile();
-      checkVersion(bytes, path);
-      // Without a cursor all is sent again, which loses nothing.
-      await this.#recover(decodeCursor(bytes) ?? { segment: 0, offset: 0, claimEnd: 0 });
+      cursor = await CursorFile.open(join(this.#directory, 'cursor'));
+      await this.#recover(cursor.initial);
       this.#handles = { lock, cursor, directory };
     } catch (thrown) {
       await Promise.allSettled([cursor?.close(), directory?.close(), lock.close()]);
       throw thrown;
     }
+    OPEN.add(this);
     // This takes the cursor's block while the disk has room.
-    await this.#saveCursor();
+    this.#moveCursor();
     return this.#segments.reduce((sum, segment) => sum + segment.samples, 0);
   }
 
@@ -104,6 +100,10 @@ export class FileSpool implements Spool {
       throw thrown;
     }
     this.#active.unsynced ??= 'data';
+    // With no backlog, the record need not be read back.
+    if (segment === this.#segments[0] && segment.samples === 0 && this.#entries.length === 0) {
+      this.#entries.push({ ...record, end: segment.size + bytes.length });
+    }
     this.#bytes += bytes.length;
     segment.size += bytes.length;
     segment.samples += record.samples;
@@ -133,12 +133,9 @@ export class FileSpool implements Spool {
       claimed.push(entry);
     }
     this.#claimEnd = claimed.at(-1)?.end ?? 0;
-    await this.#saveCursor();
+    this.#moveCursor();
     // After a power cut the next process would make the same claim, unless this one has room for later records.
-    const hasRoom = samples < maxSamples && this.#claimEnd === segment.size;
-    if (hasRoom) await this.#syncingCursor;
-    this.#syncingCursor ??= this.#syncCursor();
-    if (hasRoom) await this.#syncingCursor;
+    if (samples < maxSamples && this.#claimEnd === segment.size) await this.#handles?.cursor.sync();
     return claimed;
   }
 
@@ -148,7 +145,7 @@ export class FileSpool implements Spool {
     const claimed = this.#entries.splice(0, this.#entries.findLastIndex(({ end }) => end <= this.#claimEnd) + 1);
     for (const { samples, end } of claimed) [segment.samples, segment.offset] = [segment.samples - samples, end];
     this.#claimEnd = 0;
-    await this.#saveCursor();
+    this.#moveCursor();
     await this.#prune();
   }
 
@@ -164,11 +161,11 @@ export class FileSpool implements Spool {
     if (!handles) return;
     try {
       await this.#seal();
-      await this.#syncingCursor;
-      await this.#syncCursor();
     } finally {
       [this.#handles, this.#segments, this.#entries] = [undefined, [], []];
-      await Promise.allSettled([handles.cursor.close(), handles.directory?.close(), handles.lock.close()]);
+      OPEN.delete(this);
+      await Promise.allSettled([handles.cursor.close(), handles.directory?.close()]);
+      await handles.lock.close();
     }
   }
 
@@ -252,18 +249,10 @@ export class FileSpool implements Spool {
     [this.#entries, this.#claimEnd] = [[], 0];
   }
 
-  /** A cursor that cannot be written costs a replay after a restart, which is no reason to stop sending. */
-  async #saveCursor(): Promise<void> {
-    if (!this.#handles) throw new TlsError('BAD_STATE', `The spool ${this.#directory} is not open`);
+  #moveCursor(): void {
     // With no segment left, it still keeps their numbers from being used again.
     const { id, offset } = this.#segments[0] ?? { id: this.#lastId, offset: 0xffff_ffff };
-    const bytes = encodeCursor({ segment: id, offset, claimEnd: this.#claimEnd });
-    await writeAll(this.#handles.cursor, bytes, 0).catch(ignore);
-  }
-
-  async #syncCursor(): Promise<void> {
-    await this.#handles?.cursor.datasync().catch(ignore);
-    this.#syncingCursor = undefined;
+    this.#handles?.cursor.move({ segment: id, offset, claimEnd: this.#claimEnd });
   }
 }
 

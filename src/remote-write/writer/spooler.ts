@@ -39,6 +39,8 @@ export class Spooler {
   /** Batches that a failing disk could not take. They are older than all in the spool, and go out from memory. */
   #unspooled: Batch[] = [];
   #unspooledSamples = 0;
+  /** The batch that was appended last, which spares its decoding if the spool gives back the same bytes. */
+  #latest: Batch | undefined;
   #failures = 0;
   #failuresReported = 0;
 
@@ -126,7 +128,7 @@ export class Spooler {
   close(): Promise<void> {
     return this.#inTurn(async () => {
       const wasOpen = this.#state === 'open';
-      this.#state = 'closed';
+      [this.#state, this.#latest] = ['closed', undefined];
       clearTimeout(this.#timer);
       if (wasOpen) await this.#spool.close();
     }).catch((thrown) => void this.#fail(thrown, 'closed'));
@@ -205,6 +207,7 @@ export class Spooler {
       this.#unspooled.push(batch);
       this.#unspooledSamples += record.samples;
     }
+    this.#latest = Object.assign([...batch], { body: record.bytes });
     this.entered += record.samples;
   }
 
@@ -230,7 +233,7 @@ export class Spooler {
   }
 
   #decode(entry: SpoolRecord | SpoolDamage): Batch[] {
-    const batch = 'bytes' in entry ? tryDecode(entry.bytes) : undefined;
+    const batch = 'bytes' in entry && (entry.bytes === this.#latest?.body ? this.#latest : tryDecode(entry.bytes));
     if (batch && countSamples(batch) === entry.samples) return [batch];
     const message = 'damage' in entry ? entry.damage : 'A record of the spool is not as it was written';
     this.#context.ledger.loseUnread('invalid', entry.samples, message);

@@ -11,7 +11,8 @@ import { badParam, pushGrid, range, scratchFolder, T0 } from '../support/senders
 
 const down = () => ({ status: 503 });
 const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
-const segmentsOf = (folder) => fs.readdirSync(folder).flatMap((name) => (/\.spool$/.test(name) ? join(folder, name) : []));
+const segmentsOf = (folder) =>
+  fs.readdirSync(folder).flatMap((name) => (/\.spool$/.test(name) ? join(folder, name) : []));
 const sizeOf = (folder) => fs.readdirSync(folder).reduce((sum, name) => sum + fs.statSync(join(folder, name)).size, 0);
 const failure = (code) => Object.assign(new Error(`${code}: the disk says no`), { code });
 
@@ -63,7 +64,9 @@ describe('the next process', () => {
 
   test('repeats the request that was under way, without what came later', async () => {
     const [folder, receiver] = [scratchFolder(), prometheus()];
-    const { writer } = writerOver((request) => receiver.write(request) && new Promise(() => {}), { spool: fileSpool(folder) });
+    const { writer } = writerOver((request) => receiver.write(request) && new Promise(() => {}), {
+      spool: fileSpool(folder),
+    });
     pushGrid(writer, 1, 100);
     void writer.flush();
     await until(() => expect(receiver.total()).toBe(100));
@@ -89,7 +92,11 @@ describe('the next process', () => {
     fs.cpSync(new URL('fixtures/version-1', import.meta.url), folder, { recursive: true });
     const requests = [];
     const record = ({ series }) => requests.push(series.map(({ key, samples }) => [key, ...samples]));
-    const { stats } = await drain(folder, {}, { write: (request) => ({ status: record(request) && 204 }), values() {} });
+    const { stats } = await drain(
+      folder,
+      {},
+      { write: (request) => ({ status: record(request) && 204 }), values() {} },
+    );
     const [key, time] = ['temperature{room="café 🐻"}', 1_700_000_000_000];
     expect(requests).toEqual([
       [[key, [time, 21.5], [time + 1000, Number.NaN]]],
@@ -139,7 +146,10 @@ describe('damage', () => {
 
   test('a tail of zeros costs nothing before it', async () => {
     const { bytes, drainWith } = await setUp();
-    expect(await drainWith(Buffer.concat([bytes, Buffer.alloc(4096)]))).toMatchObject({ values: [1, 2, 3], losses: [{}] });
+    expect(await drainWith(Buffer.concat([bytes, Buffer.alloc(4096)]))).toMatchObject({
+      values: [1, 2, 3],
+      losses: [{}],
+    });
   });
 
   test('a changed byte costs its record, and no other', async () => {
@@ -177,7 +187,8 @@ describe('a power cut', () => {
     const contents = new Map();
     let names = [];
     const { datasync, sync } = prototype;
-    const nameOf = (fd) => fs.readdirSync(folder).find((name) => fs.statSync(join(folder, name)).ino === fs.fstatSync(fd).ino);
+    const nameOf = (fd) =>
+      fs.readdirSync(folder).find((name) => fs.statSync(join(folder, name)).ino === fs.fstatSync(fd).ino);
     vi.spyOn(prototype, 'datasync').mockImplementation(async function () {
       const name = nameOf(this.fd);
       const content = fs.readFileSync(join(folder, name));

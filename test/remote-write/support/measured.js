@@ -11,7 +11,13 @@ const START = Date.now() - 600_000;
 function writerThat(status, options, onRequest = () => {}) {
   const reply = Buffer.from(`HTTP/1.1 ${status}\r\nContent-Length: 0\r\n\r\n`);
   const idle = async () => {};
-  const client = { connect: idle, stop: idle, write: async () => onRequest(), read: async () => reply, connected: () => true };
+  const client = {
+    connect: idle,
+    stop: idle,
+    write: async () => onRequest(),
+    read: async () => reply,
+    connected: () => true,
+  };
   return new RemoteWriter(new PromClient({ url: 'http://127.0.0.1/', client }), { intervalMs: 600_000, ...options });
 }
 

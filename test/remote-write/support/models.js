@@ -116,7 +116,9 @@ export function promOver(answer) {
     async read() {
       const { status, body = '', headers = '' } = (await reply) ?? {};
       expectReply();
-      return status ? Buffer.from(`HTTP/1.1 ${status}\r\n${headers}Content-Length: ${body.length}\r\n\r\n${body}`) : null;
+      return status
+        ? Buffer.from(`HTTP/1.1 ${status}\r\n${headers}Content-Length: ${body.length}\r\n\r\n${body}`)
+        : null;
     },
     async stop() {
       open = false;
