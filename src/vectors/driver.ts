@@ -1,9 +1,10 @@
 import { concat, EMPTY } from '../codec/bytes.ts';
 import type { ClientEngine } from '../engine/engine.ts';
+import type { Modern } from '../engine/profile.ts';
 
 /** What happens to the engine in one step of a transcript. After `start` it has just been reset. */
 export interface Action {
-  readonly do: 'start' | 'receive' | 'write' | 'close';
+  readonly do: 'start' | 'receive' | 'write' | 'update' | 'close';
   readonly bytes?: Uint8Array | undefined;
 }
 
@@ -17,7 +18,7 @@ export interface Reaction {
 export type Pace = 'whole' | 'bytewise';
 
 /** Does one action, and runs the engine until it has nothing more to do. Input after a failure is dropped. */
-export async function perform(engine: ClientEngine, action: Action, pace: Pace): Promise<Reaction> {
+export async function perform(engine: ClientEngine<Modern>, action: Action, pace: Pace): Promise<Reaction> {
   const sends: Uint8Array[] = [];
   const delivers: Uint8Array[] = [];
   const limit = pace === 'whole' ? Number.POSITIVE_INFINITY : 1;
@@ -42,6 +43,7 @@ export async function perform(engine: ClientEngine, action: Action, pace: Pace):
     return pace === 'whole' ? engine.feed(input) : give(engine.recvRecBuf(), (length) => engine.recvRecAck(length));
   };
 
+  if (action.do === 'update') engine.keyUpdate();
   if (action.do === 'close') engine.close();
   for (;;) {
     if (take(engine.sendRecBuf(), sends, (length) => engine.sendRecAck(length))) continue;

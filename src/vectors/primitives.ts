@@ -3,10 +3,10 @@ import { parsePublicKey } from '../x509/public-key.ts';
 import { type Check, check, expectBytes, expectSame } from './check.ts';
 import { flag, hex, named, nullable, oneOf } from './shape.ts';
 
-export const groupName = oneOf('x25519', 'secp256r1', 'secp384r1', 'secp521r1');
+export const CURVES = ['x25519', 'secp256r1', 'secp384r1', 'secp521r1'] as const;
 
 export const group: Check = check(
-  { group: groupName, seed: hex, publicKey: hex, peerKey: hex, secret: nullable(hex) },
+  { group: oneOf(...CURVES), seed: hex, publicKey: hex, peerKey: hex, secret: nullable(hex) },
   async (vector, crypto) => {
     const share = await crypto.keyShare(vector.group, vector.seed);
     expectBytes('publicKey', share.publicKey, vector.publicKey);

@@ -8,6 +8,7 @@ import { exporter, extendedMasterSecret, finished, keyBlock, masterSecret, prf }
 import { group, signature } from './primitives.ts';
 import { openRecords, sealRecords } from './records.ts';
 import { fields, list, object, oneOf, text } from './shape.ts';
+import { TLS13_KINDS } from './tls13.ts';
 import { transcript } from './transcript.ts';
 
 export interface VectorResult {
@@ -43,6 +44,7 @@ const KINDS: Readonly<Record<string, Check>> = {
   signature,
   chain,
   transcript,
+  ...TLS13_KINDS,
 };
 
 const file = fields({ format: oneOf(1), about: text, vectors: list(object) });

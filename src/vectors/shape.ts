@@ -61,5 +61,3 @@ export function fields<S extends Record<string, Shape<unknown>>>(shapes: S): Sha
     return Object.fromEntries(entries);
   };
 }
-
-export const version = oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2');

@@ -1,25 +1,48 @@
 import { EMPTY } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { SCHEMES } from '../crypto/schemes.ts';
+import { ALL_SCHEMES } from '../crypto/schemes.ts';
 import { ClientEngine } from '../engine/engine.ts';
 import type { EngineOptions } from '../engine/options.ts';
+import type { Modern } from '../engine/profile.ts';
 import type { Session } from '../engine/session.ts';
 import { fullProfile } from '../legacy/index.ts';
+import { modernProfile } from '../tls13/index.ts';
 import { trustAnchors } from '../x509/index.ts';
 import { type Check, check, expectBytes, expectSame, type Pause, within } from './check.ts';
 import { type Pace, perform } from './driver.ts';
-import { groupName } from './primitives.ts';
+import { CURVES } from './primitives.ts';
 import { RecordedRandom } from './recorded-random.ts';
-import { count, fields, flag, hex, list, nullable, oneOf, optional, type Parsed, text, version } from './shape.ts';
+import { count, fields, flag, hex, list, nullable, oneOf, optional, type Parsed, text } from './shape.ts';
+
+const PROFILES = { full: fullProfile, modern: modernProfile };
+
+/** What a transcript offers where it does not say. It is part of the format, and does not follow the client's default. */
+const IMPLIED_SCHEMES = [
+  'ecdsa_secp256r1_sha256',
+  'ecdsa_secp384r1_sha384',
+  'ecdsa_secp521r1_sha512',
+  'ed25519',
+  'rsa_pss_rsae_sha256',
+  'rsa_pss_rsae_sha384',
+  'rsa_pss_rsae_sha512',
+  'rsa_pkcs1_sha256',
+  'rsa_pkcs1_sha384',
+  'rsa_pkcs1_sha512',
+] as const;
+
+const version = oneOf('TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3');
+const groupName = oneOf(...CURVES, 'X25519MLKEM768');
 
 export const clientShape = fields({
   serverName: text,
   anchors: list(hex),
   now: count,
-  profile: optional(oneOf('full')),
+  profile: optional(oneOf('full', 'modern')),
   // Always given, since the default order depends on the provider.
   cipherSuites: list(text),
   groups: optional(list(groupName)),
+  signatureSchemes: optional(list(oneOf(...ALL_SCHEMES.map(({ name }) => name)))),
+  padding: optional(flag),
   alpn: optional(list(text)),
   minVersion: optional(version),
   maxVersion: optional(version),
@@ -29,7 +52,7 @@ export const clientShape = fields({
 });
 
 const stepShape = fields({
-  do: oneOf('start', 'receive', 'write', 'close'),
+  do: oneOf('start', 'receive', 'write', 'update', 'close'),
   bytes: optional(hex),
   sends: optional(hex),
   delivers: optional(hex),
@@ -57,18 +80,15 @@ const connectionShape = fields({
 type Connection = Parsed<typeof connectionShape>;
 
 /** The engine's options for the `client` of a transcript. */
-export function engineOptions(client: Parsed<typeof clientShape>, crypto: CryptoProvider): EngineOptions {
-  const { serverName: _, anchors, now, profile, ...options } = client;
-  const offer = {
-    signatureSchemes: SCHEMES.flatMap(({ name, pssKey }) => (pssKey ? [] : name)),
-    omit: ['padding'],
-  } as const;
+export function engineOptions(client: Parsed<typeof clientShape>, crypto: CryptoProvider): EngineOptions<Modern> {
+  const { serverName: _, anchors, now, profile, signatureSchemes = IMPLIED_SCHEMES, padding, ...options } = client;
   return {
     ...options,
-    ...offer,
+    signatureSchemes,
+    omit: padding ? [] : ['padding'],
     trust: trustAnchors(anchors),
     now: () => now,
-    profile: profile && fullProfile,
+    profile: profile && PROFILES[profile],
     crypto,
   };
 }
@@ -90,7 +110,7 @@ export const transcript: Check = check(
 /** Gives the session for the next connection to offer. */
 async function replay(
   { random, steps, agreed, error }: Connection,
-  options: EngineOptions,
+  options: EngineOptions<Modern>,
   serverName: string,
   session: Session | undefined,
   pace: Pace,
@@ -126,18 +146,18 @@ async function replay(
   return engine.session;
 }
 
-function checkAgreed(engine: ClientEngine, agreed: Parsed<typeof agreedShape>, keyLog: string[]): void {
+function checkAgreed(engine: ClientEngine<Modern>, agreed: Parsed<typeof agreedShape>, keyLog: string[]): void {
   for (const field of ['version', 'cipherSuite', 'group', 'alpn', 'resumed'] as const) {
     expectSame(field, engine.info?.[field] ?? null, agreed[field]);
   }
-  if (agreed.keyLog) expectSame('keyLog', keyLog.join(), agreed.keyLog.join());
+  if (agreed.keyLog) expectSame('keyLog', keyLog.sort().join(), agreed.keyLog.sort().join());
   if (agreed.exporter) {
     const { label, context, output } = agreed.exporter;
     expectBytes('exporter', engine.exportKeyingMaterial(output.length, label, context), output);
   }
 }
 
-function checkError({ lastError }: ClientEngine, { code, alert, direction }: Parsed<typeof errorShape>): void {
+function checkError({ lastError }: ClientEngine<Modern>, { code, alert, direction }: Parsed<typeof errorShape>): void {
   expectSame('error code', lastError?.code ?? null, code);
   expectSame('alert', lastError?.alert?.name ?? null, alert);
   expectSame('direction of the alert', lastError?.alert?.direction ?? null, direction);

@@ -3,19 +3,16 @@ import { ClientEngine, fingerprint, insecure, knownKey, Session, trustAnchors, v
 import { decryptPrivateKey, loadPkcs12 } from 'bruin-tls/keys';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { DerReader } from '../../src/codec/der.ts';
 import { Dice } from '../../tools/fuzz/dice.js';
 import { outcomeOf, outcomeOfEngine } from '../../tools/fuzz/oracle.js';
 import { PKIS } from '../../tools/fuzz/samples.js';
-import { targetsWith } from '../../tools/fuzz/targets/index.js';
+import { TARGETS } from '../../tools/fuzz/targets/index.js';
 import { der, toPem } from '../support/pki.js';
 import { prepare, trustIn } from '../support/scripted/connect.js';
 import { playBack } from '../support/scripted/recording.js';
 import { modern } from '../support/scripted/tls13/connect.js';
 import { bytes, record, TLS12 } from '../support/scripted/wire.js';
 import { holds } from './holds.js';
-
-const TARGETS = targetsWith(DerReader);
 
 const { element } = fc.letrec((tie) => ({
   element: fc.oneof(

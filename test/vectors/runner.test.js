@@ -6,6 +6,7 @@ import { FILES } from './files.js';
 const crypto = nodeCrypto;
 const TRANSCRIPT = 'handshakes/TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256';
 const FAILURE = 'failures/record/replayed';
+const MODERN = 'tls13-connections/TLS_AES_128_GCM_SHA256';
 const PRF = 'key-schedule/prf/sha256/47-to-100';
 
 function vectorNamed(name) {
@@ -55,6 +56,21 @@ describe('a corrupted vector fails', () => {
     [FAILURE, 'connections.0.error.code', to('BAD_FINISHED'), /expected BAD_FINISHED, found BAD_MAC/],
     [FAILURE, 'connections.0.error.alert', to('decode_error'), /found bad_record_mac/],
     [FAILURE, 'connections.0.steps', (steps) => steps.slice(0, -1), /expected BAD_MAC, found null/],
+    ['tls13-secrets/rfc8448/early-secret', 'output', flip, /output/],
+    ['tls13-secrets/rfc8448/handshake-secret', 'input', flip, /output/],
+    ['tls13-secrets/rfc8448/c-ap-traffic', 'messages', flip, /output/],
+    ['tls13-secrets/rfc8448/ticket-secret', 'context', flip, /output/],
+    ['tls13-secrets/rfc8448/binder', 'messages', flip, /output/],
+    ['tls13-secrets/TLS_AES_256_GCM_SHA384/keys', 'next', flip, /next/],
+    ['tls13-secrets/TLS_AES_256_GCM_SHA384/exporter/context', 'context', to(undefined), /output/],
+    ['tls13-protection/rfc8448/server-data', 'records.1.record', flip, /records\[1\].plaintext: .*a refusal/],
+    ['tls13-protection/rfc8448/server-data', 'records.0.type', to(23), /records\[0\].type/],
+    ['tls13-protection/TLS_AES_128_GCM_SHA256/padded', 'records.0.padded', to(undefined), /records\[0\].record/],
+    [MODERN, 'client.signatureSchemes', to(undefined), /step 0: sends/],
+    [MODERN, 'connections.0.agreed.keyLog.4', flip, /keyLog/],
+    [MODERN, 'connections.1.agreed.exporter.output', flip, /exporter/],
+    ['tls13-connections/retry/secp256r1', 'client.padding', to(undefined), /sends/],
+    [TRANSCRIPT, 'client.padding', to(true), /connection 1: step 0: sends/],
   ])('%s, in %s (%#)', async (name, path, change, pattern) => {
     const vector = vectorNamed(name);
     const keys = path.split('.');

@@ -5,6 +5,8 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { runVectors } from '../../src/vectors/index.ts';
 import { SCHEMES, SUITES } from '../support/peers/index.js';
 import { GROUPS } from '../support/peers/options.js';
+import { TLS13_SUITES } from '../support/scripted/tls13/key-schedule.js';
+import { TLS13_GROUPS } from '../support/scripted/wire.js';
 import { FILES } from './files.js';
 
 describe.each([nobleCrypto, nodeCrypto, webCrypto])('with $name', (crypto) => {
@@ -33,6 +35,20 @@ describe('the files cover', () => {
       .map(({ agreed }) => agreed);
     expect(valuesOf(agreed, 'cipherSuite')).toEqual(valuesOf(SUITES, 'name'));
     expect(valuesOf(agreed, 'version')).toEqual(new Set(['TLSv1', 'TLSv1.1', 'TLSv1.2']));
+  });
+
+  test('each suite and group of TLS 1.3, and a resumption in each suite', () => {
+    const agreed = FILES['tls13-connections'].vectors.flatMap(({ connections }) =>
+      connections.map((one) => one.agreed),
+    );
+    expect(valuesOf(agreed, 'group')).toEqual(new Set(Object.keys(TLS13_GROUPS)));
+    expect(
+      valuesOf(
+        agreed.filter(({ resumed }) => resumed),
+        'cipherSuite',
+      ),
+    ).toEqual(valuesOf(TLS13_SUITES, 'name'));
+    expect(valuesOf(FILES['tls13-protection'].vectors, 'cipherSuite')).toEqual(valuesOf(TLS13_SUITES, 'name'));
   });
 
   test('each record cipher, group and signature scheme', () => {

@@ -1,15 +1,16 @@
 // npm run fuzz -- [--seconds 60] [--seed TEXT] [--target NAME,NAME] [--out FOLDER] | --replay FILE
 import { readFileSync } from 'node:fs';
+import { register } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Worker } from 'node:worker_threads';
-import { DerReader } from '../../src/codec/der.ts';
 import { Dice } from './dice.js';
 import { report } from './report.js';
-import { targetsWith } from './targets/index.js';
 
-const TARGETS = targetsWith(DerReader);
+register('./from-source.js', import.meta.url);
+const { TARGETS } = await import('./targets/index.js');
+
 const SLOW_MS = 2000;
 
 const print = (line) => process.stdout.write(`${line}\n`);

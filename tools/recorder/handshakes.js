@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { PEERS, SCHEMES, SUITES, suiteNamed } from '../../test/support/peers/index.js';
 import { CONTENT, findMessage, serverExtension, serverScheme } from '../../test/support/peers/wire.js';
-import { clientOf, connectionOf, recordConnection, smallPki, startWitness } from './live.js';
+import { clientAuthOf, clientOf, connectionOf, recordConnection, smallPki, startWitness } from './live.js';
 import { join } from './reference.js';
 
 const ECDSA_GCM = 'TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256';
@@ -87,10 +87,7 @@ async function record({ id, peer = 'node', keys, identity, shows, resume = true,
   const suite = suiteNamed(scenario.suite ?? RSA_GCM);
   const pki = pkiOf(suite, keys);
   const own = identity && smallPki(identity);
-  const clientAuth = own && {
-    cert: [own.leaf.der],
-    key: own.leaf.keys.privateKey.export({ type: 'pkcs8', format: 'der' }),
-  };
+  const clientAuth = own && clientAuthOf(own);
   const client = clientOf(pki, suite, { clientAuth, ...scenario.client });
   const options = {
     groups: ['x25519', 'secp256r1', 'secp384r1'],

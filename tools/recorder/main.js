@@ -9,6 +9,9 @@ import { formatFile, toJson } from './json.js';
 import { keySchedule } from './key-schedule.js';
 import { groups, signatures } from './primitives.js';
 import { records } from './records.js';
+import { failures as tls13Failures } from './tls13/failures.js';
+import { handshakes as tls13Handshakes } from './tls13/handshakes.js';
+import * as tls13 from './tls13/known-answers.js';
 
 const FILES = {
   'key-schedule': [keySchedule, 'The PRFs, master secrets, key blocks, Finished and the exporter'],
@@ -18,6 +21,13 @@ const FILES = {
   chains: [chains, 'Certificate chains, with verdicts'],
   handshakes: [handshakes, 'Full and resumed connections with data, recorded from other implementations'],
   failures: [failures, 'Connections that must fail, each with its code and alert'],
+  'tls13-secrets': [tls13.keySchedule, 'The key schedule of TLS 1.3, with that of RFC 8448'],
+  'tls13-protection': [tls13.records, 'The records of TLS 1.3, with those of RFC 8448'],
+  'tls13-connections': [
+    tls13Handshakes,
+    'Full and resumed connections in TLS 1.3, recorded from other implementations',
+  ],
+  'tls13-faults': [tls13Failures, 'Connections in TLS 1.3 that must fail, each with its code and alert'],
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(FILES);

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { constants, sign } from 'node:crypto';
 import { insecure, knownKey, trustAnchors, verifyChain } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
+import { DerReader } from '../../../src/codec/der.ts';
 import { der, sequence } from '../../../test/support/pki.js';
 import { mutateList, repeatedly } from '../mutate.js';
 import { elementsOf, mutateDer } from '../mutate-der.js';
@@ -72,7 +73,7 @@ export const x509 = {
 };
 
 /** The DER reader is not public, so whoever runs this target brings it. What it accepts must have one encoding. */
-export function derTarget(DerReader) {
+export function derTarget() {
   const readers = { 1: 'boolean', 2: 'unsigned', 3: 'bitString', 6: 'oid' };
   function reencode(reader) {
     const tag = reader.peek();

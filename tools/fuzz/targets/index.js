@@ -10,11 +10,11 @@ import { transcripts } from './transcripts.js';
  * A target's `make(dice)` gives a case, which is plain JSON. Its `check(case)` gives how that ended, 'ok' or an error's
  * code, and throws for a finding. `slowMs` is the processor time past which a case is a finding too.
  */
-export const targetsWith = (DerReader) => ({
+export const TARGETS = {
   transcripts,
   server,
   tls13,
-  der: derTarget(DerReader),
+  der: derTarget(),
   x509,
   crl,
   ocsp,
@@ -24,4 +24,4 @@ export const targetsWith = (DerReader) => ({
   keys: privateKeys,
   pkcs12,
   sessions,
-});
+};

@@ -1,8 +1,8 @@
 // The engine's input, as someone on the path could change it: the recorded handshakes of the vectors, mutated.
 import assert from 'node:assert/strict';
-import { ClientEngine, Session, trustAnchors } from 'bruin-tls';
-import { fullProfile } from 'bruin-tls/legacy';
+import { ClientEngine, Session } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
+import { clientShape, engineOptions } from '../../../src/vectors/transcript.ts';
 import { Link } from '../../../test/support/scripted/link.js';
 import { agreementOf, Playback } from '../../../test/support/scripted/recording.js';
 import { Dice } from '../dice.js';
@@ -12,31 +12,22 @@ import { hex, unhex, vectorsOf } from '../samples.js';
 
 const TRANSCRIPTS = vectorsOf('transcript').filter(({ connections }) => connections.every(({ agreed }) => agreed));
 
-async function replay(
-  { serverName, anchors, now, profile, clientAuth, ...options },
-  { random, steps },
-  session,
-  crypto,
-) {
+async function replay(client, { random, steps }, session, crypto) {
   let unused = unhex(random);
   const spare = new Dice('spare');
   const engine = new ClientEngine({
-    ...options,
-    crypto,
-    trust: trustAnchors(anchors.map(unhex)),
-    now: () => now,
-    profile: profile && fullProfile,
-    clientAuth: clientAuth && { cert: clientAuth.cert.map(unhex), key: unhex(clientAuth.key) },
+    ...engineOptions(clientShape(client, 'client'), crypto),
     random(length) {
       const drawn = Buffer.concat([unused, spare.bytes(length)], length);
       unused = unused.subarray(length);
       return drawn;
     },
   });
-  engine.reset(serverName, session);
+  engine.reset(client.serverName, session);
   const link = new Link(engine, new Playback());
   const agreements = new Set();
   for (const step of steps) {
+    if (step.do === 'update' && engine.state & ClientEngine.SENDAPP) engine.keyUpdate();
     if (step.do === 'close') engine.close();
     if (step.do === 'receive') link.server.sendRaw(unhex(step.bytes));
     await (step.do === 'write' ? link.write(unhex(step.bytes)) : link.run());
@@ -53,7 +44,12 @@ async function originalsOf({ client, connections }) {
   if (!originals.has(key)) {
     const links = [];
     for (const connection of connections) {
-      const link = await replay(client, connection, links.at(-1)?.engine.session, nodeCrypto);
+      const link = await replay(
+        client,
+        connection,
+        links.length > 0 ? Session.fromBytes(links.at(-1).stored) : undefined,
+        nodeCrypto,
+      );
       assert.equal(link.engine.lastError, undefined);
       links.push(Object.assign(link, { stored: link.engine.session?.toBytes() }));
     }

@@ -1,0 +1,90 @@
+// The key schedule and the records of TLS 1.3.
+import { Reader } from '../codec/reader.ts';
+import { Writer } from '../codec/writer.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import { TLS_1_2_ID } from '../engine/profile.ts';
+import { APPLICATION_DATA } from '../engine/record/cipher.ts';
+import { Secret } from '../tls13/key-schedule.ts';
+import { recordCipher } from '../tls13/records.ts';
+import { SUITES, type Tls13Suite } from '../tls13/suites.ts';
+import { type Check, check, expectBytes, expectSame } from './check.ts';
+import { count, fields, flag, hex, list, named, nullable, optional, text } from './shape.ts';
+
+const cipherSuite = named('a cipher suite of TLS 1.3', SUITES);
+const KEYED = { cipherSuite, secret: hex };
+
+function secretOf(vector: { cipherSuite: Tls13Suite; secret: Uint8Array }, crypto: CryptoProvider): Secret {
+  return new Secret(crypto, vector.cipherSuite.hash, vector.secret);
+}
+
+const extract = check({ cipherSuite, secret: optional(hex), input: optional(hex), output: hex }, (vector, crypto) => {
+  const { secret, input, output } = vector;
+  const found = secret
+    ? secretOf({ ...vector, secret }, crypto).advance(input)
+    : Secret.early(crypto, vector.cipherSuite.hash, input);
+  expectBytes('output', found.bytes, output);
+});
+
+const expandLabel = check({ ...KEYED, label: text, context: hex, output: hex }, (vector, crypto) => {
+  const { label, context, output } = vector;
+  expectBytes('output', secretOf(vector, crypto).expand(label, context, output.length || 1), output);
+});
+
+const deriveSecret = check({ ...KEYED, label: text, messages: hex, output: hex }, (vector, crypto) => {
+  const hash = crypto.hash(vector.cipherSuite.hash, vector.messages);
+  expectBytes('output', secretOf(vector, crypto).derive(vector.label, hash).bytes, vector.output);
+});
+
+const trafficKeys = check({ ...KEYED, key: hex, iv: hex, next: optional(hex) }, (vector, crypto) => {
+  const secret = secretOf(vector, crypto);
+  const { key, iv } = secret.trafficKeys(vector.cipherSuite);
+  expectBytes('key', key, vector.key);
+  expectBytes('iv', iv, vector.iv);
+  if (vector.next) expectBytes('next', secret.updated().bytes, vector.next);
+});
+
+const finished = check({ ...KEYED, messages: hex, output: hex }, (vector, crypto) => {
+  const hash = crypto.hash(vector.cipherSuite.hash, vector.messages);
+  expectBytes('output', secretOf(vector, crypto).finished(hash), vector.output);
+});
+
+const exporter = check({ ...KEYED, label: text, context: optional(hex), output: hex }, (vector, crypto) => {
+  const { label, context, output } = vector;
+  expectBytes('output', secretOf(vector, crypto).export(output.length || 1, label, context), output);
+});
+
+const recordShape = fields({ record: hex, type: count, plaintext: nullable(hex), padded: optional(flag) });
+
+const records = check({ ...KEYED, sequence: count, records: list(recordShape) }, async (vector, crypto) => {
+  const cipher = recordCipher(crypto, vector.cipherSuite, secretOf(vector, crypto).trafficKeys(vector.cipherSuite));
+  for (const [index, { record, type, plaintext, padded }] of vector.records.entries()) {
+    const where = `records[${index}]`;
+    const sequence = vector.sequence + index;
+    const { body, ...header } = Reader.parse(record, `${where}.record`, 'BAD_LENGTH', (reader) => ({
+      type: reader.uint(1),
+      version: reader.uint(2),
+      body: reader.vector(2),
+    }));
+    const inner = await cipher.open({ ...header, sequence }, body);
+    const opened = inner && cipher.unwrap?.(inner);
+    expectBytes(`${where}.plaintext`, opened?.content ?? null, plaintext);
+    if (!opened) continue;
+    expectSame(`${where}.type`, opened.type, type);
+    if (padded) continue;
+
+    const sealed = new Uint8Array(cipher.sealedLength(opened.content.length));
+    await cipher.seal({ sequence, type, version: TLS_1_2_ID }, opened.content, sealed);
+    const found = Writer.build((writer) => writer.uint(1, APPLICATION_DATA).uint(2, TLS_1_2_ID).vector(2, sealed));
+    expectBytes(`${where}.record`, found, record);
+  }
+});
+
+export const TLS13_KINDS: Readonly<Record<string, Check>> = {
+  'tls13-extract': extract,
+  'tls13-expand-label': expandLabel,
+  'tls13-derive-secret': deriveSecret,
+  'tls13-traffic-keys': trafficKeys,
+  'tls13-finished': finished,
+  'tls13-exporter': exporter,
+  'tls13-records': records,
+};
