@@ -1,7 +1,7 @@
 import { Agent as HttpAgent } from 'node:http';
 import { type AgentOptions, Agent as HttpsAgent, type RequestOptions } from 'node:https';
 import { RecentMap } from '../codec/recent-map.ts';
-import { connect } from './connect.ts';
+import { connect } from './node-environment.ts';
 import { unsupportedOption } from './node-error.ts';
 import { type ConnectOptions, SECURITY_OPTIONS } from './options/connect-options.ts';
 import { digestOptions } from './options/digest.ts';

@@ -1,43 +1,37 @@
-import type { Duplex } from 'node:stream';
+import { Buffer } from 'node:buffer';
 import { Pipe } from '../client/pipe.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { readStateOf } from './base-socket.ts';
+import type { Carrier } from './environment.ts';
 
-/** The open stream under a drop-in socket. That socket ends and destroys the stream itself, in Node's order. */
-export class DuplexPipe extends Pipe<Duplex> {
+/**
+ * The open stream under a drop-in socket. That socket passes on the stream's errors, and ends and destroys it in
+ * Node's order.
+ */
+export class DuplexPipe extends Pipe<Carrier> {
   protected override readAhead = 1;
   readonly #onTraffic: () => void;
-  #listening = false;
+  /** Starts or stops the stream's delivery. It is made on first use. */
+  #valve: ((on: boolean) => void) | undefined;
 
   /** `onTraffic` is called whenever bytes move. */
-  constructor(stream: Duplex, onTraffic: () => void) {
+  constructor(stream: Carrier, onTraffic: () => void) {
     super();
     this.#onTraffic = onTraffic;
     this.attach(stream);
   }
 
-  protected listen(stream: Duplex): void {
+  protected listen(stream: Carrier): void {
     this.onOpen();
-    stream.on('end', () => this.onEnd()).on('error', (error) => this.onError(error, 'The socket failed'));
-    if (stream.readableEnded) this.onEnd();
+    if (readStateOf(stream)?.endEmitted) this.onEnd();
   }
 
-  readonly #onChunk = (chunk: unknown): void => {
-    this.#onTraffic();
-    if (typeof chunk !== 'string') this.onData(chunk);
-    else {
-      const message = 'The socket must deliver bytes, and gave a string. Do not call setEncoding on it';
-      this.onError(new TlsError('BAD_PARAM', message));
-    }
-  };
-
-  protected flow(stream: Duplex, on: boolean): void {
-    if (!this.#listening) stream.on('data', this.#onChunk);
-    this.#listening = true;
-    if (on) stream.resume();
-    else stream.pause();
+  protected flow(stream: Carrier, on: boolean): void {
+    this.#valve ??= stream.connect ? this.#takeOver(stream) : this.#subscribe(stream);
+    this.#valve(on);
   }
 
-  protected send(stream: Duplex, data: Uint8Array, done: () => void): void {
+  protected send(stream: Carrier, data: Uint8Array, done: () => void): void {
     this.#onTraffic();
     stream.write(data, (error) => {
       this.#onTraffic();
@@ -49,4 +43,45 @@ export class DuplexPipe extends Pipe<Duplex> {
   protected close(): void {}
 
   protected drop(): void {}
+
+  #receive(chunk: unknown): void {
+    this.#onTraffic();
+    if (chunk === null) this.onEnd();
+    else if (typeof chunk !== 'string') this.onData(chunk);
+    else {
+      const message = 'The stream must deliver bytes, and gave a string. Do not call setEncoding on it';
+      this.onError(new TlsError('BAD_PARAM', message));
+    }
+  }
+
+  #subscribe(stream: Carrier): (on: boolean) => void {
+    stream.on('data', (chunk) => this.#receive(chunk)).on('end', () => this.#receive(null));
+    return (on) => (on ? stream.resume() : stream.pause());
+  }
+
+  /**
+   * Node takes a socket's handle away, so programs go on to pause that socket, or to strip it of its listeners, or
+   * leave it an encoding. None of that touches input that is taken before it enters the socket's stream.
+   */
+  #takeOver(socket: Carrier): (on: boolean) => void {
+    const push = socket.push.bind(socket);
+    let wanted = false;
+    const early: Uint8Array | string | null = socket.removeAllListeners('data').removeAllListeners('readable').read();
+    if (early !== null) this.input.push(Buffer.from(early));
+    if (readStateOf(socket).ended) this.input.finish(null);
+    socket.push = (chunk) => {
+      this.#receive(chunk);
+      return wanted;
+    };
+
+    return (on) => {
+      wanted = on;
+
+      if (!on || readStateOf(socket).ended) return;
+
+      // An empty push ends the stream's last read, so that it asks its source again.
+      push(Buffer.alloc(0));
+      socket.read(0);
+    };
+  }
 }

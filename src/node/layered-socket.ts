@@ -1,137 +1,147 @@
-import { type AddressInfo, Socket } from 'node:net';
-import { Duplex } from 'node:stream';
-import { MAX_DELAY_MS } from '../client/deadline.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import { badOption, nodeError } from './node-error.ts';
+import type { AddressInfo } from 'node:net';
+import type { Client } from '../client/client.ts';
+import { BaseSocket, type Done, writeStateOf } from './base-socket.ts';
+import type { Carrier } from './environment.ts';
+import { badOption } from './node-error.ts';
 import { type ConnectOptions, wrongType } from './options/connect-options.ts';
+import { TransportSocket } from './transport-socket.ts';
+
+/** The `socket` option as a stream. */
+export function carrierOf(socket: object, { allowHalfOpen }: ConnectOptions): Carrier {
+  if (typeof (socket as Partial<Carrier>).pipe === 'function') return socket as Carrier;
+  if (typeof (socket as Partial<Client>).connected !== 'function') {
+    throw wrongType('socket', 'a socket, a Duplex or a Client', socket);
+  }
+  if ((socket as Client).hasUnread?.()) {
+    const message = 'TLS cannot start on a Client while it has unread bytes or a read is pending';
+    throw badOption('ERR_INVALID_ARG_VALUE', message);
+  }
+  return new TransportSocket({ allowHalfOpen }, socket as Client);
+}
 
 /**
- * A stream on top of another, the wire, that looks like a `net.Socket`. What concerns the network is asked of the
- * wire, and is undefined or does nothing where the wire is a plain `Duplex`.
+ * A socket on top of another stream, its carrier. What concerns the network is asked of the carrier, and is undefined
+ * or does nothing where that is a plain `Duplex`.
  */
-export abstract class LayeredSocket extends Duplex {
-  /** What `setTimeout` was last given. */
-  timeout: number | undefined;
-  readonly #wire: Duplex & Partial<Socket>;
-  #idleTimer: NodeJS.Timeout | undefined;
+export abstract class LayeredSocket extends BaseSocket {
+  /** @internal Node's own sockets walk up this chain until they meet null. */
+  readonly _parent = null;
+  readonly #carrier: Carrier;
 
   /** @internal */
-  constructor(wire: Duplex, { highWaterMark }: ConnectOptions) {
-    super({ allowHalfOpen: wire.allowHalfOpen, highWaterMark, emitClose: false });
-    this.#wire = wire as Duplex & Partial<Socket>;
+  constructor(carrier: Carrier, { highWaterMark, onread, socket }: ConnectOptions) {
+    super({ allowHalfOpen: carrier.allowHalfOpen, highWaterMark, onread: socket ? undefined : onread });
+    this.#carrier = carrier;
+  }
+
+  /**
+   * @internal There is no native handle. Node's TLS takes such a `net.Socket` for one that has yet to connect, and next
+   * listens for `connect`. So that it can run inside this socket, a listener that comes at once hears that it has.
+   */
+  get _handle(): null {
+    const onListener = (event: string, listener: () => void): void => {
+      if (event !== 'connect' || this.pending) return;
+      queueMicrotask(() => this.off('connect', listener) && listener.call(this));
+    };
+    this.once('newListener', onListener);
+    queueMicrotask(() => this.off('newListener', onListener));
+    return null;
+  }
+
+  /** @internal The name that was dialled, where a `net.Socket` keeps it. */
+  get _host(): string | undefined {
+    return this.#carrier._host;
   }
 
   get connecting(): boolean {
-    return !this.destroyed && Boolean(this.#wire.connecting || this.#wire.pending);
-  }
-
-  get pending(): boolean {
-    return this.destroyed || this.connecting;
-  }
-
-  get readyState(): Socket['readyState'] {
-    if (this.connecting) return 'opening';
-    if (this.readable) return this.writable ? 'open' : 'readOnly';
-    return this.writable ? 'writeOnly' : 'closed';
+    return !this.destroyed && Boolean(this.#carrier.connecting || this.#carrier.pending);
   }
 
   get localAddress(): string | undefined {
-    return this.#wire.localAddress;
+    return this.#carrier.localAddress;
   }
 
   get localPort(): number | undefined {
-    return this.#wire.localPort;
+    return this.#carrier.localPort;
   }
 
   get localFamily(): string | undefined {
-    return this.#wire.localFamily;
+    return this.#carrier.localFamily;
   }
 
   get remoteAddress(): string | undefined {
-    return this.#wire.remoteAddress;
+    return this.#carrier.remoteAddress;
   }
 
   get remotePort(): number | undefined {
-    return this.#wire.remotePort;
+    return this.#carrier.remotePort;
   }
 
   get remoteFamily(): string | undefined {
-    return this.#wire.remoteFamily;
+    return this.#carrier.remoteFamily;
+  }
+
+  get autoSelectFamilyAttemptedAddresses(): string[] | undefined {
+    return this.#carrier.autoSelectFamilyAttemptedAddresses;
   }
 
   address(): Partial<AddressInfo> {
-    return this.#wire.address?.() ?? {};
+    return this.#carrier.address?.() ?? {};
   }
 
   setNoDelay(noDelay?: boolean): this {
-    this.#wire.setNoDelay?.(noDelay);
+    this.#carrier.setNoDelay?.(noDelay);
     return this;
   }
 
-  setKeepAlive(enable?: boolean, initialDelay?: number): this {
-    this.#wire.setKeepAlive?.(enable, initialDelay);
+  setKeepAlive(enable?: boolean, initialDelay?: number, ...more: unknown[]): this {
+    this.#carrier.setKeepAlive?.(enable, initialDelay, ...more);
     return this;
+  }
+
+  /** These two need a Node whose `net.Socket` has them. */
+  setTypeOfService(value: number): this {
+    this.#carrier.setTypeOfService?.(value);
+    return this;
+  }
+
+  getTypeOfService(): number {
+    return this.#carrier.getTypeOfService?.() ?? 0;
   }
 
   ref(): this {
-    this.#wire.ref?.();
+    this.#carrier.ref?.();
     return this;
   }
 
   unref(): this {
-    this.#wire.unref?.();
+    this.#carrier.unref?.();
     return this;
   }
 
-  /** Emits `timeout` after `ms` without traffic, and leaves the socket open. 0 turns it off. */
-  setTimeout(ms: number, listener?: () => void): this {
-    if (typeof ms !== 'number') throw wrongType('The timeout', 'a number', ms);
-    if (!(ms >= 0 && ms < Infinity))
-      throw badOption('ERR_OUT_OF_RANGE', `The timeout must be 0 ms or more, and is ${ms}`);
-    if (this.destroyed) return this;
-    this.timeout = ms;
-    clearTimeout(this.#idleTimer);
-    this.#idleTimer = ms > 0 ? setTimeout(() => this.emit('timeout'), Math.min(ms, MAX_DELAY_MS)).unref() : undefined;
-    if (listener) this[ms > 0 ? 'once' : 'removeListener']('timeout', listener);
-    return this;
-  }
-
-  /** Closes the socket once what was written has left, without waiting for the server. */
-  destroySoon(): void {
-    if (this.writable) this.end();
-    if (this.writableFinished) this.destroy();
-    else this.once('finish', () => this.destroy());
-  }
-
-  /** Closes with a TCP reset, where the wire is a TCP socket. */
+  /** Closes with a TCP reset, where the carrier is a TCP socket. */
   resetAndDestroy(): this {
-    if (this.#wire instanceof Socket && this.#wire.remotePort && !('encrypted' in this.#wire))
-      this.#wire.resetAndDestroy();
+    if (this.#carrier.remotePort && !('encrypted' in this.#carrier)) this.#carrier.resetAndDestroy?.();
     return this.destroy();
   }
 
-  /** @internal A write after the server's end has closed the socket fails with `EPIPE`, as on a `net.Socket`. */
-  override write(chunk: unknown, ...rest: unknown[]): boolean {
-    if (this.allowHalfOpen || !this.readableEnded || !this.writableEnded) return super.write(chunk, ...(rest as []));
-    const error = nodeError(new TlsError('CLOSED', 'This socket has been ended by the other party'), 'EPIPE');
-    const done = rest.at(-1);
-    if (typeof done === 'function') process.nextTick(done, error);
-    this.destroy(error);
-    return false;
-  }
-
-  /** @internal Starts the idle time anew. */
-  protected noteTraffic(): void {
-    this.#idleTimer?.refresh();
+  /** @internal A transport cannot end its writable side and go on reading, so there close_notify stands alone. */
+  protected endCarrier(done: () => void): void {
+    const carrier = this.#carrier;
+    if (carrier.destroyed || writeStateOf(carrier)?.finished || carrier instanceof TransportSocket) {
+      done();
+      return;
+    }
+    const onDone = (): void => {
+      carrier.off('finish', onDone).off('close', onDone);
+      done();
+    };
+    carrier.on('finish', onDone).on('close', onDone).end();
   }
 
   /** @internal */
-  override _destroy(error: Error | null, done: (error?: Error | null) => void): void {
-    clearTimeout(this.#idleTimer);
-    this.#idleTimer = undefined;
-    this.#wire.destroy();
-    done(error);
-    // As with a net.Socket, `close` says whether there was an error, and waits for the loop to turn.
-    setImmediate(() => this.emit('close', Boolean(error)));
+  override _destroy(error: Error | null, done: Done): void {
+    this.#carrier.destroy();
+    super._destroy(error, done);
   }
 }

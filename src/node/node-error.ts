@@ -1,6 +1,7 @@
 import type { Alert } from '../errors/alerts.ts';
 import type { TlsErrorCode } from '../errors/codes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { withOwnAdvice } from './advice.ts';
 
 /** An error with the `code` that `node:tls` gives for the same failure. */
 export interface NodeTlsError extends Error {
@@ -48,9 +49,22 @@ const NODE_CODES: Partial<Record<TlsErrorCode, string>> = {
   X509_NOT_YET_VALID: 'CERT_NOT_YET_VALID',
   X509_BAD_SERVER_NAME: 'ERR_TLS_CERT_ALTNAME_INVALID',
   X509_BAD_SIGNATURE: 'CERT_SIGNATURE_FAILURE',
+  X509_REVOKED: 'CERT_REVOKED',
+  X509_REVOCATION_UNKNOWN: 'UNABLE_TO_GET_CRL',
   X509_NOT_CA: 'INVALID_PURPOSE',
   X509_FORBIDDEN_KEY_USAGE: 'INVALID_PURPOSE',
   WRONG_KEY_USAGE: 'INVALID_PURPOSE',
+};
+
+/** Node tells these causes of one code apart. */
+const KIND_CODES: Readonly<Record<string, string>> = {
+  notTls: 'ERR_SSL_WRONG_VERSION_NUMBER',
+  pathLength: 'PATH_LENGTH_EXCEEDED',
+  crlExpired: 'CRL_HAS_EXPIRED',
+  crlNotYetValid: 'CRL_NOT_YET_VALID',
+  crlSignature: 'CRL_SIGNATURE_FAILURE',
+  crlScope: 'DIFFERENT_CRL_SCOPE',
+  crlKeyUsage: 'KEYUSAGE_NO_CRL_SIGN',
 };
 
 /** What Node puts on an error of the operating system, and on one for several addresses. */
@@ -68,7 +82,7 @@ const ODD_ALERTS: Partial<Record<Alert['name'], string>> = {
 function alertCode({ name, number }: Alert): string {
   const fromSsl3 = number <= 47 && name !== 'decryption_failed' && name !== 'record_overflow';
   // OpenSSL 3.2 renamed the alerts that SSL 3.0 had, and Node's codes follow the OpenSSL that it is built with.
-  const ssl3 = /^(1|3\.[01])\./.test(process.versions.openssl) ? 'SSLV3' : 'SSL/TLS';
+  const ssl3 = /^(1|3\.[01])\./.test(globalThis.process?.versions?.openssl ?? '') ? 'SSLV3' : 'SSL/TLS';
   return `ERR_SSL_${ODD_ALERTS[name] ?? `${fromSsl3 ? ssl3 : 'TLSV1'}_ALERT_${name.toUpperCase()}`}`;
 }
 
@@ -76,7 +90,7 @@ function alertCode({ name, number }: Alert): string {
 export function nodeError(cause: TlsError, code?: string): NodeTlsError {
   const fields: Record<string, unknown> = { code: NODE_CODES[cause.code] ?? cause.code };
   if (cause.alert?.direction === 'received') fields.code = alertCode(cause.alert);
-  if (cause.kind === 'notTls') fields.code = NODE_CODES.BAD_VERSION;
+  fields.code = KIND_CODES[cause.kind ?? ''] ?? fields.code;
   if (cause.code === 'IO' || cause.code === 'CONNECT_FAILED') {
     let origin = cause.cause as Record<string, unknown> | undefined;
     while (origin instanceof TlsError && origin.cause) origin = origin.cause as Record<string, unknown>;
@@ -89,7 +103,7 @@ export function nodeError(cause: TlsError, code?: string): NodeTlsError {
 
 /** Makes a `TlsError` Node's, and leaves any other error as it is. */
 export function asNodeError(thrown: unknown): Error {
-  if (thrown instanceof TlsError) return nodeError(thrown);
+  if (thrown instanceof TlsError) return nodeError(withOwnAdvice(thrown));
   return thrown instanceof Error ? thrown : nodeError(asTlsError(thrown, 'INTERNAL', 'The connection failed'));
 }
 

@@ -1,67 +1,64 @@
-import type { Socket } from 'node:net';
-import { TlsError } from '../errors/tls-error.ts';
-import { badOption, nodeError } from './node-error.ts';
+import type { Client } from '../client/client.ts';
+import { startTls } from '../transports/start-tls.ts';
+import type { Carrier, Environment } from './environment.ts';
+import { asNodeError, badOption } from './node-error.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
 import { TlsSocket } from './tls-socket.ts';
-import { dial, newSocket } from './wire.ts';
 
 /** The options of `connect`, without those that say where to: pg gives the host and the port. */
 export type PgStreamOptions = Omit<ConnectOptions, 'host' | 'port' | 'path' | 'socket'>;
 
-/** PostgreSQL's SSLRequest: its length, then the code 1234.5679. */
-const SSL_REQUEST = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
-
-/** Why the server's answer to an SSLRequest is not a yes. What it says is unauthenticated, so it is not repeated. */
-function refusal(answer: Buffer): string | undefined {
-  const letter = answer.toString('latin1', 0, 1);
-  if (letter === 'N') return "The PostgreSQL server does not offer TLS. Set ssl = on in the server's postgresql.conf";
-  if (letter !== 'S') return "The server did not answer PostgreSQL's SSLRequest with S or N. Check the host and port";
-  return answer.length > 1 ? 'The PostgreSQL server sent plaintext after it had agreed to TLS' : undefined;
+/** A socket that is dialling, lent to `startTls` for the exchange before the handshake. Its owner hears its errors. */
+function lend(carrier: Carrier): Client {
+  const read = (resolve: (bytes: Uint8Array | null) => void): void => {
+    const settle = (bytes?: unknown): void => {
+      carrier.off('data', settle).off('end', settle).off('close', settle).pause();
+      resolve(bytes instanceof Uint8Array ? bytes : null);
+    };
+    carrier.on('data', settle).on('end', settle).on('close', settle).resume();
+  };
+  return {
+    connected: () => true,
+    connect: async () => {},
+    write: async (data) => void carrier.write(data),
+    read: () => new Promise(read),
+    hasUnread: () => carrier.readableLength > 0,
+    stop: async () => {},
+  };
 }
 
 /** pg calls `connect` and takes this for a plain socket. What it writes waits until the server is verified. */
 class PgSocket extends TlsSocket {
-  readonly #socket: Socket;
-  readonly #options: ConnectOptions;
   readonly #pgDoesTls: boolean;
 
-  constructor(options: PgStreamOptions, pgDoesTls: boolean) {
-    const socket = newSocket(options);
-    // As pg does, it sends the host's name by SNI.
-    super(socket, options, options.servername !== '');
-    this.#socket = socket;
-    this.#options = options;
+  constructor(options: PgStreamOptions, pgDoesTls: boolean, environment: Environment) {
+    super(options, environment);
     this.#pgDoesTls = pgDoesTls;
   }
 
-  connect(portOrPath: number | string, host?: string): this {
-    // Connecting would bring a destroyed net.Socket back to life.
+  override connect(portOrPath: unknown, givenHost?: unknown): this {
     if (this.destroyed) return this;
     if (this.#pgDoesTls) {
       const message =
         'pgStream does the TLS, so pg must not. Give pg ssl: false, and no sslmode in its connection string';
       return this.destroy(badOption('ERR_INVALID_ARG_VALUE', message));
     }
-    const fail = (code: 'UNEXPECTED' | 'TRUNCATED', message: string): void => {
-      this.destroy(nodeError(new TlsError(code, message, { phase: 'connect' })));
-    };
-    const onEnd = (): void => fail('TRUNCATED', "The server hung up instead of answering PostgreSQL's SSLRequest");
-    this.#socket.once('end', onEnd).once('data', (answer: Buffer) => {
-      this.#socket.off('end', onEnd).pause();
-      const why = refusal(answer);
-      if (why) fail('UNEXPECTED', why);
-      else this.startTls(host ?? 'localhost');
-    });
-    dial(this.#socket, { ...this.#options, ...(host ? { host, port: portOrPath } : { path: `${portOrPath}` }) });
-    this.#socket.write(Uint8Array.from(SSL_REQUEST));
+    const host = typeof givenHost === 'string' ? givenHost : undefined;
+    // As pg does, it sends the host's name by SNI.
+    this.configure({ host, servername: this.state.options.servername ?? host ?? 'localhost' });
+    this.dial(host ? { port: portOrPath as number } : { path: `${portOrPath}` });
+    startTls('postgres', lend(this.carrier))
+      .connect(host ?? 'localhost', Number(portOrPath) || 5432)
+      .then(
+        () => this._start(),
+        (thrown) => this.destroy(asNodeError(thrown)),
+      );
     return this;
   }
+
+  protected override onFirstWrite(): void {}
 }
 
-/**
- * The value for pg's `stream` option, beside `ssl: false`. It asks the server for TLS itself, and never goes on
- * without it.
- */
-export function pgStream(options: PgStreamOptions = {}): () => TlsSocket {
-  return (config?: { ssl?: unknown }) => new PgSocket(options, Boolean(config?.ssl));
+export function pgStreamIn(environment: Environment, options: PgStreamOptions): () => TlsSocket {
+  return (config?: { ssl?: unknown }) => new PgSocket(options, Boolean(config?.ssl), environment);
 }

@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
 import { Session } from '../engine/session.ts';

@@ -1,26 +1,38 @@
+import type { DetailedPeerCertificate } from 'node:tls';
 import { equalBytes } from '../codec/bytes.ts';
-import { isPromise, runTask } from '../crypto/task.ts';
+import { isPromise, type Task } from '../crypto/task.ts';
 import { MAX_PATH_LENGTH } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { TrustAnchors } from '../x509/anchor-set.ts';
 import { type Certificate, parseCertificate } from '../x509/certificate.ts';
-import type { Verdict, Verifier } from '../x509/trust.ts';
+import { readKeyLeniently } from '../x509/lenient-key.ts';
+import type { IssuerKey } from '../x509/public-key.ts';
+import { normalizeServerName, type ServerName } from '../x509/server-name.ts';
+import { type ChainPolicy, type Revocation, TrustMode, type Verdict } from '../x509/trust.ts';
 import { checkMinRsaBits, judgeChain } from '../x509/verify.ts';
-import { nodeCrypto } from './crypto/index.ts';
+import { withOwnAdvice } from './advice.ts';
+import type { Environment } from './environment.ts';
 import { type NodeTlsError, nodeError } from './node-error.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
-import { readTrust } from './options/trust.ts';
-import { describePath } from './peer-certificate.ts';
+
+/** Undefined for text that is neither a host name nor an address, which only `checkServerIdentity` can judge. */
+export function hostToVerify(host: string): ServerName | undefined {
+  try {
+    return normalizeServerName(host);
+  } catch {
+    return undefined;
+  }
+}
 
 /** The chain as far as its names lead, for one that did not verify. `rooted` says that it ends in a self-issued one. */
 function followNames(chain: readonly Uint8Array[], anchors: TrustAnchors): { path: Uint8Array[]; rooted: boolean } {
   const path = chain.slice(0, 1);
   try {
-    const sent = chain.map(parseCertificate);
-    for (let top = sent[0]; top && path.length <= MAX_PATH_LENGTH; ) {
+    const known = [...chain.map(parseCertificate), ...anchors.parts.intermediates];
+    for (let top = known[0]; top && path.length <= MAX_PATH_LENGTH; ) {
       if (top.selfIssued) return { path, rooted: true };
       const { issuer }: Certificate = top;
-      top = anchors.find(issuer)[0]?.certificate ?? sent.find(({ subject }) => subject.key === issuer.key);
+      top = anchors.find(issuer)[0]?.certificate ?? known.find(({ subject }) => subject.key === issuer.key);
       if (top) path.push(top.der);
     }
   } catch (error) {
@@ -29,55 +41,92 @@ function followNames(chain: readonly Uint8Array[], anchors: TrustAnchors): { pat
   return { path, rooted: false };
 }
 
+export interface ServerPolicy {
+  readonly anchors: TrustAnchors;
+  readonly revocation: Revocation | undefined;
+  /** Only `rejectUnauthorized: false` lets a connection go on after a failure. */
+  readonly strict: boolean;
+  readonly checkIdentity: ConnectOptions['checkServerIdentity'];
+}
+
 /**
  * Judges the server of one connection, as the engine's `trust`. The engine asks about the chain of a session before
  * it offers that, and about every chain that the server sends, so the last verdict is the connection's.
  */
-export class ServerCheck implements Verifier {
-  /** Only `rejectUnauthorized: false` lets a connection go on after a failure. */
-  readonly strict: boolean;
+export class ServerCheck extends TrustMode {
+  readonly mode = 'anchors';
+  /** Under `rejectUnauthorized: false`, the chain is judged for the record, and only its key has to be usable. */
+  override readonly admit: TrustMode['admit'];
   /** The leaf and its issuers: the verified path where there is one. */
-  path: readonly Uint8Array[] = [];
-  readonly #anchors: TrustAnchors;
-  readonly #checkIdentity: ConnectOptions['checkServerIdentity'];
+  #path: readonly Uint8Array[] = [];
   #rooted = false;
   #failure: TlsError | undefined;
+  readonly #host: string;
+  readonly #policy: ServerPolicy;
+  readonly #environment: Environment;
 
-  constructor(options: ConnectOptions) {
-    this.strict = options.rejectUnauthorized !== false;
-    this.#anchors = readTrust(options);
-    this.#checkIdentity = options.checkServerIdentity;
+  constructor(host: string, policy: ServerPolicy, environment: Environment) {
+    super();
+    this.#host = host;
+    this.#policy = policy;
+    this.#environment = environment;
+    this.admit = policy.strict ? undefined : this.#admit;
   }
 
-  verify(chain: Uint8Array[], { serverName, now }: { serverName: string | null; now: number }): boolean {
+  *judge(leaf: Certificate, pool: readonly Uint8Array[], { now }: ChainPolicy): Task<Verdict> {
+    const result = yield* this.#assess([leaf.der, ...pool], now);
+    if (result instanceof TlsError) throw result;
+    return { ...result, validity: undefined };
+  }
+
+  *#admit(chain: readonly Uint8Array[], { now }: ChainPolicy): Task<IssuerKey> {
+    yield* this.#assess(chain, now);
+    return readKeyLeniently(chain[0] as Uint8Array);
+  }
+
+  *#assess(chain: readonly Uint8Array[], now: number): Task<Verdict | TlsError> {
+    const { checkIdentity, anchors } = this.#policy;
+    const name = checkIdentity ? null : hostToVerify(this.#host)?.name;
+    let result = yield* this.#verify(chain, name ?? null, now);
     let nameFailure: TlsError | undefined;
-    let result = this.#judge(chain, serverName, now);
-    // A wrong name is the verdict only on a chain that is good in every other way, since callers may forgive it.
-    if (result instanceof TlsError && result.code === 'X509_BAD_SERVER_NAME') {
-      nameFailure = this.#checkIdentity ? undefined : result;
-      result = this.#judge(chain, null, now);
+    if (name === undefined) {
+      const message = 'The server is named by text that is no host name. Judge it with `checkServerIdentity`';
+      nameFailure = new TlsError('X509_BAD_SERVER_NAME', message);
+    } else if (result instanceof TlsError && result.code === 'X509_BAD_SERVER_NAME') {
+      // A wrong name is the verdict only on a chain that is good in every other way, since callers may forgive it.
+      nameFailure = result;
+      result = yield* this.#verify(chain, null, now);
     }
-    if (result instanceof TlsError) {
-      this.#failure = result;
-      ({ path: this.path, rooted: this.#rooted } = followNames(chain, this.#anchors));
-    } else {
-      this.#failure = nameFailure;
-      this.path = result.path.map(({ der }) => der);
+    if (result instanceof TlsError) ({ path: this.#path, rooted: this.#rooted } = followNames(chain, anchors));
+    else this.#path = result.path.map(({ der }) => der);
+    this.#failure = result instanceof TlsError ? result : nameFailure;
+    return this.#failure ?? result;
+  }
+
+  /** In the shape of `getPeerCertificate`. Where `detailed`, each links to its issuer, and a root to itself. */
+  describe(detailed: boolean): DetailedPeerCertificate {
+    const described: DetailedPeerCertificate[] = [];
+    for (const der of detailed ? this.#path : this.#path.slice(0, 1)) {
+      const entry = this.#environment.describe(der) as DetailedPeerCertificate | undefined;
+      if (!entry) break;
+      if (detailed && JSON.stringify(entry.subject) === JSON.stringify(entry.issuer)) entry.issuerCertificate = entry;
+      const child = described.at(-1);
+      if (child) child.issuerCertificate = entry;
+      described.push(entry);
     }
-    if (this.#failure && this.strict) throw this.#failure;
-    return true;
+    return described[0] ?? ({} as DetailedPeerCertificate);
   }
 
   /** After the handshake with the holder of `leaf`: why the server is not authorized, if it is not. */
-  conclude(host: string, leaf: Uint8Array | undefined): Error | undefined {
-    const [judged] = this.path;
+  conclude(leaf: Uint8Array | undefined): Error | undefined {
+    const [judged] = this.#path;
     if (!leaf || !judged || !equalBytes(leaf, judged)) {
       return nodeError(new TlsError('X509_NOT_TRUSTED', "The server's certificate was not verified"));
     }
-    if (this.#failure) return this.explain(this.#failure, host);
+    if (this.#failure) return this.explain(this.#failure);
     let refusal: unknown;
     try {
-      refusal = this.#checkIdentity?.(host, describePath(this.path, true));
+      refusal = this.#policy.checkIdentity?.call(undefined, this.#host, this.describe(true));
     } catch (thrown) {
       refusal = thrown || 'it threw';
     }
@@ -89,26 +138,29 @@ export class ServerCheck implements Verifier {
   }
 
   /** Any failure of the connection as Node's, whose codes tell more kinds of bad chain apart than ours. */
-  explain(error: TlsError, host: string): NodeTlsError {
-    const alone = this.path.length === 1;
-    if (error.code === 'X509_NOT_TRUSTED') {
-      const selfSigned = alone ? 'DEPTH_ZERO_SELF_SIGNED_CERT' : 'SELF_SIGNED_CERT_IN_CHAIN';
-      const noIssuer = alone ? 'UNABLE_TO_VERIFY_LEAF_SIGNATURE' : 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
-      const message = `${error.message}. With connect and Agent, the option \`ca\` takes the certificates to trust`;
-      return Object.assign(nodeError(error, this.#rooted ? selfSigned : noIssuer), { message });
-    }
-    if (error.kind === 'pathLength') return nodeError(error, 'PATH_LENGTH_EXCEEDED');
-    if (error.code !== 'X509_BAD_SERVER_NAME') return nodeError(error);
-    return Object.assign(nodeError(error), { reason: error.message, host, cert: describePath(this.path, true) });
+  explain(error: TlsError): NodeTlsError {
+    if (error.code === 'X509_NOT_TRUSTED') return nodeError(error, this.#untrustedCode());
+    const explained = nodeError(error.code.startsWith('X509_') ? withOwnAdvice(error) : error);
+    if (error.code !== 'X509_BAD_SERVER_NAME') return explained;
+    return Object.assign(explained, { reason: explained.message, host: this.#host, cert: this.describe(true) });
   }
 
-  #judge(chain: Uint8Array[], serverName: string | null, now: number): Verdict | TlsError {
-    const policy = { serverName, now, allowSha1: false, minRsaBits: checkMinRsaBits(), crypto: nodeCrypto };
+  #untrustedCode(): string {
+    const [top, alone] = [this.#path.at(-1), this.#path.length === 1];
+    if (this.#rooted) return alone ? 'DEPTH_ZERO_SELF_SIGNED_CERT' : 'SELF_SIGNED_CERT_IN_CHAIN';
+    if (alone) return 'UNABLE_TO_VERIFY_LEAF_SIGNATURE';
+    const inCa = top && this.#policy.anchors.parts.intermediates.some(({ der }) => equalBytes(der, top));
+    return inCa ? 'UNABLE_TO_GET_ISSUER_CERT' : 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+  }
+
+  *#verify(chain: readonly Uint8Array[], serverName: string | null, now: number): Task<Verdict | TlsError> {
+    const { anchors: trust, revocation } = this.#policy;
+    const strength = { allowSha1: false, minRsaBits: checkMinRsaBits() };
     try {
-      // Neither nodeCrypto nor anchors from files ever make the task wait.
-      return runTask(judgeChain(chain, { ...policy, trust: this.#anchors })) as Verdict;
+      const { crypto } = this.#environment;
+      return yield* judgeChain(chain, { trust, revocation, serverName, now, crypto, ...strength });
     } catch (thrown) {
-      return asTlsError(thrown, 'INTERNAL', "The server's chain could not be checked");
+      return withOwnAdvice(asTlsError(thrown, 'INTERNAL', "The server's chain could not be checked"));
     }
   }
 }

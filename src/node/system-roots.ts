@@ -24,7 +24,7 @@ interface NodeTls {
   getCACertificates?(type: 'system'): string[];
 }
 
-let latest: { readonly stamp: string; readonly roots: TrustAnchors } | undefined;
+let builtIn: TrustAnchors | undefined;
 
 function fromVariable(origin: string): RootFile | undefined {
   const path = process.env[origin];
@@ -40,7 +40,8 @@ function systemBundle(): RootFile | undefined {
 function nodeRoots(): TrustAnchors {
   // Loaded only here, since node:tls is slow to start.
   const tls = createRequire(import.meta.url)('node:tls') as NodeTls;
-  return trustAnchors([tls.rootCertificates, tls.getCACertificates?.('system') ?? []]);
+  builtIn ??= trustAnchors([tls.rootCertificates, tls.getCACertificates?.('system') ?? []]);
+  return builtIn;
 }
 
 function withFile<T>({ origin, path }: RootFile, use: (path: string) => T): T {
@@ -57,18 +58,47 @@ function stampOf(path: string): string {
   return `${path}:${ino}:${size}:${mtimeMs}`;
 }
 
+/** Each file's anchors, and each union of two sets, for as long as their parts stay the same. */
+const files = new Map<string, { readonly stamp: string; readonly anchors: TrustAnchors }>();
+const unions = new WeakMap<TrustAnchors, { readonly extra: TrustAnchors; readonly both: TrustAnchors }>();
+
+function load(file: RootFile): TrustAnchors {
+  const stamp = withFile(file, stampOf);
+  const known = files.get(file.origin);
+  if (known?.stamp === stamp) return known.anchors;
+  const anchors = withFile(file, (path) => trustAnchors(readFileSync(path)));
+  files.set(file.origin, { stamp, anchors });
+  return anchors;
+}
+
+function mainRoots(): TrustAnchors {
+  const file = fromVariable('SSL_CERT_FILE') ?? systemBundle();
+  return file ? load(file) : nodeRoots();
+}
+
+/** `main`, and with it the roots in `NODE_EXTRA_CA_CERTS`. Where that file cannot be used, `onError` hears why. */
+export function withExtraRoots(onError: (error: Error) => void, main = mainRoots()): TrustAnchors {
+  const file = fromVariable('NODE_EXTRA_CA_CERTS');
+  if (!file) return main;
+  try {
+    const extra = load(file);
+    const known = unions.get(main);
+    const both = known?.extra === extra ? known.both : trustAnchors([main, extra]);
+    unions.set(main, { extra, both });
+    return both;
+  } catch (error) {
+    onError(error as Error);
+    return main;
+  }
+}
+
 /**
  * The roots that this machine trusts: those in `SSL_CERT_FILE`, or else in the system's bundle, or else Node's own;
  * and with them those in `NODE_EXTRA_CA_CERTS`. It gives the same object until one of those files changes, and throws
  * where a file cannot be read or holds no certificate.
  */
 export function systemRoots(): TrustAnchors {
-  const main = fromVariable('SSL_CERT_FILE') ?? systemBundle();
-  const extra = fromVariable('NODE_EXTRA_CA_CERTS');
-  const stamp = [main, extra].map((file) => file && withFile(file, stampOf)).join('\0');
-  if (latest?.stamp !== stamp) {
-    const load = (file: RootFile): TrustAnchors => withFile(file, (path) => trustAnchors(readFileSync(path)));
-    latest = { stamp, roots: trustAnchors([main ? load(main) : nodeRoots(), extra ? load(extra) : []]) };
-  }
-  return latest.roots;
+  return withExtraRoots((error) => {
+    throw error;
+  });
 }

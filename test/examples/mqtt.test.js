@@ -1,37 +1,17 @@
-import { userInfo } from 'node:os';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { freePort } from '../node/observe.js';
 import { makeCertificate, makePki } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
-import { startDaemon } from './daemon.js';
+import { missing } from '../support/programs.js';
+import { findMosquitto, startMosquitto } from '../support/servers/mosquitto.js';
 import { makeFolder, runExample } from './run-example.js';
 
-const mosquitto = findProgram('mosquitto');
-
-describe.skipIf(missing('Mosquitto', mosquitto))('the mqtt example, with Mosquitto', () => {
+describe.skipIf(missing('Mosquitto', findMosquitto()))('the mqtt example, with Mosquitto', () => {
   const pki = makePki();
   let folder;
   let broker;
-  let port;
 
   beforeAll(async () => {
     folder = makeFolder();
-    port = await freePort();
-    const settings = [
-      // Started by root, Mosquitto would turn into a user who cannot read these files.
-      `user ${userInfo().username}`,
-      `listener ${port} 127.0.0.1`,
-      `cafile ${folder.file('clients.pem', pki.ca)}`,
-      `certfile ${folder.file('server.pem', pki.cert)}`,
-      `keyfile ${folder.file('server.key', pki.key)}`,
-      'require_certificate true',
-      'use_identity_as_username true',
-    ];
-    broker = await startDaemon(
-      mosquitto,
-      ['-c', folder.file('mosquitto.conf', `${settings.join('\n')}\n`)],
-      / running/,
-    );
+    broker = await startMosquitto(pki, ['require_certificate true', 'use_identity_as_username true']);
   });
 
   afterAll(async () => {
@@ -41,7 +21,7 @@ describe.skipIf(missing('Mosquitto', mosquitto))('the mqtt example, with Mosquit
 
   function run(ca, device) {
     const files = Object.entries({ ca, cert: device.pem, key: device.keyPem }).map((entry) => folder.file(...entry));
-    return runExample('mqtt', ['127.0.0.1', port, ...files]);
+    return runExample('mqtt', ['127.0.0.1', broker.port, ...files]);
   }
 
   it('logs in as its certificate, and gets its own message', async () => {

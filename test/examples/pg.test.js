@@ -1,59 +1,22 @@
-import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { pgStream } from 'bruin-tls/node';
 import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { freePort } from '../node/observe.js';
 import { makePki } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
-import { startDaemon } from './daemon.js';
+import { missing } from '../support/programs.js';
+import { findPostgres, startPostgres } from '../support/servers/postgres.js';
 import { makeFolder, runExample } from './run-example.js';
 
-const DEBIAN = '/usr/lib/postgresql';
-
-function findPostgres(name) {
-  const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN) : [];
-  return versions.map((version) => join(DEBIAN, version, 'bin', name)).find(existsSync) ?? findProgram(name);
-}
-
-/** PostgreSQL refuses to run as root. */
-function serverUser() {
-  if (process.getuid?.() !== 0) return {};
-  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'postgres'])));
-  return { uid, gid };
-}
-
-describe.skipIf(missing('PostgreSQL', findPostgres('initdb')))('pg, with PostgreSQL', () => {
+describe.skipIf(missing('PostgreSQL', findPostgres()))('pg, with PostgreSQL', () => {
   const pki = makePki();
-  const password = 'correct horse';
   let folder;
   let server;
   let port;
+  let password;
 
   beforeAll(async () => {
     folder = makeFolder();
-    port = await freePort();
-    const data = join(folder.path, 'data');
-    const init = ['-D', data, '-U', 'bruin', '--no-sync', '--no-locale', '--auth=scram-sha-256'];
-    init.push(`--pwfile=${folder.file('password', password)}`);
-    const settings = {
-      listen_addresses: '127.0.0.1',
-      port,
-      unix_socket_directories: '',
-      hba_file: folder.file('hba.conf', 'hostssl all all 127.0.0.1/32 scram-sha-256\n'),
-      ssl: 'on',
-      ssl_cert_file: folder.file('server.pem', pki.cert),
-      ssl_key_file: folder.file('server.key', pki.key),
-      fsync: 'off',
-    };
-    const user = { ...serverUser(), cwd: folder.path };
-    if (user.uid) {
-      for (const name of ['', ...readdirSync(folder.path)]) chownSync(join(folder.path, name), user.uid, user.gid);
-    }
-    execFileSync(findPostgres('initdb'), init, user);
-    const args = Object.entries(settings).flatMap(([name, value]) => ['-c', `${name}=${value}`]);
-    server = await startDaemon(findPostgres('postgres'), ['-D', data, ...args], /ready to accept connections/, user);
+    server = await startPostgres(pki);
+    ({ port, password } = server);
   });
 
   afterAll(async () => {

@@ -68,3 +68,9 @@ it('the https example trusts NODE_EXTRA_CA_CERTS without a CA file', async () =>
   const result = await runExample('https', [urlOf(web)], { NODE_EXTRA_CA_CERTS: caFile });
   expect(result).toMatchObject({ status: 0, stdout: page('1.1') });
 });
+
+it('the undici example gives up on a silent server after its connect timeout', async () => {
+  const silent = await listen(net.createServer());
+  const result = await runExample('undici', [urlOf(silent), caFile, 50]).finally(silent.close);
+  expect(result).toEqual({ status: 1, stdout: '', stderr: expect.stringContaining('UND_ERR_CONNECT_TIMEOUT') });
+});

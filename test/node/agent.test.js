@@ -126,7 +126,7 @@ describe.each([true, false])('requests with different options, keepAlive %s', (k
     ['the key', as(device), { ...as(device), key: [{ pem: other.keyPem }] }, 'ERR_OSSL_X509_KEY_VALUES_MISMATCH'],
     ['passphrase', unlock('a'), unlock('b'), 'ERR_OSSL_BAD_DECRYPT'],
     ['ciphers', { ca }, { ca, ciphers: 'CHACHA20' }, '1 full'],
-    ['an option that is refused', { ca }, { ca, crl: 'a list' }, 'ERR_INVALID_ARG_VALUE'],
+    ['an option that is refused', { ca }, { ca, privateKeyEngine: 'pkcs11' }, 'ERR_INVALID_ARG_VALUE'],
   ])('share nothing across %s', async (_what, first, second, expected) => {
     const { askAll } = await setUp(Agent, { keepAlive });
     expect(await askAll(first)).toEqual([expect.stringMatching(/^0 full/)]);

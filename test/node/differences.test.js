@@ -64,6 +64,61 @@ describe('errors', () => {
   });
 });
 
+describe('advice', () => {
+  const weak = makePki({ keys: 'rsa1024', caKeys: 'p256' });
+  const sha1 = { ciphers: 'DEFAULT:@SECLEVEL=0', sigalgs: 'ECDSA+SHA1' };
+  const encryptedKey = device.keys.privateKey.export({
+    type: 'pkcs8',
+    format: 'pem',
+    cipher: 'aes-256-cbc',
+    passphrase: 'x',
+  });
+  const FOREIGN =
+    /profile|bruin-tls\/|trustAnchors|clientAuth|allowSha1|minRsaBits|serverName|`(sni|intermediates|crls|require|cipherSuites|groups|alpn)`/;
+
+  it.each([
+    ['TLS 1.3 alone', pki, { minVersion: 'TLSv1.3', maxVersion: 'TLSv1.3' }, {}, /maxVersion: 'TLSv1.3'/],
+    ['CBC alone', pki, { ciphers: 'ECDHE-ECDSA-AES128-SHA' }, {}, /ciphers: 'DEFAULT'/],
+    ['another curve', pki, { ecdhCurve: 'P-521' }, { ecdhCurve: 'X25519:P-256' }, /`ecdhCurve`/],
+    ['SHA-1 alone', pki, sha1, {}, /handshake_failure/],
+    ['a demand for a certificate', pki, { ca, requestCert: true }, {}, /`cert` and `key`/],
+    ['another protocol', pki, { ALPNProtocols: ['h2'] }, { ALPNProtocols: ['imap'] }, /`ALPNProtocols`/],
+    ['another CA', pki, {}, { ca: stranger.pem }, /root in `ca`/],
+    ['another name', pki, {}, { servername: 'other.test' }, /`servername`/],
+    ['a short key', weak, { ciphers: sha1.ciphers }, { ca: weak.ca }, /2048 are needed/],
+    ['an encrypted key of ours', pki, {}, { cert: device.pem, key: encryptedKey }, /`passphrase`/],
+    [
+      'a key where the certificate belongs',
+      pki,
+      {},
+      { cert: device.keyPem, key: device.keyPem },
+      /certificate in cert/,
+    ],
+    ['an empty offer', pki, {}, { minVersion: 'TLSv1', maxVersion: 'TLSv1', ciphers: 'AESGCM' }, /`ciphers`/],
+  ])('names only options of the drop-in for %s', async (_what, identity, serverOptions, options, advice) => {
+    const target = await start.tls(identity, serverOptions);
+    const { message } = await (async () => errorOf(connect({ ...target, ca, ...options })))().catch((thrown) => thrown);
+    expect(message).toMatch(advice);
+    expect(message).not.toMatch(FOREIGN);
+  });
+});
+
+describe('listeners that the handshake calls', () => {
+  const failure = new Error('disk full');
+  it.each(['keylog', 'OCSPResponse', 'session'])(
+    'fail the connection where one for %s throws or rejects',
+    async (event) => {
+      const raise = () => {
+        throw failure;
+      };
+      for (const listener of [raise, async () => raise()]) {
+        const socket = connect({ ...(await start.tls(pki)), ca, requestOCSP: true }).on(event, listener);
+        expect((await errorOf(socket)).cause.cause).toBe(failure);
+      }
+    },
+  );
+});
+
 describe('the end of the pipe', () => {
   const onConnection = (socket) => socket.write('bye', () => socket.destroy());
 
@@ -196,27 +251,25 @@ describe('sessions', () => {
 
 describe('options', () => {
   it.each([
-    [{ crl: 'a list' }, /option crl/],
     [{ secureContext: tls.createSecureContext() }, /option secureContext/],
-    [{ requestOCSP: true }, /option requestOCSP/],
-    [{ sigalgs: 'ECDSA+SHA256' }, /option sigalgs/],
+    [{ sigalgs: 'DSA+SHA256' }, /DSA\+SHA256/],
+    [{ certificateCompression: ['zlib'] }, /option certificateCompression/],
     [{ pskCallback() {} }, /option pskCallback/],
     [{ privateKeyEngine: 'pkcs11' }, /option privateKeyEngine/],
-    [{ onread: {} }, /option onread/],
-    [{ allowPartialTrustChain: false }, /allowPartialTrustChain/],
-    [{ minVersion: 'TLSv1.3' }, /TLSv1.3 to TLSv1.3/],
+    [{ ecdhCurve: 'X25519MLKEM768' }, /in TLS 1.3 X25519MLKEM768/],
     [{ maxVersion: 'TLSv1.1' }, /TLSv1.2 to TLSv1.1/],
     [{ secureOptions: constants.SSL_OP_NO_TLSv1_2 }, /without TLSv1.2/],
-    [{ secureOptions: constants.SSL_OP_NO_TICKET }, /0x4000 of secureOptions/],
+    [{ secureOptions: 0x100_0000 }, /0x1000000 of secureOptions/],
     [{ ciphers: 'TLS_AES_128_GCM_SHA256' }, /no TLS 1.2 suite/],
     [{ ciphers: 'HIGH:@SECLEVEL=3' }, /@SECLEVEL=3/],
     [{ ecdhCurve: 'X448' }, /X448/],
     [{ ca: 'ca.pem' }, /./],
     [{ cert: device.pem }, /key is missing/],
     [{ key: device.keyPem }, /cert is missing/],
-    [{ cert: device.pem, key: [device.keyPem, pki.key] }, /2 entries in key/],
+    [{ cert: device.pem, key: [device.keyPem, pki.key] }, /key/],
     [{ pfx: Buffer.of(1), key: device.keyPem }, /not both/],
     [{ ALPNProtocols: Buffer.from('\x09h2') }, /ALPNProtocols/],
+    [{ servername: ':'.repeat(256) }, /at most 255 bytes/],
     [{ servername: 7 }, /servername must be a string/],
     [{ checkServerIdentity: true }, /must be a function/],
     [{ session: 'text' }, /session must be a Buffer/],
@@ -230,13 +283,27 @@ describe('options', () => {
     expect([socket.destroyed, socket.eventNames()]).toEqual([false, listeners]);
   });
 
-  it('obeys a process that demands TLS 1.3', () => {
+  it('obeys a process that demands TLS 1.3', async () => {
+    const [older, modern] = [await start.tls(pki), await start.tls(pki, { maxVersion: 'TLSv1.3' })];
     const before = tls.DEFAULT_MIN_VERSION;
     onTestFinished(() => {
       tls.DEFAULT_MIN_VERSION = before;
     });
     tls.DEFAULT_MIN_VERSION = 'TLSv1.3';
-    expect(() => connect({ socket: new net.Socket() })).toThrow(/TLSv1.3 to TLSv1.3/);
+    expect(await outcomeOf(connect({ ...older, ca }))).toBe('ERR_SSL_TLSV1_ALERT_PROTOCOL_VERSION');
+    expect(await outcomeOf(connect({ ...modern, ca }), (socket) => socket.getProtocol())).toBe('TLSv1.3');
+  });
+
+  it.each([
+    [{}, 'TLSv1.2'],
+    [{ ciphers: tls.DEFAULT_CIPHERS }, 'TLSv1.2'],
+    [{ secureProtocol: 'TLS_method' }, 'TLSv1.2'],
+    [{ maxVersion: 'TLSv1.3' }, 'TLSv1.3'],
+    [{ minVersion: 'TLSv1.3' }, 'TLSv1.3'],
+    [{ maxVersion: 'TLSv1.3', secureOptions: constants.SSL_OP_NO_TLSv1_3 }, 'TLSv1.2'],
+  ])('offers TLS 1.3 only when asked: %#', async (options, version) => {
+    const target = await start.tls(pki, { maxVersion: 'TLSv1.3' });
+    expect(await outcomeOf(connect({ ...target, ca, ...options }), (socket) => socket.getProtocol())).toBe(version);
   });
 
   it('offers old suites and versions only when asked', async () => {
@@ -261,6 +328,29 @@ describe('options', () => {
     await new Promise((resolve) => socket.write('x', resolve));
     await vi.waitUntil(() => refused, 10_000);
     expect((await refused)[0].code).toMatch(/NO_RENEGOTIATION/);
+  });
+
+  it('fails a request to renegotiate after disableRenegotiation()', async () => {
+    const onConnection = (socket) => socket.once('data', () => socket.renegotiate({}, () => {}));
+    const socket = connect({ ...(await start.tls(pki, { onConnection })), ca });
+    socket.disableRenegotiation();
+    socket.write('x');
+    expect((await errorOf(socket)).code).toBe('ERR_TLS_RENEGOTIATION_DISABLED');
+  });
+
+  it('names each message under enableTrace', async () => {
+    const printed = vi.spyOn(console, 'error').mockImplementation(() => {});
+    onTestFinished(() => printed.mockRestore());
+    await outcomeOf(connect({ ...(await start.tls(pki)), ca, enableTrace: true }));
+    expect(printed.mock.calls[0]).toEqual([expect.stringMatching(/^TLS sent ClientHello, \d+ bytes$/)]);
+  });
+
+  it('takes another identity by setKeyCert until the handshake starts', async () => {
+    const onConnection = (peer) => peer.end(peer.getPeerCertificate().subject.CN);
+    const socket = connect({ ...(await start.tls(pki, { ca, requestCert: true, onConnection })), ca });
+    socket.setKeyCert({ cert: device.pem, key: device.keyPem });
+    expect(await text(socket)).toBe('device');
+    expect(() => socket.setServername('late.test')).toThrow(/started already/);
   });
 
   it('emits the failure of a file that has to be decrypted', async () => {

@@ -4,9 +4,9 @@ import { listen, startNodeServer } from '../support/node-server.js';
 
 /**
  * Starts what one test needs, and stops it afterwards. `tls(pki, options)`, `tcp(onConnection)` and `any(server)` each
- * resolve to the `{ host, port }` of a loopback server.
+ * resolve to the `{ host, port }` of a loopback server. `maxVersion` is what those of `tls` speak.
  */
-export function servers(onTestFinished) {
+export function servers(onTestFinished, maxVersion = 'TLSv1.2') {
   const keep = ({ port, close }) => {
     onTestFinished(close);
     return { host: '127.0.0.1', port };
@@ -14,7 +14,8 @@ export function servers(onTestFinished) {
   const any = async (server) => keep(await listen(server));
   return {
     any,
-    tls: async (pki, options) => keep(await startNodeServer(pki, options)),
+    maxVersion,
+    tls: async (pki, options) => keep(await startNodeServer(pki, { maxVersion, ...options })),
     tcp: (onConnection) => any(createServer(onConnection)),
   };
 }

@@ -110,8 +110,8 @@ describe('a stream as the socket', () => {
     expect(await eventsOf(connect({ socket: raw, ca }))).toEqual(['error ERR_SSL_WRONG_VERSION_NUMBER', 'close true']);
   });
 
-  it('must deliver bytes', async () => {
-    const socket = connect({ socket: net.connect(await start.tls(pki)).setEncoding('latin1'), ca });
+  it('must deliver bytes, unless it is a socket', async () => {
+    const socket = connect({ socket: plainDuplex(net.connect(await start.tls(pki))).setEncoding('latin1'), ca });
     expect((await once(socket, 'error'))[0].message).toMatch(/must deliver bytes.*setEncoding/);
   });
 

@@ -1,5 +1,6 @@
 // Each scenario is run with `tls.connect` and with ours, and both must give `expected`. Where `expected` is left out,
-// it depends on the version of Node, and ours must give what `tls.connect` gives.
+// it depends on the version of Node, and ours must give what `tls.connect` gives. A scenario with `only` is
+// for that version of TLS.
 import { execFileSync } from 'node:child_process';
 import { constants, createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -34,7 +35,7 @@ export async function sessionOf(socket) {
 }
 
 /** A server's certificate under `issuers`, the nearest first, all of which it sends. */
-function served(leafOptions, ...issuers) {
+export function served(leafOptions, ...issuers) {
   const leaf = makeCertificate({ subject: 'leaf', names: ['127.0.0.1'], issuer: issuers[0], ...leafOptions });
   return { cert: [leaf, ...issuers].map(({ pem }) => pem).join(''), key: leaf.keyPem };
 }
@@ -171,10 +172,10 @@ const failures = [
     name: 'a reset after the handshake',
     async run(connect, start) {
       let raw;
-      const server = tls.createServer({ ...pki, maxVersion: 'TLSv1.2' }).on('connection', (socket) => {
+      const server = tls.createServer({ ...pki, maxVersion: start.maxVersion }).on('connection', (socket) => {
         raw = socket;
       });
-      return eventsOf(connect({ ...(await start.any(server)), ca }, () => raw.resetAndDestroy()));
+      return eventsOf(connect({ ...(await start.any(server)), ca }).once('session', () => raw.resetAndDestroy()));
     },
     expected: [...OPENED, 'error ECONNRESET', 'close true'],
   },
@@ -201,11 +202,16 @@ const failures = [
   },
   {
     name: 'no suite in common',
+    only: 'TLSv1.2',
     run: async (connect, start) => eventsOf(connect({ ...(await start.tls(pki)), ca, ciphers: 'aRSA+AESGCM' })),
   },
   {
     name: 'a server that needs a client certificate',
-    run: async (connect, start) => eventsOf(connect({ ...(await start.tls(pki, { ca, requestCert: true })), ca })),
+    async run(connect, start) {
+      const events = await eventsOf(connect({ ...(await start.tls(pki, { ca, requestCert: true })), ca }));
+      // Under TLS 1.3 the refusal comes after secureConnect, and Node's socket then goes on as if nothing had failed.
+      return start.maxVersion === 'TLSv1.3' ? events.slice(0, 4) : events;
+    },
   },
   {
     name: 'every alert',
@@ -363,7 +369,7 @@ const life = [
       const written = new Promise((resolve) => socket.write('x', resolve));
       const events = await eventsOf(socket.once(event, () => socket.destroy(Object.assign(Error(), { code: 'MINE' }))));
       await written;
-      return events.slice(-2);
+      return events.filter((seen) => seen !== 'session').slice(-2);
     },
     expected: ['error MINE', 'close true'],
   })),
@@ -387,6 +393,7 @@ const life = [
   },
   {
     name: 'renegotiates when the server asks for a client certificate late',
+    only: 'TLSv1.2',
     async run(connect, start) {
       const onConnection = (socket) =>
         socket.once('data', () =>
@@ -614,13 +621,23 @@ const negotiation = [
     async run(connect, start) {
       const material = (socket) =>
         [undefined, Buffer.from('context')].map((context) => socket.exportKeyingMaterial(40, 'EXPORTER-test', context));
-      const server = tls.createServer({ ...pki, maxVersion: 'TLSv1.2' });
-      const theirs = Promise.all([once(server, 'keylog'), once(server, 'secureConnection').then(([s]) => material(s))]);
+      const server = tls.createServer({ ...pki, maxVersion: start.maxVersion });
+      const theirs = once(server, 'secureConnection').then(([peer]) => material(peer));
       const socket = connect({ ...(await start.any(server)), ca });
       const early = await refusalOf(() => material(socket));
-      const [[line], ours] = await Promise.all([once(socket, 'keylog'), outcomeOf(socket, material)]);
-      const [[theirLine], theirMaterial] = await theirs;
-      return [early, line.equals(theirLine), ours.map((bytes, i) => bytes.equals(theirMaterial[i]))];
+      const [ourLines, theirLines] = [socket, server].map((side) => {
+        const lines = new Set();
+        side.on('keylog', (line) => lines.add(`${line}`));
+        return lines;
+      });
+      const [theirMaterial] = await Promise.all([theirs, once(socket, 'secureConnect')]);
+      const ours = material(socket);
+      socket.destroy();
+      return [
+        early,
+        ourLines.size > 0 && `${[...ourLines].sort()}` === `${[...theirLines].sort()}`,
+        ours.map((bytes, i) => bytes.equals(theirMaterial[i])),
+      ];
     },
     expected: ['ERR_TLS_INVALID_STATE', true, [true, true]],
   },
@@ -629,6 +646,7 @@ const negotiation = [
 const sessions = [
   {
     name: 'resumes the session of the event, and of getSession()',
+    only: 'TLSv1.2',
     async run(connect, start) {
       const options = { ...(await start.tls(pki)), ca };
       const asked = await outcomeOf(connect(options), (socket) => socket.getSession());
@@ -668,13 +686,13 @@ const sessions = [
   },
 ];
 
-const passphrase = 'sésame';
+export const passphrase = 'sésame';
 const encryptedKey = device.keys.privateKey.export({ type: 'pkcs8', format: 'pem', cipher: 'aes-256-cbc', passphrase });
 
-function pfx() {
+export function pfx(...more) {
   const folder = mkdtempSync(join(tmpdir(), 'bruin-'));
   const file = join(folder, 'device.pem');
-  writeFileSync(file, device.keyPem + device.pem);
+  writeFileSync(file, [device.keyPem, device.pem, ...more].join(''));
   const bytes = execFileSync('openssl', ['pkcs12', '-export', '-in', file, '-passout', `pass:${passphrase}`]);
   rmSync(folder, { recursive: true });
   return bytes;

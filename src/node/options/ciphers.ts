@@ -1,5 +1,5 @@
-import { badOption, unsupportedOption } from '../node-error.ts';
-import { type OpensslSuite, opensslSuites } from './openssl-suites.ts';
+import { unsupportedOption } from '../node-error.ts';
+import { type OpensslSuite, opensslSuites, TLS13_SUITES } from './openssl-suites.ts';
 
 /** OpenSSL has dropped 3DES and static ECDH, so a list such as `HIGH` or `ALL` is not written with them in mind. */
 const RETIRED = [['3DES'], ['kECDH', 'aECDH']];
@@ -18,7 +18,7 @@ function matching(word: string, adding: boolean): OpensslSuite[] {
   );
 }
 
-/** The IANA names of the suites that an OpenSSL cipher list selects, in its order. Unknown words select nothing. */
+/** The IANA names of the suites up to TLS 1.2 that a cipher list selects, in its order. Unknown words select nothing. */
 export function parseCiphers(list: string): string[] {
   let chosen: OpensslSuite[] = [];
   const banned = new Set<OpensslSuite>();
@@ -33,11 +33,14 @@ export function parseCiphers(list: string): string[] {
       if (word[0] === '!') for (const suite of suites) banned.add(suite);
     } else chosen.push(...matching(word, true).filter((suite) => !banned.has(suite) && !chosen.includes(suite)));
   }
-  if (chosen.length === 0) {
-    throw badOption(
-      'ERR_SSL_NO_CIPHER_MATCH',
-      `ciphers is '${list}', which leaves no TLS 1.2 suite that bruin-tls has. Add one, such as ECDHE-RSA-AES128-GCM-SHA256`,
-    );
-  }
   return chosen.map((suite) => suite.standardName);
+}
+
+/** The TLS 1.3 suites that a list names. As in Node, no alias stands for them, and a list that names none leaves all. */
+export function parseTls13Ciphers(list: string): string[] {
+  const words = list.split(':');
+  const named = words.filter((word) => /^TLS_(?!.*_WITH_)/.test(word));
+  return (named.length > 0 ? named : TLS13_SUITES).filter(
+    (name) => TLS13_SUITES.includes(name) && !words.includes(`!${name}`),
+  );
 }

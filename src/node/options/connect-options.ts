@@ -7,7 +7,7 @@ import { badOption, unsupportedOption } from '../node-error.ts';
 /** The options of `tls.connect`. Keys that are not options of TLS or of the socket are ignored. */
 export interface ConnectOptions
   extends Omit<ConnectionOptions, 'port' | 'servername' | 'session' | 'socket'>,
-    Omit<TcpNetConnectOpts, 'port' | 'onread'> {
+    Omit<TcpNetConnectOpts, 'port'> {
   port?: number | string | undefined;
   /** The name to send by SNI, and to verify in place of `host`. */
   servername?: string | null | undefined;
@@ -17,53 +17,67 @@ export interface ConnectOptions
   socket?: Duplex | Client | null | undefined;
   /** `false` makes it an error when the pipe ends without close_notify. Node has no such option. */
   allowTruncation?: boolean | undefined;
+  /** Ask the server for its OCSP response, which the `OCSPResponse` event gives. */
+  requestOCSP?: boolean | undefined;
   highWaterMark?: number | undefined;
 }
 
-/** Options of `tls.connect` that we cannot honour, each with the way out. */
+/** Options of `tls.connect` that we cannot honour, each with the reason or what to do. */
 const UNSUPPORTED = {
-  crl: 'It checks no revocation',
-  requestOCSP: 'It checks no revocation',
-  secureContext: 'Pass ca, cert and key themselves',
-  sigalgs: 'It offers a fixed list of signature schemes',
   pskCallback: 'It has no suites with pre-shared keys',
   clientCertEngine: "Use SSLClient's clientAuth.sign for a key held elsewhere",
   privateKeyEngine: "Use SSLClient's clientAuth.sign for a key held elsewhere",
   privateKeyIdentifier: "Use SSLClient's clientAuth.sign for a key held elsewhere",
-  enableTrace: "Use SSLClient's trace",
-  onread: "Listen for 'data'",
+  certificateCompression: 'Leave it out, and the server sends its certificates as they are',
 };
 
 const TYPES = {
   servername: 'string',
   passphrase: 'string',
   ciphers: 'string',
+  sigalgs: 'string',
   ecdhCurve: 'string',
   secureProtocol: 'string',
   secureOptions: 'number',
   checkServerIdentity: 'function',
+  enableTrace: 'boolean',
 };
+
+/** The options of a client that `createSecureContext` takes. */
+export const CONTEXT_OPTIONS: readonly string[] = [
+  ...['ca', 'allowPartialTrustChain', 'crl', 'cert', 'key', 'pfx', 'passphrase'],
+  ...['minVersion', 'maxVersion', 'secureProtocol', 'secureOptions', 'ciphers', 'sigalgs', 'ecdhCurve'],
+  ...['clientCertEngine', 'privateKeyEngine', 'privateKeyIdentifier', 'certificateCompression'],
+];
 
 /** Every option that bears on whom a connection trusts, whom it speaks for, or how it is protected. */
 export const SECURITY_OPTIONS: readonly string[] = [
-  ...['ca', 'rejectUnauthorized', 'allowPartialTrustChain', 'cert', 'key', 'pfx'],
-  ...['minVersion', 'maxVersion', 'ALPNProtocols', 'allowTruncation'],
-  ...Object.keys(TYPES),
-  ...Object.keys(UNSUPPORTED),
+  ...CONTEXT_OPTIONS,
+  ...['secureContext', 'servername', 'rejectUnauthorized', 'checkServerIdentity', 'requestOCSP'],
+  ...['ALPNProtocols', 'allowTruncation', 'pskCallback'],
 ];
 
 /** Throws for an option that has the wrong type, or that asks for what we cannot do. */
 export function checkOptions(options: ConnectOptions): void {
   const given = options as Record<string, unknown>;
   for (const [name, advice] of Object.entries(UNSUPPORTED)) {
-    if (given[name]) throw unsupportedOption(`the option ${name}`, advice);
-  }
-  if (given.allowPartialTrustChain === false) {
-    throw unsupportedOption('allowPartialTrustChain: false', 'It trusts every certificate in ca, root or not');
+    if ([given[name]].flat().some(Boolean)) throw unsupportedOption(`the option ${name}`, advice);
   }
   for (const [name, type] of Object.entries(TYPES)) {
     if (given[name] && typeof given[name] !== type) throw wrongType(name, `a ${type}`, given[name]);
   }
+}
+
+/** Folds the arguments of `connect`, `[port | path], [host], [options]`, into one object. The options win, as in Node. */
+export function mergeArguments(args: readonly unknown[]): ConnectOptions {
+  const [first, second] = args;
+  const options = args.slice(0, 3).find((argument) => typeof argument === 'object' && argument !== null);
+  if (first === options && options) return { ...options };
+  if (typeof first === 'string' && !(Number(first) >= 0)) return { path: first, ...options };
+  if (typeof first !== 'string' && typeof first !== 'number') {
+    throw wrongType('The first argument of connect', 'options, a port or a path', first);
+  }
+  return { port: first, host: typeof second === 'string' ? second : undefined, ...options };
 }
 
 export function wrongType(name: string, expected: string, found: unknown): Error {
@@ -75,4 +89,10 @@ export function fileOption(name: string, value: unknown): string | Uint8Array {
   if (typeof value === 'string') return value;
   if (ArrayBuffer.isView(value)) return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
   throw wrongType(name, 'a string or a Buffer', value);
+}
+
+/** The files of an option that takes one or a list. As in Node, an empty entry counts for nothing. */
+export function fileList(name: string, value: unknown): (string | Uint8Array)[] {
+  const files = [value || []].flat().map((file) => fileOption(name, file));
+  return files.filter((file) => file.length > 0);
 }

@@ -1,41 +1,53 @@
-import type { MaybePromise } from '../../crypto/task.ts';
-import type { ClientAuth } from '../../x509/identity/index.ts';
-import { badOption, unsupportedOption } from '../node-error.ts';
-import { type ConnectOptions, fileOption } from './connect-options.ts';
+import { andThen, type MaybePromise } from '../../crypto/task.ts';
+
+import type { ClientKey } from '../../x509/identity/identity.ts';
+import { type Environment, type Layers, loadLayer } from '../environment.ts';
+import { badOption } from '../node-error.ts';
+import { type ConnectOptions, fileList, fileOption } from './connect-options.ts';
 
 interface ProtectedFile {
   readonly content: string | Uint8Array;
   readonly passphrase: string | undefined;
 }
 
-/** Node takes a file, or a list with one for each type of key. An entry may be an object with its own passphrase. */
-function onlyFile(options: ConnectOptions, name: 'cert' | 'key' | 'pfx'): ProtectedFile | undefined {
-  const entries = [options[name]].flat().filter(Boolean);
-  if (entries.length > 1) {
-    throw unsupportedOption(`${entries.length} entries in ${name}`, 'Give one identity, with its chain in one file');
-  }
-  const entry = entries[0] as { pem?: unknown; buf?: unknown; passphrase?: string } | undefined;
-  if (entry === undefined) return undefined;
-  const content = fileOption(name, entry.pem ?? entry.buf ?? entry);
-  return { content, passphrase: entry.passphrase ?? options.passphrase ?? undefined };
+export interface Identities {
+  /** One for each type of key. As in OpenSSL, the one that was given last comes first. */
+  readonly keys: readonly ClientKey[];
+  /** The CA certificates that came in `pfx`. */
+  readonly issuers: readonly Uint8Array[];
 }
 
-/** The client's certificate and key. It is a promise where they have to be decrypted. */
-export function readIdentity(options: ConnectOptions): MaybePromise<ClientAuth | undefined> {
-  const cert = onlyFile(options, 'cert');
-  const key = onlyFile(options, 'key');
-  const pfx = onlyFile(options, 'pfx');
-  if (pfx) {
-    if (cert || key) throw badOption('ERR_INVALID_ARG_VALUE', 'Give pfx, or cert and key, not both');
-    return import('../../keys/index.ts').then(({ loadPkcs12 }) => loadPkcs12(pfx.content, pfx.passphrase));
-  }
-  if (!cert && !key) return undefined;
-  if (!cert || !key) {
-    throw badOption('ERR_INVALID_ARG_VALUE', `cert and key go together, and ${cert ? 'key' : 'cert'} is missing`);
-  }
-  if (key.passphrase === undefined) return { cert: cert.content, key: key.content };
-  return import('../../keys/index.ts').then(({ decryptPrivateKey }) => ({
-    cert: cert.content,
-    key: decryptPrivateKey(key.content, key.passphrase),
+/** Node takes a file or a list. An entry may be an object with its own passphrase. */
+function protectedFiles(options: ConnectOptions, name: 'key' | 'pfx'): ProtectedFile[] {
+  const entries = [options[name]].flat().filter(Boolean) as { pem?: unknown; buf?: unknown; passphrase?: string }[];
+  return entries.map((entry) => ({
+    content: fileOption(name, entry.pem ?? entry.buf ?? entry),
+    passphrase: entry.passphrase ?? options.passphrase ?? undefined,
   }));
+}
+
+/** The client's certificates and keys. It is a promise where the layer that decrypts them has to be loaded. */
+export function readIdentities(options: ConnectOptions, environment: Environment): MaybePromise<Identities> {
+  const cert = fileList('cert', [options.cert].flat().filter(Boolean));
+  const keys = protectedFiles(options, 'key');
+  const archives = protectedFiles(options, 'pfx');
+  if (!environment.nodeRules && archives.length > 0 && cert.length + keys.length > 0) {
+    throw badOption('ERR_INVALID_ARG_VALUE', 'Give pfx, or cert and key, not both');
+  }
+  if (!environment.nodeRules && cert.length > 0 !== keys.length > 0) {
+    throw badOption(
+      'ERR_INVALID_ARG_VALUE',
+      `cert and key go together, and ${cert.length ? 'key' : 'cert'} is missing`,
+    );
+  }
+  const open = (layer: Layers['keys'] | undefined): Identities => {
+    const held = (cert.length > 0 ? keys : []).map(({ content, passphrase }) => ({
+      cert,
+      key: layer && passphrase !== undefined ? layer.decryptPrivateKey(content, passphrase) : content,
+    }));
+    const unpacked = layer ? archives.map(({ content, passphrase }) => layer.loadPkcs12(content, passphrase)) : [];
+    return { keys: [...held, ...unpacked].reverse(), issuers: unpacked.flatMap(({ cert }) => cert.slice(1)) };
+  };
+  const encrypted = archives.length > 0 || keys.some(({ passphrase }) => passphrase !== undefined);
+  return andThen(encrypted ? loadLayer(environment, 'keys') : undefined, open);
 }

@@ -12,6 +12,9 @@ export interface OpensslSuite {
   readonly aliases: readonly string[];
 }
 
+/** In Node's order. OpenSSL calls them by their IANA names. */
+export const TLS13_SUITES = ['TLS_AES_256_GCM_SHA384', 'TLS_CHACHA20_POLY1305_SHA256', 'TLS_AES_128_GCM_SHA256'];
+
 const EPHEMERAL = 'ECDHE EECDH ECDH kECDHE kEECDH';
 
 /** OpenSSL's prefix for each key exchange, and its aliases. */

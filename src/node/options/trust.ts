@@ -1,19 +1,73 @@
+import { Buffer } from 'node:buffer';
 import { RecentMap } from '../../codec/recent-map.ts';
-import type { TrustAnchors } from '../../x509/anchor-set.ts';
+import { andThen, type MaybePromise } from '../../crypto/task.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { TrustAnchors } from '../../x509/anchor-set.ts';
+import { readCertificates } from '../../x509/certificate-file.ts';
 import { trustAnchors } from '../../x509/trust-anchors.ts';
-import { systemRoots } from '../system-roots.ts';
-import { type ConnectOptions, fileOption } from './connect-options.ts';
-import { digestOptions } from './digest.ts';
+import type { Revocation } from '../../x509/verify.ts';
+import { type Environment, loadLayer } from '../environment.ts';
+import type { ContextOptions } from '../secure-context.ts';
+import { fileList } from './connect-options.ts';
 
-/** A program gives the same few values of `ca` again and again, and a set of anchors remembers what it has verified. */
-const recent = /* @__PURE__ */ new RecentMap<TrustAnchors>(16);
+type File = string | Uint8Array;
 
-/** The anchors of `ca`, or the system's roots without it. */
-export function readTrust({ ca }: ConnectOptions): TrustAnchors {
-  if (!ca) return systemRoots();
-  const files = [ca].flat().map((file) => fileOption('ca', file));
-  const digest = digestOptions(files);
-  const anchors = recent.get(digest) ?? trustAnchors(files);
-  recent.set(digest, anchors);
-  return anchors;
+/** A program gives the same few files again and again, and what they are parsed into remembers what it has verified. */
+const recentAnchors = /* @__PURE__ */ new RecentMap<TrustAnchors>(16);
+const recentCrls = /* @__PURE__ */ new RecentMap<Revocation>(4);
+
+/** What `parse` gave for files of the same content, or gives now. */
+function parseOnce<T>(recent: RecentMap<T>, kind: string, files: readonly File[], parse: () => T): T {
+  const keyOf = (file: File): string =>
+    typeof file === 'string'
+      ? `text ${file.length} ${file}`
+      : `bytes ${file.length} ${Buffer.from(file.buffer, file.byteOffset, file.length).toString('latin1')}`;
+  const key = kind + files.map(keyOf).join('');
+  const value = recent.get(key) ?? parse();
+  recent.set(key, value);
+  return value;
+}
+
+/** Node passes over a file that holds no certificate that it can use. */
+function anchorsOrNone(file: File): TrustAnchors[] {
+  try {
+    return [trustAnchors(file)];
+  } catch (error) {
+    if (error instanceof TlsError) return [];
+    throw error;
+  }
+}
+
+/** As in OpenSSL, only a root ends a path. The other certificates of `files` may still complete one. */
+function rootsOnly(sets: readonly TrustAnchors[], files: readonly File[]): TrustAnchors {
+  const { parts } = trustAnchors(sets, { intermediates: readCertificates(files) });
+  const indexes = parts.indexes.map(
+    (index): typeof index =>
+      (name) =>
+        index(name).filter(({ certificate }) => certificate?.selfIssued),
+  );
+  return new TrustAnchors({ ...parts, indexes, intermediates: parts.intermediates.filter((ca) => !ca.selfIssued) });
+}
+
+/** Whom a connection trusts: `ca` or else the default roots, and with them `issuers` and what a context was given. */
+export function readTrust(options: ContextOptions, issuers: readonly File[], environment: Environment): TrustAnchors {
+  const { nodeRules = false } = environment;
+  const files = [...fileList('ca', options.ca), ...fileList('ca', options.addedCa), ...issuers];
+  if (!options.ca && files.length === 0) return environment.roots();
+  const partial = options.allowPartialTrustChain ?? !nodeRules;
+  const own = parseOnce(recentAnchors, `${nodeRules} ${partial} `, files, () => {
+    const sets = files.map((file) => (nodeRules ? anchorsOrNone(file) : [trustAnchors(file)]));
+    const usable = files.filter((_, i) => sets[i]?.length);
+    return partial ? trustAnchors(sets) : rootsOnly(sets.flat(), usable);
+  });
+  return options.ca ? own : trustAnchors([environment.roots(), own]);
+}
+
+/** As in Node, one CRL makes every certificate of the path need one, and a staple counts for nothing. */
+export function readCrls({ crl }: ContextOptions, environment: Environment): MaybePromise<Revocation | undefined> {
+  const crls = fileList('crl', crl);
+  if (crls.length === 0) return undefined;
+  return andThen(loadLayer(environment, 'revocation'), ({ revocation }) =>
+    parseOnce(recentCrls, '', crls, () => revocation({ crls, require: 'chain', staples: false })),
+  );
 }

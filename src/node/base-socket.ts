@@ -1,0 +1,164 @@
+import type { OnReadOpts, Socket } from 'node:net';
+import { Duplex } from 'node:stream';
+import { Deadline, MAX_DELAY_MS } from '../client/deadline.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { badOption, nodeError } from './node-error.ts';
+import { wrongType } from './options/connect-options.ts';
+
+export type Done = (error?: Error | null) => void;
+
+export interface SocketOptions {
+  allowHalfOpen?: boolean | undefined;
+  highWaterMark?: number | undefined;
+  signal?: AbortSignal | undefined;
+  onread?: OnReadOpts | undefined;
+}
+
+/** Bundlers give a browser the streams of Node 10, which keep their state here and have no getters for it. */
+interface OldStream {
+  _readableState: { ended: boolean; endEmitted: boolean };
+  _writableState: { ending: boolean; finished: boolean };
+}
+
+export const readStateOf = (stream: Duplex): OldStream['_readableState'] =>
+  (stream as unknown as OldStream)._readableState;
+export const writeStateOf = (stream: Duplex): OldStream['_writableState'] =>
+  (stream as unknown as OldStream)._writableState;
+
+/** What a `net.Socket` adds to a `Duplex`, whatever carries its bytes. */
+export abstract class BaseSocket extends Duplex {
+  /** What `setTimeout` was last given. */
+  timeout: number | undefined;
+  /** Bytes as the application sees them: over TLS, of plaintext. */
+  bytesRead = 0;
+  /** @internal Bytes that have left. */
+  protected bytesSent = 0;
+  readonly #idle = new Deadline(() => this.#onIdle());
+  /** When the last traffic was, while the idle timer runs. */
+  #activeAt: number | undefined;
+  #forgetSignal: (() => void) | undefined;
+
+  /** @internal */
+  constructor({ allowHalfOpen = false, highWaterMark, onread }: SocketOptions) {
+    super({ allowHalfOpen: true, highWaterMark, emitClose: false, autoDestroy: true });
+    // Old streams read `allowHalfOpen` only as they are made, and TLS has to change it later.
+    this.allowHalfOpen = allowHalfOpen;
+    this.once('end', () => queueMicrotask(() => this.allowHalfOpen || !this.writable || this.end()));
+    if (onread) this.on('data', (chunk: Uint8Array) => this.#readInto(onread, chunk));
+  }
+
+  abstract get connecting(): boolean;
+
+  get pending(): boolean {
+    return this.destroyed || this.connecting;
+  }
+
+  get readyState(): Socket['readyState'] {
+    if (this.connecting) return 'opening';
+    if (this.destroyed) return 'closed';
+    if (this.readable) return this.writable ? 'open' : 'readOnly';
+    return this.writable ? 'writeOnly' : 'closed';
+  }
+
+  /** Bytes that were sent or are waiting. */
+  get bytesWritten(): number {
+    return this.bytesSent + this.writableLength;
+  }
+
+  get bufferSize(): number | undefined {
+    return this.destroyed ? undefined : this.writableLength;
+  }
+
+  /** Emits `timeout` after `ms` without traffic, and leaves the socket open. 0 turns it off. */
+  setTimeout(ms: number, listener?: () => void): this {
+    if (typeof ms !== 'number') throw wrongType('The timeout', 'a number', ms);
+    if (!(ms >= 0 && ms < Infinity)) {
+      throw badOption('ERR_OUT_OF_RANGE', `The timeout must be 0 ms or more, and is ${ms}`);
+    }
+    if (this.destroyed) return this;
+    this.timeout = ms;
+    this.#idle.clear();
+    this.#activeAt = undefined;
+    this.noteTraffic();
+    if (listener) this[ms > 0 ? 'once' : 'removeListener']('timeout', listener);
+    return this;
+  }
+
+  /** Closes the socket once what was written has left, without waiting for the server. */
+  destroySoon(): void {
+    if (this.writable) this.end();
+    if (writeStateOf(this).finished) this.destroy();
+    else this.once('finish', () => this.destroy());
+  }
+
+  /** @internal A write after the server's end has closed the socket fails with `EPIPE`, as on a `net.Socket`. */
+  override write(chunk: unknown, ...rest: unknown[]): boolean {
+    const open = this.allowHalfOpen || !readStateOf(this).endEmitted || !writeStateOf(this).ending;
+    if (open) return super.write(chunk, ...(rest as []));
+    const error = nodeError(new TlsError('CLOSED', 'This socket has been ended by the other party'), 'EPIPE');
+    const done = rest.at(-1);
+    if (typeof done === 'function') queueMicrotask(() => done(error));
+    this.destroy(error);
+    return false;
+  }
+
+  /** @internal Starts the idle time anew. It sets no timer while one runs, since this comes with every record. */
+  protected noteTraffic(): void {
+    if (!this.timeout || this.destroyed) return;
+    if (this.#activeAt === undefined) this.#idle.start(Math.min(this.timeout, MAX_DELAY_MS), false);
+    this.#activeAt = performance.now();
+  }
+
+  /** @internal Destroys the socket when `signal` aborts. */
+  protected obey(signal: AbortSignal | undefined): void {
+    if (!signal) return;
+    const abort = (): void => {
+      const error = new Error('The operation was aborted', { cause: signal.reason });
+      this.destroy(Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' }));
+    };
+    this.#forgetSignal?.();
+    this.#forgetSignal = () => signal.removeEventListener('abort', abort);
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+  }
+
+  /** @internal With nothing left to read, this emits `end` even where nobody reads. */
+  protected endInput(): void {
+    this.push(null);
+    this.read(0);
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    this.#idle.clear();
+    this.#forgetSignal?.();
+    done(error);
+    // As with a net.Socket, `close` says whether there was an error, and waits for the loop to turn.
+    (globalThis.setImmediate ?? setTimeout)(() => this.emit('close', Boolean(error)));
+  }
+
+  #onIdle(): void {
+    const left = (this.#activeAt ?? 0) + (this.timeout ?? 0) - performance.now();
+    if (left >= 1) this.#idle.start(Math.min(left, MAX_DELAY_MS), false);
+    else {
+      this.#activeAt = undefined;
+      this.emit('timeout');
+    }
+  }
+
+  /** The `onread` option. A callback that gives false pauses the socket until `resume()`. */
+  #readInto({ buffer, callback }: OnReadOpts, chunk: Uint8Array): void {
+    for (let rest = chunk; rest.length > 0 && !this.destroyed; ) {
+      const target = typeof buffer === 'function' ? buffer() : buffer;
+      if (!target?.length) this.destroy(wrongType('onread.buffer', 'a Buffer that is not empty', target));
+      else {
+        const piece = rest.subarray(0, target.length);
+        rest = rest.subarray(piece.length);
+        target.set(piece);
+        if (callback.call(this, piece.length, target) !== false) continue;
+        this.pause().unshift(rest);
+        return;
+      }
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import { syncBuiltinESMExports } from 'node:module';
+import { PassThrough } from 'node:stream';
+import tls from 'node:tls';
+import { distrustContext, recordContext } from './secure-context.ts';
+import type { TlsClientApi } from './tls-module.ts';
+
+type Method = (...args: unknown[]) => unknown;
+
+/** The methods of a native context that change what a client trusts, presents or offers, and that we cannot follow. */
+const OPAQUE_CHANGES = [
+  ...['addRootCerts', 'setAllowPartialTrustChain', 'setCert', 'setKey', 'loadPKCS12', 'setEngineKey'],
+  ...['setClientCertEngine', 'setCiphers', 'setCipherSuites', 'setSigalgs', 'setECDHCurve', 'setOptions'],
+  ...['setMinProto', 'setMaxProto'],
+];
+
+/** Node's servers call `createSecureContext` too. So it still makes Node's context, and notes what went into it. */
+function recording(create: typeof tls.createSecureContext): typeof tls.createSecureContext {
+  return function createSecureContext(options) {
+    const made = create(options);
+    const distrust = (name: string) => [name, () => distrustContext(made, `its ${name}() was called`)];
+    const followers = { ...Object.fromEntries(OPAQUE_CHANGES.map(distrust)), ...recordContext(made, options) };
+    for (const [name, follow] of Object.entries<Method>(followers)) {
+      const native: Method | undefined = made.context[name];
+      const value = function (this: unknown, ...args: unknown[]): unknown {
+        follow(...args);
+        return native?.apply(this, args);
+      };
+      if (native) Object.defineProperty(made.context, name, { value, configurable: true, writable: true });
+    }
+    return made;
+  };
+}
+
+/** `new tls.TLSSocket` gives ours for a client. The prototype stays Node's, so `instanceof` holds for both kinds. */
+function dispatching(Native: typeof tls.TLSSocket, { TLSSocket }: TlsClientApi): typeof tls.TLSSocket {
+  const proxy: typeof tls.TLSSocket = new Proxy(Native, {
+    construct(target, [socket, options], newTarget) {
+      // http2-wrapper, which got loads, wraps a PassThrough only to get at a class of Node's. That reaches no server.
+      const isClient = !options?.isServer && (options || !(socket instanceof PassThrough));
+      if (isClient && newTarget === proxy) return new TLSSocket(socket, options);
+      return Reflect.construct(target, [socket, options], newTarget);
+    },
+  });
+  return proxy;
+}
+
+let installed: { users: number; restore(): void } | undefined;
+
+function replaceMembers(api: TlsClientApi): () => void {
+  const { connect, createSecureContext, TLSSocket } = tls;
+  const replace = (members: object): void => {
+    Object.assign(tls, members);
+    syncBuiltinESMExports();
+  };
+  replace({
+    connect: api.connect,
+    createSecureContext: recording(createSecureContext),
+    TLSSocket: dispatching(TLSSocket, api),
+  });
+  return () => replace({ connect, createSecureContext, TLSSocket });
+}
+
+/** Node's own members come back once every caller has undone its call. */
+export function installApi(api: TlsClientApi): () => void {
+  installed ??= { users: 0, restore: replaceMembers(api) };
+  installed.users++;
+  let undone = false;
+  return () => {
+    if (undone || !installed) return;
+    undone = true;
+    if (--installed.users > 0) return;
+    installed.restore();
+    installed = undefined;
+  };
+}

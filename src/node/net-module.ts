@@ -1,0 +1,75 @@
+import type { NetConnectOpts } from 'node:net';
+import { parseIp } from '../x509/ip-address.ts';
+import type { SocketOptions } from './base-socket.ts';
+import type { Carrier } from './environment.ts';
+import { unsupportedOption } from './node-error.ts';
+import { mergeArguments } from './options/connect-options.ts';
+import { setTransport, TransportSocket } from './transport-socket.ts';
+
+interface NetConnect {
+  (options: NetConnectOpts, onConnect?: () => void): TransportSocket;
+  (port: number | string, host?: string, onConnect?: () => void): TransportSocket;
+  (port: number | string, onConnect?: () => void): TransportSocket;
+}
+
+/** The client side of `node:net`. */
+export interface NetClientApi {
+  Socket: new (options?: SocketOptions) => TransportSocket;
+  connect: NetConnect;
+  createConnection: NetConnect;
+  setTransport: typeof setTransport;
+  isIP(text: string): 0 | 4 | 6;
+  isIPv4(text: string): boolean;
+  isIPv6(text: string): boolean;
+  /** It throws, since a transport only dials. */
+  createServer(...args: unknown[]): never;
+}
+
+function isIP(text: string): 0 | 4 | 6 {
+  const length = parseIp(`${text}`.replace(/(:.*)%[\da-z.:-]+$/i, '$1'))?.length;
+  return length === 4 ? 4 : length === 16 ? 6 : 0;
+}
+
+/** `substitute` may give another socket to use in place of one over the transport. `kinds` count as sockets. */
+export function createNetApi(
+  kinds: readonly (abstract new (...args: never[]) => object)[],
+  substitute?: (options: object) => Carrier | undefined,
+): NetClientApi {
+  class Socket extends TransportSocket {
+    constructor(options: SocketOptions = {}) {
+      super(options);
+      const other = new.target === Socket && substitute?.(options);
+      // biome-ignore lint/correctness/noConstructorReturn: which kind of socket fits is known only now.
+      if (other) return other as unknown as Socket;
+    }
+
+    static override [Symbol.hasInstance](value: unknown): boolean {
+      // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this, and is to answer for itself.
+      return (this === Socket ? kinds : [this]).some((kind) =>
+        Function.prototype[Symbol.hasInstance].call(kind, value),
+      );
+    }
+  }
+
+  function connect(...args: unknown[]): TransportSocket {
+    const options = mergeArguments(args);
+    const socket = new Socket(options);
+    const listener = args.at(-1);
+    if (typeof listener === 'function') socket.once('connect', listener as () => void);
+    if (options.timeout) socket.setTimeout(options.timeout);
+    return socket.connect(options as NetConnectOpts);
+  }
+
+  return {
+    Socket,
+    connect,
+    createConnection: connect,
+    setTransport,
+    isIP,
+    isIPv4: (text) => isIP(text) === 4,
+    isIPv6: (text) => isIP(text) === 6,
+    createServer() {
+      throw unsupportedOption('a server', 'It is a client only');
+    },
+  };
+}

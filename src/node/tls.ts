@@ -1,0 +1,52 @@
+import nodeTls from 'node:tls';
+import { processRoots } from './default-roots.ts';
+import { installApi } from './install.ts';
+import { ON_NODE } from './node-environment.ts';
+import { SecureContext } from './secure-context.ts';
+import { createTlsApi, type ModuleDefaults, type TlsClientApi } from './tls-module.ts';
+import type { TlsSocket } from './tls-socket.ts';
+
+export type { ConnectOptions } from './options/connect-options.ts';
+
+const api = createTlsApi({ ...ON_NODE, roots: processRoots }, nodeTls);
+
+export const { connect, TLSSocket, createSecureContext, getCiphers, createServer }: TlsClientApi = api;
+export type TLSSocket = TlsSocket;
+export const {
+  DEFAULT_MIN_VERSION,
+  DEFAULT_MAX_VERSION,
+  DEFAULT_CIPHERS,
+  DEFAULT_ECDH_CURVE,
+  checkServerIdentity,
+}: ModuleDefaults = nodeTls;
+export const rootCertificates: readonly string[] = nodeTls.rootCertificates;
+export { SecureContext };
+
+/**
+ * Turns every client of `node:tls` in this thread to ours, and gives the function that undoes it. Call it before
+ * libraries load, since some keep `tls.connect`, or make a context, as they do. Servers stay Node's.
+ */
+export function install(): () => void {
+  return installApi(api);
+}
+
+/** What a process keeps once stays in `node:tls`, so that a change there or here counts for both. */
+const SHARED = [
+  ...['DEFAULT_MIN_VERSION', 'DEFAULT_MAX_VERSION', 'DEFAULT_CIPHERS', 'DEFAULT_ECDH_CURVE', 'checkServerIdentity'],
+  ...['getCACertificates', 'setDefaultCACertificates', 'convertALPNProtocols'],
+];
+
+const tls = { ...api, SecureContext, rootCertificates, install } as TlsClientApi &
+  ModuleDefaults & {
+    SecureContext: typeof SecureContext;
+    rootCertificates: readonly string[];
+    install: typeof install;
+  };
+for (const name of SHARED.filter((shared) => shared in nodeTls)) {
+  const [get, set] = [() => Reflect.get(nodeTls, name), (value: unknown) => Reflect.set(nodeTls, name, value)];
+  Object.defineProperty(tls, name, { get, set, enumerable: true, configurable: true });
+}
+
+export default tls;
+/** @internal `require` gives this object, whose members can be assigned to, in place of the frozen namespace. */
+export { tls as 'module.exports' };

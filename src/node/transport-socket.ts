@@ -1,0 +1,218 @@
+import type { AddressInfo, NetConnectOpts } from 'node:net';
+import { checkClient } from '../client/arguments.ts';
+import type { Client } from '../client/client.ts';
+import { ClientPipe } from '../client/client-pipe.ts';
+import { Deadline } from '../client/deadline.ts';
+import { attempt } from '../client/deferred.ts';
+import { andThen, type MaybePromise } from '../crypto/task.ts';
+import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { BaseSocket, type Done, type SocketOptions } from './base-socket.ts';
+import { MAX_SILENCE_AFTER_END_MS } from './limits.ts';
+import { badOption, nodeError } from './node-error.ts';
+import { mergeArguments, wrongType } from './options/connect-options.ts';
+
+/** Gives a new `Client` for each connection. The socket connects it to that host and port. */
+export type TransportFactory = (host: string, port: number) => MaybePromise<Client>;
+
+let transport: TransportFactory | undefined;
+
+/** Chooses what carries the sockets that `bruin-tls/net` and the drop-in make from now on. `undefined` takes it back. */
+export function setTransport(factory: TransportFactory | undefined): void {
+  if (factory !== undefined && typeof factory !== 'function') {
+    throw wrongType('The transport', 'a function that gives a new Client, such as () => tunnel.client()', factory);
+  }
+  transport = factory;
+}
+
+export const hasTransport = (): boolean => transport !== undefined;
+
+function openTransport(host: string, port: number): MaybePromise<Client> {
+  if (transport) return transport(host, port);
+  const advice = "Call setTransport(() => tunnel.client()) from 'bruin-tls/net' first";
+  throw new TlsError('CONNECT_FAILED', `There is no transport to reach ${host}:${port} by. ${advice}`);
+}
+
+/** The client side of a `net.Socket`, over a `Client`. It knows no addresses, and has no TCP settings. */
+export class TransportSocket extends BaseSocket {
+  remotePort: number | undefined;
+  /** @internal The name that was dialled, where a `net.Socket` keeps it. */
+  _host: string | undefined;
+  #client: Client | undefined;
+  #pipe: ClientPipe | undefined;
+  #state: 'new' | 'connecting' | 'open' | 'ended' = 'new';
+  #wantsData = true;
+  #holdsProcess = true;
+  /** The write or the end that waits for the connection. */
+  #waiting: Done | undefined;
+  readonly #silence = new Deadline(() => this.#hangUp());
+
+  constructor(options?: SocketOptions);
+  /** @internal Without `client`, `connect` asks the transport that was set. */
+  constructor(options: SocketOptions, client: Client);
+  constructor(options: SocketOptions = {}, client?: Client) {
+    super(options);
+    this.#client = client;
+    this.obey(options.signal);
+  }
+
+  get connecting(): boolean {
+    return this.#state === 'connecting' && !this.destroyed;
+  }
+
+  override get pending(): boolean {
+    return this.#state === 'new' || super.pending;
+  }
+
+  /** The host as it was given, since the far end of the transport resolves it. */
+  get remoteAddress(): string | undefined {
+    return this.pending ? undefined : this._host;
+  }
+
+  connect(options: NetConnectOpts, onConnect?: () => void): this;
+  connect(port: number | string, host?: string, onConnect?: () => void): this;
+  connect(port: number | string, onConnect?: () => void): this;
+  connect(...args: unknown[]): this {
+    const { host: givenHost, port: givenPort, path } = mergeArguments(args);
+    const [host, port] = [givenHost || 'localhost', Number(givenPort)];
+    if (this.#state !== 'new') throw badOption('EISCONN', 'This socket has been used. Make a new one to connect again');
+    if (path && !this.#client)
+      throw badOption('ERR_INVALID_ARG_VALUE', 'A transport reaches a host and a port, and no path');
+    if (!this.#client && !(Number.isInteger(port) && port > 0 && port < 65_536)) {
+      throw badOption('ERR_SOCKET_BAD_PORT', `The port must be from 1 to 65535, and is ${givenPort}`);
+    }
+    const listener = args.at(-1);
+    if (typeof listener === 'function') this.once('connect', listener as () => void);
+    [this._host, this.remotePort, this.#state] = [host, port, 'connecting'];
+    if (this.destroyed) return this;
+    const open = (client: Client): void => {
+      this.#client = client;
+      this.#pipe = new ClientPipe(client);
+      // The listeners of this socket must not run inside the client's promises, which would swallow what they throw.
+      this.#pipe.onChange = () => queueMicrotask(() => this.#update());
+      if (this.destroyed) this.#pipe.destroy();
+      else this.#pipe.connect(host, port);
+    };
+    attempt(() =>
+      this.#client ? open(this.#client) : andThen(openTransport(host, port), (made) => open(checkClient(made))),
+    ).catch((thrown) =>
+      this.destroy(nodeError(asTlsError(thrown, 'CONNECT_FAILED', 'The transport could not be made'))),
+    );
+    return this;
+  }
+
+  address(): Partial<AddressInfo> {
+    return {};
+  }
+
+  setNoDelay(_noDelay?: boolean): this {
+    return this;
+  }
+
+  setKeepAlive(_enable?: boolean, _initialDelay?: number): this {
+    return this;
+  }
+
+  ref(): this {
+    this.#holdsProcess = true;
+    if (!this.pending) this.#client?.ref?.();
+    return this;
+  }
+
+  unref(): this {
+    this.#holdsProcess = false;
+    if (!this.pending) this.#client?.unref?.();
+    return this;
+  }
+
+  /** Closes at once, and drops what is unsent. */
+  resetAndDestroy(): this {
+    this.#pipe?.destroy();
+    return this.destroy();
+  }
+
+  /** @internal */
+  override _read(): void {
+    this.#wantsData = true;
+    queueMicrotask(() => this.#update());
+  }
+
+  /** @internal A transport may keep what it is given, and a writer may use its buffer again. So this copies. */
+  override _write(data: Uint8Array, encoding: BufferEncoding, done: Done): void {
+    if (this.pending) {
+      this.#waiting = (error) => (error ? done(error) : this._write(data, encoding, done));
+      return;
+    }
+    this.noteTraffic();
+    this.#pipe?.write(new Uint8Array(data), (error) => {
+      if (!error) this.bytesSent += data.length;
+      queueMicrotask(() => done(error && nodeError(error, error.code === 'CLOSED' ? 'EPIPE' : undefined)));
+    });
+  }
+
+  /** @internal */
+  override _final(done: Done): void {
+    if (this.connecting) this.#waiting = (error) => (error ? done(error) : this._final(done));
+    else {
+      this.#awaitSilence();
+      done();
+    }
+  }
+
+  /** @internal */
+  override _destroy(error: Error | null, done: Done): void {
+    this.#silence.clear();
+    // A client whose stop never settles must not hold the error back.
+    if (this.writableLength === 0) this.#pipe?.stop();
+    else this.#pipe?.destroy();
+    super._destroy(error, done);
+    this.#release(
+      error ?? nodeError(new TlsError('CLOSED', 'The socket was destroyed before it had connected'), 'ECANCELED'),
+    );
+  }
+
+  #release(error?: Error): void {
+    const waiting = this.#waiting;
+    this.#waiting = undefined;
+    waiting?.(error);
+  }
+
+  #awaitSilence(): void {
+    if (this.#state === 'open') this.#silence.start(MAX_SILENCE_AFTER_END_MS);
+  }
+
+  /** The peer is not silent if it is we who hold it back. */
+  #hangUp(): void {
+    if (this.#pipe?.input.queue.length) this.#awaitSilence();
+    else this.#pipe?.stop().then(this.#pipe.onChange);
+  }
+
+  #update(): void {
+    const pipe = this.#pipe;
+    if (!pipe || this.destroyed) return;
+    if (this.#state === 'connecting' && pipe.wasOpen) {
+      this.#state = 'open';
+      if (!this.#holdsProcess) this.unref();
+      this.noteTraffic();
+      this.#release();
+      this.emit('connect');
+      this.emit('ready');
+    }
+    const { queue } = pipe.input;
+    // What came before a failure is delivered before it, as far as anybody reads.
+    while (queue.length > 0 && (this.#wantsData || pipe.error) && !this.destroyed) {
+      const data = queue.take(queue.length);
+      this.bytesRead += data.length;
+      this.noteTraffic();
+      if (!this.writable) this.#awaitSilence();
+      this.#wantsData = false;
+      if (this.push(data)) this.#wantsData = true;
+    }
+    const failure = pipe.error ?? pipe.stopError;
+    if (failure) this.destroy(nodeError(failure));
+    else if (this.#state === 'open' && queue.length === 0 && pipe.input.end === null) {
+      this.#state = 'ended';
+      this.#silence.clear();
+      this.endInput();
+    } else if (this.#state === 'open') pipe.regulate();
+  }
+}

@@ -1,0 +1,97 @@
+import { Buffer } from 'node:buffer';
+import type { PeerCertificate } from 'node:tls';
+
+import type { HashName, PublicKey } from '../../crypto/provider.ts';
+import { rsaBits } from '../../crypto/rsa.ts';
+import { webCrypto } from '../../crypto/web/index.ts';
+import { TlsError } from '../../errors/tls-error.ts';
+import { parseCertificate } from '../../x509/certificate.ts';
+import { formatFingerprint } from '../../x509/certificate-info.ts';
+import { DNS, EMAIL, formatGeneralName, type GeneralName, IP, URI } from '../../x509/general-name.ts';
+import { matchesDns } from '../../x509/host-match.ts';
+import { formatIp, parseIp } from '../../x509/ip-address.ts';
+import type { Name } from '../../x509/name.ts';
+import { nodeError } from '../node-error.ts';
+import { GROUPS } from '../options/protocol.ts';
+import { hostToVerify } from '../server-check.ts';
+
+const hex = (bytes: Uint8Array): string => Buffer.from(bytes).toString('hex').toUpperCase();
+
+/** An attribute that comes more than once becomes a list. */
+function describeName({ attributes }: Name): Record<string, string | string[]> {
+  const fields: Record<string, string | string[]> = Object.create(null);
+  for (const { type, text = '' } of attributes)
+    fields[type] = type in fields ? [fields[type] ?? [], text].flat() : text;
+  return fields;
+}
+
+/** As OpenSSL prints it: `Jan  5 12:00:00 2027 GMT`. */
+function describeTime(ms: number): string {
+  const [, day, month, year, time] = new Date(ms).toUTCString().split(' ');
+  return `${month} ${day?.replace(/^0/, ' ')} ${time} ${year} GMT`;
+}
+
+function describeAltName(name: GeneralName): string {
+  const label = { [DNS]: 'DNS', [EMAIL]: 'email', [URI]: 'URI' }[name.kind];
+  if (name.kind === IP && name.value.length === 16) {
+    const groups = hex(Buffer.from(name.value, 'latin1')).match(/.{4}/g) ?? [];
+    return `IP Address:${groups.map((group) => group.replace(/^0{1,3}/, '')).join(':')}`;
+  }
+  if (name.kind === IP) return `IP Address:${formatGeneralName(name)}`;
+  if (!label) return 'othername:<unsupported>';
+  // The server chose this text, and a comma in it must not pass for the start of another name.
+  const quoted = /[^ -~]|["',\\]/.test(name.value) && JSON.stringify(name.value).replaceAll(',', '\\u002c');
+  return `${label}:${quoted || name.value}`;
+}
+
+function describeKey(key: PublicKey, spki: Uint8Array): object {
+  if (key.type === 'ed25519') return {};
+  if (key.type === 'rsa') {
+    const exponent = `0x${hex(key.e).replace(/^0/, '')}`;
+    return { modulus: hex(key.n), bits: rsaBits(key), exponent, pubkey: Buffer.from(spki) };
+  }
+  const { names, size } = GROUPS[key.curve];
+  return { bits: size, pubkey: Buffer.from(key.point), asn1Curve: names[0], nistCurve: names[1] };
+}
+
+/** Node's certificate object, where there is no node:crypto to make it. It lacks `infoAccess` and `ext_key_usage`. */
+export function describeCertificate(der: Uint8Array): PeerCertificate | undefined {
+  const fingerprint = (hash: HashName): string => formatFingerprint(webCrypto.hash(hash, der));
+  try {
+    const certificate = parseCertificate(der);
+    const { altNames, ca = false } = certificate.extensionsIfReadable ?? {};
+    return {
+      subject: describeName(certificate.subject),
+      issuer: describeName(certificate.issuer),
+      ...(altNames && { subjectaltname: altNames.map(describeAltName).join(', ') }),
+      ca,
+      ...describeKey(certificate.publicKey, certificate.spki),
+      valid_from: describeTime(certificate.validity.notBefore),
+      valid_to: describeTime(certificate.validity.notAfter),
+      fingerprint: fingerprint('sha1'),
+      fingerprint256: fingerprint('sha256'),
+      fingerprint512: fingerprint('sha512'),
+      serialNumber: hex(certificate.serial).replace(/^00(?=.)/, ''),
+      raw: Buffer.from(der),
+    } as unknown as PeerCertificate;
+  } catch (error) {
+    if (error instanceof TlsError) return undefined;
+    throw error;
+  }
+}
+
+/** Stands in for `tls.checkServerIdentity`: an error unless `cert` is for `host`. A wildcard is a whole label. */
+export function checkServerIdentity(host: string, cert: PeerCertificate): Error | undefined {
+  const entries = cert.subjectaltname?.split(', ') ?? [];
+  const valuesOf = (label: string): string[] =>
+    entries.filter((entry) => entry.startsWith(label)).map((entry) => entry.slice(label.length));
+  const server = hostToVerify(`${host}`);
+  const names = valuesOf('DNS:');
+  const addresses = valuesOf('IP Address:').flatMap((text) => parseIp(text) ?? []);
+  const patterns = names.length > 0 ? names : [cert.subject?.CN ?? []].flat();
+  if (server?.ip && addresses.some((address) => formatIp(address) === server.name)) return undefined;
+  if (server && patterns.some((pattern) => matchesDns(pattern, server))) return undefined;
+  const found = cert.subjectaltname ?? (patterns.join(', ') || 'no host');
+  const cause = new TlsError('X509_BAD_SERVER_NAME', `Expected a certificate for ${host}, but it is for ${found}`);
+  return Object.assign(nodeError(cause), { reason: cause.message, host, cert });
+}

@@ -1,0 +1,32 @@
+// What 'bruin-tls/tls' is in a browser or a Worker.
+import { ROOTS } from '../../roots/mozilla.generated.ts';
+import { unsupportedOption } from '../node-error.ts';
+import { TLS13_SUITES } from '../options/openssl-suites.ts';
+import { SecureContext } from '../secure-context.ts';
+import { createTlsApi, type ModuleDefaults } from '../tls-module.ts';
+import { checkServerIdentity } from './certificate.ts';
+import { ON_WEB } from './environment.ts';
+
+const defaults: ModuleDefaults = {
+  DEFAULT_MIN_VERSION: 'TLSv1.2',
+  DEFAULT_MAX_VERSION: 'TLSv1.3',
+  // Node's choice of suites, with those that are both forward-secret and AEADs first.
+  DEFAULT_CIPHERS: `${TLS13_SUITES.join(':')}:ECDHE+AESGCM:ECDHE+CHACHA20:HIGH`,
+  DEFAULT_ECDH_CURVE: 'auto',
+  checkServerIdentity,
+};
+const api = createTlsApi(ON_WEB, defaults);
+
+export const { connect, TLSSocket, createSecureContext, getCiphers, createServer } = api;
+export const { DEFAULT_MIN_VERSION, DEFAULT_MAX_VERSION, DEFAULT_CIPHERS, DEFAULT_ECDH_CURVE } = defaults;
+export const rootCertificates: readonly string[] = ROOTS.map(
+  ([, base64]) => `-----BEGIN CERTIFICATE-----\n${base64.replace(/.{1,64}/g, '$&\n')}-----END CERTIFICATE-----`,
+);
+export { checkServerIdentity, SecureContext };
+
+export function install(): never {
+  throw unsupportedOption('install() without Node', "Have the bundler alias 'tls' and 'net' to this package's");
+}
+
+const tls: ModuleDefaults = Object.assign(defaults, api, { SecureContext, rootCertificates, install });
+export default tls;

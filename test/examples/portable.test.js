@@ -1,0 +1,128 @@
+// The examples that run Node's libraries without Node, built by their own tools from their own configuration.
+import { execFile } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { connectAsync } from 'mqtt';
+import { chromium } from 'playwright-core';
+import { build, preview } from 'vite';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { findRuntime, reportsOf, root, scratch, workerd } from '../runtimes/harness.js';
+import { makePki } from '../support/pki.js';
+import { findProgram, missing } from '../support/programs.js';
+import { findMosquitto, startMosquitto } from '../support/servers/mosquitto.js';
+import { findPostgres, startPostgres } from '../support/servers/postgres.js';
+import { startTunnel } from '../support/tunnel.js';
+
+const pki = makePki();
+const executablePath = findProgram('chromium');
+const wrangler = findRuntime('wrangler');
+
+it('builds pgStream with Vite', async () => {
+  const input = join(root, 'test/examples/pg-stream-entry.js');
+  const { output } = await build({
+    root: join(root, 'docs/examples/vite'),
+    logLevel: 'silent',
+    build: { write: false, rollupOptions: { input } },
+  });
+  expect(output.map(({ code }) => code).join()).toContain('pgStream does the TLS');
+});
+
+describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => {
+  let database;
+  const urlAt = (address) => `postgres://${database.user}:${database.password}@${address}/postgres`;
+
+  beforeAll(async () => {
+    database = await startPostgres(pki);
+  });
+  afterAll(() => database?.close());
+
+  it.skipIf(missing('Chromium and Mosquitto', executablePath && findMosquitto()))(
+    'the Vite example queries and publishes from Chromium, and refuses another CA',
+    { timeout: 180_000 },
+    async () => {
+      const broker = await startMosquitto(pki);
+      onTestFinished(broker.close);
+      const tunnel = await startTunnel(
+        { 'localhost:5432': database.port, 'localhost:8883': broker.port },
+        { wisp: true },
+      );
+      onTestFinished(tunnel.close);
+      const listener = await connectAsync(`mqtts://127.0.0.1:${broker.port}`, { ca: pki.ca });
+      onTestFinished(() => listener.endAsync());
+      await listener.subscribeAsync('bruin/example');
+      const published = new Promise((resolve) => listener.on('message', (_topic, payload) => resolve(`${payload}`)));
+
+      const config = {
+        root: join(root, 'docs/examples/vite'),
+        logLevel: 'silent',
+        build: { outDir: join(scratch, 'site') },
+      };
+      await build(config);
+      const site = await preview({ ...config, preview: { host: '127.0.0.1', port: 0 } });
+      onTestFinished(() => site.close());
+      const offline = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
+      const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+      onTestFinished(() => browser.close());
+      const page = await browser.newPage();
+      const errors = [];
+      page.on('pageerror', (error) => errors.push(error));
+      await page.goto(site.resolvedUrls.local[0]);
+      expect(errors).toEqual([]);
+
+      async function run(ca) {
+        const fields = {
+          tunnelUrl: tunnel.url,
+          connectionString: urlAt('localhost:5432'),
+          broker: 'localhost:8883',
+          ca,
+        };
+        for (const [name, value] of Object.entries(fields)) await page.fill(`[name=${name}]`, value);
+        await page.getByRole('button').click();
+        return page.locator('output:not(:empty)').textContent();
+      }
+      expect(await run(pki.ca)).toBe('Published: PostgreSQL answered over TLSv1.3');
+      expect(await published).toBe('PostgreSQL answered over TLSv1.3');
+      expect(await run(makePki().ca)).toMatch(/^Failed: .*Test Intermediate/);
+      expect(errors).toEqual([]);
+    },
+  );
+
+  it.skipIf(missing('wrangler and workerd', wrangler && workerd))(
+    'the Worker example queries under a private CA, and no other',
+    { timeout: 180_000 },
+    async () => {
+      const quiet = { WRANGLER_SEND_METRICS: 'false', WRANGLER_HIDE_BANNER: 'true', XDG_CONFIG_HOME: scratch };
+      const options = { cwd: join(root, 'docs/examples/worker-pg'), env: { ...process.env, ...quiet } };
+      await promisify(execFile)(wrangler, ['deploy', '--dry-run', '--outdir', scratch], options);
+      const envs = [pki.ca, makePki().ca].map((CA) => ({ CA, DATABASE_URL: urlAt(`127.0.0.1:${database.port}`) }));
+      writeFileSync(
+        join(scratch, 'main.js'),
+        `import worker from './worker.js';
+        export default { async test() {
+          for (const env of ${JSON.stringify(envs)}) {
+            const response = await worker.fetch(new Request('http://worker/'), env);
+            console.log('REPORT ' + JSON.stringify([response.status, await response.text()]));
+          }
+        } };`,
+      );
+      writeFileSync(
+        join(scratch, 'pg.capnp'),
+        `using Workerd = import "/workerd/workerd.capnp";
+        const config :Workerd.Config = (services = [
+          (name = "main", worker = (
+            modules = [(name = "main.js", esModule = embed "main.js"), (name = "worker.js", esModule = embed "worker.js")],
+            compatibilityDate = "2025-01-01",
+            compatibilityFlags = ["nodejs_compat"],
+            globalOutbound = "loopback",
+          )),
+          (name = "loopback", network = (allow = ["127.0.0.1/32"])),
+        ]);`,
+      );
+      expect(await reportsOf(workerd, ['test', join(scratch, 'pg.capnp')])).toEqual([
+        [200, '{"version":"TLSv1.3"}'],
+        [502, expect.stringContaining('Test Intermediate')],
+      ]);
+    },
+  );
+});
