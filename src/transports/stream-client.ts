@@ -4,7 +4,7 @@ import { MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 import { LingeringPipe } from './lingering-pipe.ts';
-import { type Dial, Transport } from './transport.ts';
+import { type Dial, Transport, viewOf } from './transport.ts';
 
 /** Two Web Streams of bytes, as the sockets of Cloudflare Workers and Deno have them. */
 export interface StreamPair {
@@ -16,6 +16,9 @@ export interface StreamPair {
   /** Ends the sending side alone. It is used in place of closing `writable`, which on Deno closes both sides. */
   closeWrite?(): unknown;
 }
+
+/** A pair that delivers `ArrayBuffer`s, as that of a `WebSocketStream` does. */
+type BufferPair = Omit<StreamPair, 'readable'> & { readonly readable: ReadableStream<Uint8Array | ArrayBuffer> };
 
 /** Up to this many bytes fit any peer's receive window. After more, some may still be in the system's buffer. */
 const ONE_WINDOW = 65_536;
@@ -59,9 +62,9 @@ class StreamPipe extends LingeringPipe<StreamPair> {
       for (let discarded = 0; this.#wanted && this.#holdsPair && discarded <= MAX_READ_BACKLOG; ) {
         const { done, value } = await this.#input.read();
         if (done) return this.onEnd();
-        this.onData(value);
-        if (this.stopping) discarded += value.length;
-        if (value.length === 0) await nextTurn();
+        this.onData(viewOf(value));
+        if (this.stopping) discarded += value.byteLength;
+        if (value.byteLength === 0) await nextTurn();
       }
       this.#pulling = false;
     } catch (thrown) {
@@ -97,7 +100,7 @@ class StreamPipe extends LingeringPipe<StreamPair> {
 /** A `Client` over a pair of Web Streams. It locks both. */
 export class StreamClient extends Transport<StreamPair> {
   /** Takes one pair, or a function that opens one, at once or by a promise, for each `connect()`. */
-  constructor(source: StreamPair | Dial<StreamPair>) {
-    super(source, () => new StreamPipe());
+  constructor(source: StreamPair | BufferPair | Dial<StreamPair | BufferPair>) {
+    super(source as StreamPair | Dial<StreamPair>, () => new StreamPipe());
   }
 }

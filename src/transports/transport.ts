@@ -11,6 +11,12 @@ import { TlsError } from '../errors/tls-error.ts';
 /** Opens a handle for each `connect()`. */
 export type Dial<Handle> = (host: string, port: number) => MaybePromise<Handle>;
 
+/** A view of an `ArrayBuffer` of any realm, and anything else as it is. */
+export function viewOf(chunk: unknown): unknown {
+  const isBuffer = Object.prototype.toString.call(chunk) === '[object ArrayBuffer]';
+  return isBuffer ? new Uint8Array(chunk as ArrayBuffer) : chunk;
+}
+
 /** A `Client` over one handle that was handed over, or over a new one for each `connect()`. */
 export abstract class Transport<Handle extends object> implements Client {
   readonly #dial: Dial<Handle> | undefined;

@@ -5,7 +5,7 @@ import { isBytes } from '../codec/bytes.ts';
 import { isPromise } from '../crypto/task.ts';
 import { MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { type Dial, Transport } from './transport.ts';
+import { type Dial, Transport, viewOf } from './transport.ts';
 
 /** What is needed of a WebSocket. A browser's, Deno's, a Worker's and that of the `ws` package all fit. */
 export interface WebSocketLike {
@@ -91,8 +91,7 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
       this.#fail(`The WebSocket sent a text frame, but bytes are needed. It begins "${data.slice(0, 100)}"`);
       return;
     }
-    const isBuffer = Object.prototype.toString.call(data) === '[object ArrayBuffer]';
-    const chunk = isBuffer ? new Uint8Array(data as ArrayBuffer) : data;
+    const chunk = viewOf(data);
     const queued = this.input.queue.length + (isBytes(chunk) ? chunk.length : 0);
     if (queued > this.#maxQueued && !this.input.waiting && !socket.pause && !this.stopping) {
       const message = `Over ${this.#maxQueued} bytes from the WebSocket are unread, and it cannot be paused. Read sooner, or raise maxQueuedBytes`;

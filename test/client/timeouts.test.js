@@ -1,5 +1,6 @@
 import { getEventListeners } from 'node:events';
-import { describe, expect, test, vi } from 'vitest';
+import { StreamClient } from 'bruin-tls';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { client, expectEcho, failure, fakeTimers, HOST, never, pair, serve, tap, until } from './rig.js';
 
 /** Moves the clock to just before `ms`, where the call must still be pending, and then well past it. */
@@ -159,4 +160,22 @@ describe("connect()'s signal", () => {
     controller.abort();
     await expectEcho(tls, Buffer.from('alive'));
   });
+});
+
+test('under a polyfill whose signals have no reason, a timeout and an abort keep their codes', async () => {
+  class Reasonless {
+    signal = Object.assign(new EventTarget(), { aborted: false });
+    abort() {
+      this.signal.aborted = true;
+      this.signal.dispatchEvent(new Event('abort'));
+    }
+  }
+  vi.stubGlobal('AbortController', Reasonless);
+  onTestFinished(() => vi.unstubAllGlobals());
+  const tls = client({ timeoutMs: 20 }, new StreamClient(never));
+  expect((await failure(tls.connect(HOST, 1))).code).toBe('TIMEOUT');
+  const controller = new Reasonless();
+  const connecting = failure(tls.connect(HOST, 1, controller));
+  controller.abort();
+  expect((await connecting).code).toBe('ABORTED');
 });

@@ -111,3 +111,11 @@ describe('after stop()', () => {
     expect([...calls(), closeWrite.mock.calls.length, close.mock.calls.length]).toEqual([1, 1, 1, 0]);
   });
 });
+
+test('a stream of ArrayBuffers gives their bytes', async () => {
+  const start = (controller) => {
+    for (const bytes of [[1, 2], [], [3]]) controller.enqueue(Uint8Array.from(bytes).buffer);
+    controller.close();
+  };
+  expect(await drain(new StreamClient(pairOf({ start })))).toEqual({ bytes: Buffer.of(1, 2, 3) });
+});
