@@ -3,6 +3,8 @@ import { SSLClient, startTls, trustAnchors, viaProxy } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 
+import { makeFolder, runExample } from '../examples/run-example.js';
+import { PAGE, startSite } from '../fetch/support/site.js';
 import { startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { FEEDS, playback } from '../support/playback.js';
@@ -96,6 +98,19 @@ describe.skipIf(missing('tinyproxy', findTinyproxy()))('tinyproxy', () => {
     expect(await echo(viaProxy(proxy.url, new SocketClient()))).toBe('hello');
     await expect(echo(viaProxy(proxy.url, new SocketClient()), '127.0.0.1')).rejects.toMatchObject({
       code: 'X509_BAD_SERVER_NAME',
+    });
+  });
+
+  test('the example fetches a page through it, from a server that it trusts only', async () => {
+    const [site, folder] = [await startSite(pki), makeFolder()];
+    onTestFinished(() => site.close().then(folder.remove));
+    const args = [proxy.url, `https://localhost:${site.port}/coded?with=gzip`];
+    const trusting = await runExample('connect-proxy', [...args, folder.file('ca.pem', pki.ca)]);
+    expect(trusting).toMatchObject({ status: 0, stdout: `200\n${PAGE.trim()}` });
+    expect(proxy.log()).toContain(`CONNECT localhost:${site.port}`);
+    expect(await runExample('connect-proxy', args)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('X509_'),
     });
   });
 
