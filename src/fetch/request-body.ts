@@ -5,6 +5,7 @@ import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
 import { platformRandom } from '../crypto/random.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
+import { MAX_REQUEST_PROBE } from './limits.ts';
 
 /** One reading of a body that comes piece by piece. */
 export interface Pieces {
@@ -19,8 +20,8 @@ export interface RequestBody {
   readonly type?: string | undefined;
 }
 
-/** Bytes that are read from a `Request` to learn whether its body is whole already. */
-const PROBE_BYTES = 1_048_576;
+/** What a piece counts for at the least, since an array takes memory besides its content. */
+const SMALLEST_PIECE = 256;
 
 /** Whether a request with this body can be sent again. */
 export function isRepeatable(body: RequestBody | undefined): boolean {
@@ -81,7 +82,7 @@ async function probe(stream: Pieces): Promise<RequestBody> {
   const turn = nextTurn();
   const reads: ReturnType<Pieces['read']>[] = [];
   const pieces: Uint8Array[] = [];
-  for (let length = 0; length <= PROBE_BYTES || pieces.length < 2; ) {
+  for (let length = 0; length <= MAX_REQUEST_PROBE || pieces.length < 2; ) {
     const read = stream.read();
     reads.push(read);
     const result = await Promise.race([read, turn]);
@@ -89,7 +90,7 @@ async function probe(stream: Pieces): Promise<RequestBody> {
     if (!result) break;
     const piece = pieceOf(result.value);
     pieces.push(piece);
-    length += Math.max(1, piece.length);
+    length += Math.max(SMALLEST_PIECE, piece.length);
   }
   return { source: { read: () => reads.shift() ?? stream.read(), cancel: (reason) => stream.cancel(reason) } };
 }

@@ -150,8 +150,8 @@ describe('compression', () => {
     await expect(unzip(zipped + 'x'.repeat(200_000))).rejects.toMatchObject(failed('UNEXPECTED'));
   });
 
-  /** Reads a little of `path` in a process of its own, waits, and gives how much that process grew. */
-  async function growth(node, url) {
+  /** Reads a page and a little of /bomb in a process of its own. It gives the page's length, and the process's growth. */
+  async function growth(node, args) {
     const source = `
       import { insecure } from 'bruin-tls';
       import { createFetch } from 'bruin-tls/fetch';
@@ -164,20 +164,11 @@ describe('compression', () => {
       await new Promise((resolve) => setTimeout(resolve, 1000));
       console.log(JSON.stringify([page.length, process.memoryUsage.rss() - before]));
       await reader.cancel();`;
-    return JSON.parse((await promisify(execFile)(node, ['--input-type=module', '-e', source, ...url])).stdout);
-  }
-
-  async function bombSite(coding, body) {
-    const bomb = (_, response) => response.setHeader('content-encoding', coding).end(body);
-    return newSite({ secure: false, routes: { bomb } });
+    return JSON.parse((await promisify(execFile)(node, ['--input-type=module', '-e', source, ...args])).stdout);
   }
 
   test('40 GB in two layers of gzip waits for its reader', async () => {
-    const member = gzipSync(Buffer.alloc(10_000_000));
-    const site = await bombSite(
-      'gzip, gzip',
-      Buffer.concat(Array(40).fill(gzipSync(Buffer.concat(Array(100).fill(member))))),
-    );
+    const site = await newSite({ secure: false });
     const [length, grown] = await growth(process.execPath, [site.url, 'gzip']);
     expect(length).toBe(PAGE.length);
     expect(grown).toBeLessThan(120_000_000);
@@ -186,7 +177,9 @@ describe('compression', () => {
   const node26 = fromConda('node26', 'node');
   test.skipIf(missing('Node 26', node26))('so does brotli, where the platform has it', async () => {
     const params = { [constants.BROTLI_PARAM_QUALITY]: 2, [constants.BROTLI_PARAM_LGWIN]: 20 };
-    const site = await bombSite('br', brotliCompressSync(Buffer.alloc(400_000_000), { params }));
+    const body = brotliCompressSync(Buffer.alloc(400_000_000), { params });
+    const bomb = (_, response) => response.setHeader('content-encoding', 'br').end(body);
+    const site = await newSite({ secure: false, routes: { bomb } });
     const [length, grown] = await growth(node26, [site.url, 'br']);
     expect(length).toBe(PAGE.length);
     expect(grown).toBeLessThan(120_000_000);

@@ -4,7 +4,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { listen } from '../../support/node-server.js';
 
 const COMPRESSORS = { gzip: gzipSync, deflate: deflateSync, raw: deflateRawSync, br: brotliCompressSync };
@@ -27,12 +27,25 @@ async function describeBody(request) {
   return Promise.all([...form].map(describe));
 }
 
+/** The start of a gzip stream that gives `first` once and then `rest`, `times` over. */
+function gzipStart(first, rest, times) {
+  const finishFlush = constants.Z_FULL_FLUSH;
+  return Buffer.concat([gzipSync(first, { finishFlush }), ...Array(times).fill(deflateRawSync(rest, { finishFlush }))]);
+}
+
 const ROUTES = {
+  /** 40 GB of zeros, in two layers of gzip. */
+  bomb(_request, response) {
+    const header = gzipStart('', '', 0);
+    const gigabyte = gzipStart('', Buffer.alloc(10_000_000), 100).subarray(header.length);
+    response.setHeader('content-encoding', 'gzip, gzip').end(gzipStart(header, gigabyte, 40));
+  },
   async echo(request, response) {
     const body = await describeBody(request);
     const headers = Object.entries(request.headers).filter(([name]) => !OWN_HEADERS.test(name));
     response.end(JSON.stringify({ method: request.method, url: request.url, headers: headers.sort(), body }));
   },
+  accepted: (request, response) => response.end(JSON.stringify(request.headers['accept-encoding'])),
   pipe: (request, response) => request.pipe(response),
   peer(request, response) {
     const { socket } = request;

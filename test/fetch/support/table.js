@@ -143,7 +143,7 @@ export const SUCCEEDING = {
 };
 
 export const FAILING = {
-  'no URL': get('nowhere'),
+  'no URL': get('http://'),
   'another scheme': get('ftp://127.0.0.1/'),
   'credentials in the URL': (fetch, { site }) => fetch(`${site.replace('//', '//a:b@')}/echo`),
   'a line break in a header': get('/echo', { headers: { a: 'b\r\nc: d' } }),
