@@ -38,7 +38,7 @@ const MAY_IMPORT_OPT_IN = [...OPT_IN, 'fetch', 'vectors', 'cli'];
 const ENGINE_ROWS = ['types', 'record', 'handshake', 'tls12', 'top'];
 const ENGINE_TOP = [
   'core-engine',
-  'flow-runner',
+  'handshaker',
   'terms',
   'config',
   'connection',

@@ -1,17 +1,15 @@
 import { isBytes } from '../codec/bytes.ts';
-import { isPromise } from '../crypto/task.ts';
 import { ALERTS, type Alert, alertName } from '../errors/alerts.ts';
 import { alertFor } from '../errors/codes.ts';
-import { MAX_EMPTY_RECORDS, MAX_SESSIONS_PER_CONNECTION, MAX_WARNINGS } from '../errors/limits.ts';
+import { MAX_EMPTY_RECORDS, MAX_WARNINGS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { advise, sentences } from './advice.ts';
-import { type Config, hostNameToSend } from './config.ts';
-import { type Circumstances, causeOfHangUp, fatalAlert } from './diagnosis.ts';
-import { FlowRunner } from './flow-runner.ts';
-import { Channel, type Step } from './handshake/channel.ts';
-import type { Choice, Context, Established, Peer } from './handshake/context.ts';
+import type { Config } from './config.ts';
+import { causeOfHangUp, fatalAlert } from './diagnosis.ts';
+import type { Channel } from './handshake/channel.ts';
+import type { Choice, Established } from './handshake/context.ts';
+import { type ConnectionOptions, Handshaker } from './handshaker.ts';
 import type { ConnectionInfo } from './info.ts';
-import { negotiate } from './negotiation.ts';
 import type { Modern } from './profile.ts';
 import { AlertReader, FATAL } from './record/alerts.ts';
 import { ALERT, APPLICATION_DATA, type OpenedRecord } from './record/cipher.ts';
@@ -19,20 +17,7 @@ import { RecordReader } from './record/reader.ts';
 import { RecordWriter } from './record/writer.ts';
 import type { Session } from './session.ts';
 
-export interface ConnectionOptions {
-  /** The name to verify, normalised. */
-  readonly serverName: string;
-  readonly session?: Session | undefined;
-  /** For the advice in errors. Give it only where TLS starts with the first byte on that port. */
-  readonly port?: number | undefined;
-  readonly halfOpen?: boolean | undefined;
-  /** Hears of what is odd but not fatal. */
-  readonly onWarning?: ((message: string) => void) | undefined;
-  /** Hears of each session that can be resumed, a TLS 1.2 session that has just been resumed included. */
-  readonly onSession?: ((session: Session) => void) | undefined;
-  /** Hears of a failure that no call and no `pending` brought about: a callback's promise has rejected. */
-  readonly onLateFailure?: (() => void) | undefined;
-}
+export type { ConnectionOptions };
 
 /**
  * One connection's life: it hands each record in turn to the handshake or the application, and decides how it ends.
@@ -47,29 +32,17 @@ export class Connection {
   data: Uint8Array | null = null;
   /** The first failure. */
   lastError: TlsError | undefined;
-  /** What the server chose. Nothing vouches for it until the handshake is done. */
-  serverHello: Choice | undefined;
 
   readonly #config: Config;
   readonly #options: ConnectionOptions;
   readonly #channel: Channel;
-  readonly #flow: FlowRunner;
+  readonly #handshaker: Handshaker;
   readonly #alerts = new AlertReader();
-  /** It is known before `#established` only after a false start. */
-  #peer: Peer | undefined;
-  #established: Established | undefined;
-  #session: Session | undefined;
-  /** One of each family that was offered or made here, all of which a fatal alert revokes. */
-  readonly #sessions: Session[] = [];
-  #prepare: (() => void) | undefined;
-  #declined: string | undefined;
-  #ifRefused: string | undefined;
   #signal: { promise: Promise<void>; wake: () => void } | undefined;
   #pipeEnd: { allowTruncation: boolean } | undefined;
   /** Whether `write` is on the stack, as it is when the trace of a key update calls back in. */
   #writing = false;
   #emptyRecords = 0;
-  #warnings = 0;
 
   constructor(config: Config, options: ConnectionOptions) {
     this.#config = config;
@@ -80,32 +53,34 @@ export class Connection {
       if (failure) this.fail(failure.thrown);
       this.#settled();
     });
-    this.#channel = new Channel(this.reader, this.writer, this.#guarded('trace', config.callbacks.trace));
-    this.#flow = new FlowRunner(this.#handshakes(), {
-      ended: () => this.ended,
-      failed: (thrown) => this.fail(thrown),
-      resumed: () => this.#settled(),
-    });
+    this.#handshaker = new Handshaker(config, options, this, () => this.#settled());
+    this.#channel = this.#handshaker.channel;
   }
 
   /** Set from when data can be sent: after the first handshake, or after a false start. */
   get info(): ConnectionInfo<Modern> | undefined {
-    return this.#peer?.info;
+    return this.#handshaker.peer?.info;
   }
 
   /** The DER of `info.peerCertificates`, without the cost of describing them. Do not change it. */
   get chain(): readonly Uint8Array[] | undefined {
-    return this.#peer?.chain;
+    return this.#handshaker.peer?.chain;
+  }
+
+  /** What the server chose. Nothing vouches for it until the handshake is done. */
+  get serverHello(): Choice | undefined {
+    return this.#handshaker.choice;
   }
 
   /** The verify_data of the last handshake. */
   get finished(): Established['finished'] | undefined {
-    return this.#established?.finished;
+    return this.#handshaker.established?.finished;
   }
 
   /** The latest session, unless it has been revoked or used up. */
   get session(): Session | undefined {
-    return this.#session?.usable ? this.#session : undefined;
+    const { session } = this.#handshaker;
+    return session?.usable ? session : undefined;
   }
 
   /** Whether the first handshake or a renegotiation is under way. */
@@ -144,7 +119,7 @@ export class Connection {
 
   /** While something waits for a provider, verifier or signer: a promise, which never rejects, for when it has gone on. */
   get pending(): Promise<void> | null {
-    if (!(this.writer.sealing || this.reader.opening || (this.#flow.busy && !this.ended))) return null;
+    if (!(this.writer.sealing || this.reader.opening || (this.#handshaker.busy && !this.ended))) return null;
     if (!this.#signal) {
       let wake!: () => void;
       const promise = new Promise<void>((resolve) => {
@@ -156,27 +131,21 @@ export class Connection {
   }
 
   get takesRecords(): boolean {
-    return !this.ended && !this.#flow.busy && !this.#pipeEnd && this.reader.hasRoom;
+    return !this.ended && !this.#handshaker.busy && !this.#pipeEnd && this.reader.hasRoom;
   }
 
   get takesData(): boolean {
-    const ready = this.#established ? !this.#channel.handshaking : this.#peer !== undefined;
+    const ready = this.#handshaker.established ? !this.#channel.handshaking : this.#handshaker.peer !== undefined;
     return ready && !this.#writing && !this.writer.closed && this.writer.waiting === 0;
   }
 
   start(): void {
-    this.#flow.run();
+    this.#handshaker.run();
   }
 
   /** Does the work that can be done while the ClientHello travels. Call it once that is on its way. */
   prepare(): void {
-    const work = this.#prepare;
-    this.#prepare = undefined;
-    try {
-      if (!this.ended) work?.();
-    } catch {
-      // It was only a guess at what will be needed. If it is, the handshake meets the failure itself.
-    }
+    this.#handshaker.prepare();
   }
 
   /** Takes what it can of `bytes`, and gives the count. They must never change where the provider gives promises. */
@@ -218,7 +187,7 @@ export class Connection {
   /** Runs something that sends for the application. A throw fails the connection. */
   write<T>(action: () => T): T | undefined {
     // A long upload may see many renegotiations or key updates, with no data from the server between them.
-    if (!this.#declined && this.#channel.repeats.size > 0) this.#channel.repeats.clear();
+    if (!this.#handshaker.declined && this.#channel.repeats.size > 0) this.#channel.repeats.clear();
     this.#writing = true;
     try {
       return action();
@@ -232,7 +201,7 @@ export class Connection {
 
   /** Sends a KeyUpdate behind the data so far. */
   keyUpdate(): void {
-    const established = this.#established;
+    const established = this.#handshaker.established;
     if (this.lastError) throw this.lastError;
     if (!established?.keyUpdate) {
       const found = this.info ? `this connection has ${this.info.version}` : 'the handshake is not done';
@@ -244,11 +213,11 @@ export class Connection {
 
   /** Starts a handshake within the connection. It throws `BAD_STATE`, and changes nothing, where it cannot. */
   renegotiate(): void {
-    const established = this.#established;
+    const established = this.#handshaker.established;
     const idle = established && !this.#channel.handshaking && !this.ended && !this.writer.closed;
     const refusal = !idle ? 'it is not idle' : established.renegotiate ? established.renegotiate() : 'it has TLS 1.3';
     if (refusal) throw new TlsError('BAD_STATE', `The connection cannot be renegotiated: ${refusal}`);
-    this.#flow.run();
+    this.#handshaker.run();
   }
 
   /** Sets the most data that a record of ours holds from now on. */
@@ -259,7 +228,8 @@ export class Connection {
 
   /** RFC 5705 §4 and RFC 9846 §7.5. */
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
-    if (!this.#established) throw new TlsError('BAD_STATE', 'Keying material can be exported only after the handshake');
+    if (!this.#handshaker.established)
+      throw new TlsError('BAD_STATE', 'Keying material can be exported only after the handshake');
     if (!Number.isInteger(length) || length < 1 || length > 0xffff) {
       throw new TlsError('BAD_PARAM', 'The length of keying material must be a whole number from 1 to 65535');
     }
@@ -267,24 +237,23 @@ export class Connection {
     if (context !== undefined && !isBytes(context)) {
       throw new TlsError('BAD_PARAM', 'The context of keying material must be a Uint8Array');
     }
-    return this.#established.exportKeyingMaterial(length, label, context);
+    return this.#handshaker.established.exportKeyingMaterial(length, label, context);
   }
 
   /** Handles every record whose turn has come. */
   pump(): void {
-    if (this.#flow.running) return;
+    if (this.#handshaker.running) return;
     try {
-      while (!this.data && !this.#flow.busy) {
+      while (!this.data && !this.#handshaker.busy) {
         const record = this.reader.shift();
         if (!record) break;
         this.#dispatch(record);
       }
-      if (this.#pipeEnd && !this.ended && !this.data && !this.#flow.busy && this.reader.empty) {
+      if (this.#pipeEnd && !this.ended && !this.data && !this.#handshaker.busy && this.reader.empty) {
         this.#peerLeft(false, this.#pipeEnd.allowTruncation);
       }
     } catch (thrown) {
       this.reader.discard();
-      // Nothing that follows the server's close_notify counts.
       if (!this.ended) this.fail(thrown);
     }
   }
@@ -299,7 +268,7 @@ export class Connection {
   close(): void {
     if (this.writer.closed) return;
     try {
-      if (!this.#peer) {
+      if (!this.#handshaker.peer) {
         this.#channel.ended = true;
         this.#channel.sendAlert('user_canceled');
       }
@@ -320,96 +289,14 @@ export class Connection {
     const phase = step ? 'handshake' : closed || error.phase === 'close' ? 'close' : 'data';
     const alert = error.code === 'RECV_FATAL_ALERT' ? error.alert : this.#sendFatalAlert(error);
     if (alert?.direction !== 'sent') this.writer.abandon();
-    if (alert ?? alertFor(error)) for (const session of this.#sessions) session.revoke();
+    if (alert ?? alertFor(error)) this.#handshaker.revokeSessions();
     const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
-    const message = sentences(error.message, hungUp && causeOfHangUp(this.#circumstances));
+    const message = sentences(error.message, hungUp && causeOfHangUp(this.#handshaker.circumstances));
     const details = { phase, step, alert, cause: error.cause, kind: error.kind } as const;
     this.lastError = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
     this.#channel.ended = true;
     this.writer.closed = true;
     this.#wake();
-  }
-
-  /** All that the handshake protocol does in the life of a connection. It ends only by throwing. */
-  *#handshakes(): Step<never> {
-    const { settings, terms, sni, callbacks } = this.#config;
-    const { serverName, session, onWarning } = this.#options;
-    const context: Context = {
-      settings,
-      channel: this.#channel,
-      serverName,
-      sni: sni ?? hostNameToSend(serverName),
-      logKey: this.#guarded('keyLog', callbacks.keyLog),
-      onChoice: (choice) => {
-        this.#prepare = undefined;
-        this.serverHello = choice;
-      },
-      onFalseStart: (peer) => {
-        this.#peer = peer;
-      },
-      onDeclined: (reason) => {
-        this.#declined = reason;
-        onWarning?.(reason);
-      },
-      onSession: (arrived) => this.#takeSession(arrived),
-    };
-    let established = yield* negotiate(context, terms, session, (offered, prepare) => {
-      if (offered) this.#track(offered);
-      this.#prepare = prepare;
-    });
-    for (;;) {
-      this.#channel.endHandshake();
-      this.#peer = this.#established = established;
-      this.#ifRefused = established.ifRefused;
-      this.#declined = this.#session = undefined;
-      // A long upload may see many renegotiations, each with a warning, and no data from the server between them.
-      this.#warnings = 0;
-      if (established.session) this.#takeSession(established.session);
-      established = yield* established.follow();
-    }
-  }
-
-  #takeSession(session: Session): void {
-    this.#track(session);
-    this.#session = session;
-    this.#options.onSession?.(session);
-    if (session !== this.#options.session) this.#guarded('onSession', this.#config.callbacks.onSession)?.(session);
-  }
-
-  /** RFC 5246 §7.2.2: a failure must reach every session of its connection, so one that is let go is revoked at once. */
-  #track(session: Session): void {
-    if (this.#sessions.some(({ family }) => family === session.family)) return;
-    if (this.#sessions.push(session) > MAX_SESSIONS_PER_CONNECTION) this.#sessions.shift()?.revoke();
-  }
-
-  /** A user's callback, whose throw or rejection fails the connection under its own name. */
-  #guarded<T>(option: string, callback: ((value: T) => unknown) | undefined): ((value: T) => void) | undefined {
-    if (!callback) return undefined;
-    const named = (thrown: unknown): TlsError => asTlsError(thrown, 'BAD_PARAM', `The \`${option}\` callback threw`);
-    return (value) => {
-      try {
-        const result = callback(value);
-        if (!isPromise(result)) return;
-        result.then(undefined, (thrown: unknown) => {
-          this.fail(named(thrown));
-          this.#options.onLateFailure?.();
-        });
-      } catch (thrown) {
-        throw named(thrown);
-      }
-    };
-  }
-
-  get #circumstances(): Circumstances {
-    const { handshaking, step, repeats } = this.#channel;
-    return {
-      config: this.#config,
-      port: this.#options.port,
-      awaitsHello: step === 'ServerHello' && !this.serverHello,
-      declined: this.#declined,
-      recently: handshaking || repeats.has('HelloRequest'),
-      ifRefused: this.#ifRefused,
-    };
   }
 
   #sendFatalAlert(error: TlsError): Alert | undefined {
@@ -429,7 +316,7 @@ export class Connection {
     const { type, content } = record;
     const channel = this.#channel;
     // A failure of the pipe or of our sending leaves the data before it good. Nothing else is worth reading then.
-    if (this.ended && !(type === APPLICATION_DATA && this.lastError)) {
+    if (this.ended && type !== APPLICATION_DATA) {
       this.reader.discard();
     } else if (type !== ALERT && this.#alerts.midAlert) {
       throw new TlsError('BAD_ALERT', 'The server sent half an alert');
@@ -443,7 +330,7 @@ export class Connection {
       this.#receiveAlerts(content);
     } else {
       channel.push(record);
-      this.#flow.run();
+      this.#handshaker.run();
       // What was opened ahead of a message that failed is not to be believed.
       if (this.lastError) this.reader.discard();
     }
@@ -454,8 +341,8 @@ export class Connection {
     if (!this.#channel.keysConfirmed) throw new TlsError('UNEXPECTED', 'The server sent data before its Finished');
     if (content.length > 0) {
       this.data = content;
-      this.#ifRefused = undefined;
-      this.#emptyRecords = this.#warnings = 0;
+      this.#handshaker.ifRefused = undefined;
+      this.#emptyRecords = this.#handshaker.warnings = 0;
       if (this.#channel.repeats.size > 0) this.#channel.repeats.clear();
     } else if (++this.#emptyRecords > MAX_EMPTY_RECORDS) {
       throw new TlsError('LIMIT_EXCEEDED', `The server sent more than ${MAX_EMPTY_RECORDS} empty records in a row`);
@@ -466,12 +353,12 @@ export class Connection {
     const channel = this.#channel;
     for (const { number, fatal } of this.#alerts.read(content, channel.strict)) {
       // A server that will not renegotiate leaves our hello unanswered for ever.
-      if (fatal || (number === ALERTS.no_renegotiation && channel.handshaking && this.#established)) {
-        throw fatalAlert(number, this.#circumstances);
+      if (fatal || (number === ALERTS.no_renegotiation && channel.handshaking && this.#handshaker.established)) {
+        throw fatalAlert(number, this.#handshaker.circumstances);
       }
       if (number === ALERTS.close_notify) {
         this.#peerLeft(true, false);
-      } else if (++this.#warnings > MAX_WARNINGS) {
+      } else if (++this.#handshaker.warnings > MAX_WARNINGS) {
         throw new TlsError('LIMIT_EXCEEDED', `The server sent more than ${MAX_WARNINGS} warnings with no data between`);
       } else {
         this.#options.onWarning?.(`The server sent the warning ${alertName(number)} (${number})`);
@@ -485,18 +372,19 @@ export class Connection {
     const channel = this.#channel;
     const truncated = (how: string, kind?: string): TlsError =>
       new TlsError('TRUNCATED', `The server closed the connection${how}`, { kind });
-    if (!this.#established) throw truncated(' before the handshake was done');
+    if (!this.#handshaker.established) throw truncated(' before the handshake was done');
     if (!notified && (this.reader.midRecord || this.#alerts.midAlert)) throw truncated(' in the middle of a record');
     // A server that leaves because we would not renegotiate has not answered, however politely it leaves.
-    if (this.#declined && channel.repeats.has('HelloRequest') && !this.writer.closed) throw truncated('');
+    if (this.#handshaker.declined && channel.repeats.has('HelloRequest') && !this.writer.closed) throw truncated('');
     if (!notified && !allowTruncation) {
       const { truncation } = this.#config.settings.advice;
-      const allow = truncation && !this.#ifRefused && advise('If your protocol can tell', truncation);
+      const allow = truncation && !this.#handshaker.ifRefused && advise('If your protocol can tell', truncation);
       throw truncated(sentences(' without close_notify, so the data may be cut short', allow), 'noCloseNotify');
     }
     // RFC 5246 §7.2.1: a close_notify is answered with ours.
     if (!this.halfOpen || channel.handshaking) this.close();
     channel.ended = true;
+    this.reader.discard();
   }
 
   #settled(): void {

@@ -37,7 +37,7 @@ export class CoreEngine<V extends Modern = never> {
 
   /** Throws a `TlsError` for an option that cannot work. The engine is `CLOSED` until `reset`. */
   constructor(options: EngineOptions<V>) {
-    this.#config = options instanceof Config ? options : new Config(options, new.target.defaults);
+    this.#config = new Config(options, new.target.defaults);
   }
 
   /** Whether writing may go on after the server's close_notify, until `close`. By default that is answered at once. */
@@ -60,12 +60,7 @@ export class CoreEngine<V extends Modern = never> {
       throw new TlsError('BAD_PARAM', 'A session must be a Session: read stored bytes with Session.fromBytes');
     }
     this.#connection?.fail(new TlsError('ABORTED', 'The engine was reset'));
-    const options = {
-      serverName: name,
-      session: session ?? undefined,
-      halfOpen: this.#halfOpen,
-      onWarning: (m: string) => this.onWarning?.(m),
-    };
+    const options = { serverName: name, session: session ?? undefined, halfOpen: this.#halfOpen };
     const connection = new Connection(this.#config, options);
     connections.set(this, connection);
     connection.start();
@@ -190,55 +185,6 @@ export class CoreEngine<V extends Modern = never> {
   exportKeyingMaterial(length: number, label: string, context?: Uint8Array): Uint8Array {
     return this.#started.exportKeyingMaterial(length, label, context);
   }
-
-  // BEGIN transitional
-  /** @internal */
-  onWarning: ((message: string) => void) | undefined;
-  /** @internal */
-  fork(): CoreEngine<V> {
-    return new CoreEngine(this.#config as unknown as EngineOptions<V>);
-  }
-  /** @internal */
-  prepare(): void {
-    this.#connection?.prepare();
-  }
-  /** @internal */
-  takeData(): Uint8Array | null {
-    return this.#connection?.takeData() ?? null;
-  }
-  /** @internal */
-  takeRecords(): Uint8Array | null {
-    return this.#connection?.takeRecords() ?? null;
-  }
-  /** @internal */
-  fail(error: TlsError): void {
-    this.#connection?.fail(error);
-  }
-  /** @internal */
-  get sealing(): boolean {
-    return this.#connection?.sealing ?? false;
-  }
-  /** @internal */
-  get buffered(): number {
-    return this.#connection?.buffered ?? 0;
-  }
-  /** @internal */
-  get inputEnded(): boolean {
-    return this.#connection?.inputEnded ?? true;
-  }
-  /** @internal */
-  get outputEnded(): boolean {
-    return this.#connection?.outputEnded ?? true;
-  }
-  /** @internal */
-  get leaf(): Uint8Array | undefined {
-    return this.#connection?.chain?.[0];
-  }
-  /** @internal */
-  get serverHello(): Pick<ConnectionInfo, 'version' | 'cipherSuite' | 'maxFragmentLength'> | undefined {
-    return this.#connection?.serverHello as never;
-  }
-  // END transitional
 
   get #connection(): Connection | undefined {
     return connections.get(this);

@@ -49,6 +49,7 @@ export function afterHandshake(
       const request = !awaitsAnswer;
       awaitsAnswer = true;
       writer.flush();
+      if (writer.renewalDue) sendKeyUpdate(false);
       sendKeyUpdate(request);
     },
     *follow() {
