@@ -48,5 +48,3 @@ for (const name of SHARED.filter((shared) => shared in nodeTls)) {
 }
 
 export default tls;
-/** @internal `require` gives this object, whose members can be assigned to, in place of the frozen namespace. */
-export { tls as 'module.exports' };

@@ -1,12 +1,12 @@
 // The examples that run Node's libraries without Node, built by their own tools from their own configuration.
 import { execFile } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { connectAsync } from 'mqtt';
 import { chromium } from 'playwright-core';
 import { build, preview } from 'vite';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { findRuntime, reportsOf, root, scratch, workerd } from '../runtimes/harness.js';
 import { makePki } from '../support/pki.js';
 import { findProgram, missing } from '../support/programs.js';
@@ -18,11 +18,32 @@ const pki = makePki();
 const executablePath = findProgram('chromium');
 const wrangler = findRuntime('wrangler');
 
+// A user's project: copies of the examples, with this package installed beside the others.
+const project = join(scratch, 'project');
+const [site, worker] = ['vite', 'worker-pg'].map((name) => join(project, name));
+const vite = { root: site, logLevel: 'silent', resolve: { preserveSymlinks: true } };
+
+beforeAll(() => {
+  // As under `vite build`. Vitest has set it to 'test'.
+  vi.stubEnv('NODE_ENV', 'production');
+  const modules = join(project, 'node_modules');
+  mkdirSync(modules, { recursive: true });
+  writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+  for (const name of readdirSync(join(root, 'node_modules')).filter((entry) => !entry.startsWith('.'))) {
+    symlinkSync(join(root, 'node_modules', name), join(modules, name));
+  }
+  for (const name of ['package.json', 'dist', 'require']) {
+    cpSync(join(root, name), join(modules, 'bruin-tls', name), { recursive: true });
+  }
+  for (const name of ['vite', 'worker-pg'])
+    cpSync(join(root, 'docs/examples', name), join(project, name), { recursive: true });
+});
+
 it('builds pgStream with Vite', async () => {
-  const input = join(root, 'test/examples/pg-stream-entry.js');
+  const input = join(site, 'pg-stream.js');
+  writeFileSync(input, "import { pgStream } from 'bruin-tls/node'; globalThis.stream = pgStream();");
   const { output } = await build({
-    root: join(root, 'docs/examples/vite'),
-    logLevel: 'silent',
+    ...vite,
     build: { write: false, rollupOptions: { input } },
   });
   expect(output.map(({ code }) => code).join()).toContain('pgStream does the TLS');
@@ -53,21 +74,16 @@ describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => 
       await listener.subscribeAsync('bruin/example');
       const published = new Promise((resolve) => listener.on('message', (_topic, payload) => resolve(`${payload}`)));
 
-      const config = {
-        root: join(root, 'docs/examples/vite'),
-        logLevel: 'silent',
-        build: { outDir: join(scratch, 'site') },
-      };
-      await build(config);
-      const site = await preview({ ...config, preview: { host: '127.0.0.1', port: 0 } });
-      onTestFinished(() => site.close());
+      await build(vite);
+      const server = await preview({ ...vite, preview: { host: '127.0.0.1', port: 0 } });
+      onTestFinished(() => server.close());
       const offline = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
       const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
       onTestFinished(() => browser.close());
       const page = await browser.newPage();
       const errors = [];
       page.on('pageerror', (error) => errors.push(error));
-      await page.goto(site.resolvedUrls.local[0]);
+      await page.goto(server.resolvedUrls.local[0]);
       expect(errors).toEqual([]);
 
       async function run(ca) {
@@ -93,7 +109,7 @@ describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => 
     { timeout: 180_000 },
     async () => {
       const quiet = { WRANGLER_SEND_METRICS: 'false', WRANGLER_HIDE_BANNER: 'true', XDG_CONFIG_HOME: scratch };
-      const options = { cwd: join(root, 'docs/examples/worker-pg'), env: { ...process.env, ...quiet } };
+      const options = { cwd: worker, env: { ...process.env, ...quiet } };
       await promisify(execFile)(wrangler, ['deploy', '--dry-run', '--outdir', scratch], options);
       const envs = [pki.ca, makePki().ca].map((CA) => ({ CA, DATABASE_URL: urlAt(`127.0.0.1:${database.port}`) }));
       writeFileSync(
