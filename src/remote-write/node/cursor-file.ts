@@ -1,22 +1,20 @@
-import { constants } from 'node:fs';
+import { constants, writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { ignore } from '../../client/deferred.ts';
-import { type Cursor, checkVersion, decodeCursor, encodeCursor } from './format.ts';
+import { CURSOR_BYTES, type Cursor, checkVersion, decodeCursor, encodeCursor } from './format.ts';
 
 /** While it keeps moving, the cursor is synced this often, which bounds what a power cut has sent again. */
 const SYNC_EVERY_MS = 100;
 
 /**
  * The cursor, overwritten in place, which needs no free space. One that is late, damaged or cannot be written costs a
- * replay after a restart and loses nothing, so sending need not wait for it, and no failure is passed on.
+ * replay after a restart and loses nothing, so no failure is passed on.
  */
 export class CursorFile {
   /** As it was found. */
   readonly initial: Cursor;
   readonly #file: FileHandle;
-  #unwritten: Cursor | undefined;
-  #writing: Promise<void> | undefined;
-  #syncing: Promise<void> | undefined;
+  #syncing = false;
   #syncedAt = 0;
 
   private constructor(file: FileHandle, initial: Cursor) {
@@ -36,33 +34,27 @@ export class CursorFile {
     }
   }
 
-  /** Starts to write it. Of several that wait, only the last is written. */
+  /** The write only touches the page cache, which costs a tenth of a trip to the thread pool. */
   move(cursor: Cursor): void {
-    this.#unwritten = cursor;
-    this.#writing ??= this.#write();
+    try {
+      writeSync(this.#file.fd, encodeCursor(cursor), 0, CURSOR_BYTES, 0);
+    } catch {
+      return;
+    }
+    if (this.#syncing || performance.now() < this.#syncedAt + SYNC_EVERY_MS) return;
+    this.#syncing = true;
+    void this.sync().then(() => {
+      [this.#syncing, this.#syncedAt] = [false, performance.now()];
+    });
   }
 
   /** Resolves once the last position would survive a power cut. */
-  async sync(): Promise<void> {
-    await this.#writing;
-    await this.#file.datasync().catch(ignore);
+  sync(): Promise<void> {
+    return this.#file.datasync().catch(ignore);
   }
 
   async close(): Promise<void> {
     await this.sync();
     await this.#file.close();
-  }
-
-  async #write(): Promise<void> {
-    for (let cursor = this.#unwritten; cursor; cursor = this.#unwritten) {
-      this.#unwritten = undefined;
-      const bytes = encodeCursor(cursor);
-      await this.#file.write(bytes, 0, bytes.length, 0).catch(ignore);
-    }
-    this.#writing = undefined;
-    if (this.#syncing || performance.now() < this.#syncedAt + SYNC_EVERY_MS) return;
-    this.#syncing = this.sync().then(() => {
-      [this.#syncing, this.#syncedAt] = [undefined, performance.now()];
-    });
   }
 }

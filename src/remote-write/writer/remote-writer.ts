@@ -203,7 +203,8 @@ export class RemoteWriter {
     const tick = (): void => {
       this.#timer = undefined;
       this.#clock = Number.NaN;
-      if (!this.#collector.isEmpty) this.#arm();
+      // A spool that cannot be opened yet leaves samples for a later tick.
+      if (!this.#collector.isEmpty || this.#ledger.queued > 0) this.#arm();
       void this.#collect(false);
     };
     this.#clock = Date.now();
