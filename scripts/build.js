@@ -51,6 +51,7 @@ await Promise.all([
     platform: 'neutral',
     external: (id) => !id.startsWith('.') && !isAbsolute(id) && !isBuiltIn(id),
     plugins: [oneCopy, pureConstants, lateCurves],
+    checks: { bundlerTimings: false },
     transform: { target: 'es2022' },
     output: {
       dir: 'dist',

@@ -2,8 +2,8 @@ import type { ClientMethods } from './children/client.ts';
 import { type Child, type Launch, makeLauncher } from './children/launcher.ts';
 import type { ServerMethods, Site } from './children/server.ts';
 import type { CertificateKind, Suite, Target } from './contestants/contestant.ts';
-import { type ById, type Id, ROSTER } from './contestants/roster.ts';
-import { type Certificate, hasBearssl, startBearssl } from './fixtures.ts';
+import { type Id, ROSTER } from './contestants/roster.ts';
+import { type Certificate, fromConda, hasBearssl, startBearssl } from './fixtures.ts';
 import type { Options } from './options.ts';
 import { newRoot, newSite } from './sites.ts';
 
@@ -27,23 +27,29 @@ export class Arena {
   readonly ids: readonly Id[];
   readonly hasBearssl = hasBearssl();
   readonly #launch: Launch;
+  readonly #launchBaseline: Launch;
   readonly #newProcesses: boolean;
   readonly #server: Child<ServerMethods>;
+  /** The server of TLS 1.3's suites: a Node that has the hybrid group, where there is one. */
+  #newest: Child<ServerMethods>;
   readonly #clients = new Map<Id, Started>();
   readonly #grounds = new Map<CertificateKind, Ground>();
   readonly #processes: { close(): Promise<void> }[] = [];
 
-  private constructor({ ids, effort }: Options, launch: Launch) {
+  private constructor({ ids, effort }: Options, launch: Launch, launchBaseline: Launch) {
     this.ids = ids;
     this.#newProcesses = effort.newProcesses;
     this.#launch = launch;
+    this.#launchBaseline = launchBaseline;
     this.#server = launch('server', 'The server');
+    this.#newest = this.#server;
     this.#processes.push(this.#server);
   }
 
   /** Runs `work`, and then ends every process. */
   static async use<T>(options: Options, work: (arena: Arena) => Promise<T>): Promise<T> {
-    const arena = new Arena(options, await makeLauncher());
+    const launch = await makeLauncher();
+    const arena = new Arena(options, launch, options.baseline ? await makeLauncher(options.baseline) : launch);
     try {
       await Promise.all(arena.ids.map(async (id) => arena.#clients.set(id, await arena.#start(id))));
       return await work(arena);
@@ -68,27 +74,46 @@ export class Arena {
     return this.ids.filter((_, index) => answers[index]);
   }
 
-  /** The usual site for a suite, on one of the two servers. */
-  async target(suite: Suite, server: 'node' | 'bearssl' = 'node'): Promise<Target> {
+  /** Whether a server has the hybrid group. A newer Node is started for it, where this one lacks it. */
+  async findHybrid(): Promise<boolean> {
+    if (await this.#newest.call('hasHybrid')) return true;
+    const node = fromConda('node24', 'node');
+    if (!node) return false;
+    this.#newest = this.#launch('server', 'The newer server', node);
+    this.#processes.push(this.#newest);
+    return this.#newest.call('hasHybrid');
+  }
+
+  /** The usual site for a suite, on one of the servers. */
+  async target(suite: Suite, server: 'node' | 'newest' | 'bearssl' = 'node'): Promise<Target> {
     const { site, nodePort, bearsslPort } = await this.#ground(suite.certificate);
-    const port = server === 'node' ? nodePort : bearsslPort;
+    const port =
+      server === 'newest' ? await this.#newest.call('listen', site) : server === 'node' ? nodePort : bearsslPort;
     if (port === undefined) throw new Error('BearSSL is not installed');
     return { port, serverName: site.serverName, ca: site.ca, suite };
   }
 
+  /** The usual site, behind a relay that delays what it carries. */
+  async distant(suite: Suite, roundTripMs: number): Promise<Target> {
+    const target = await this.target(suite);
+    return { ...target, port: await this.#server.call('startRelay', target.port, roundTripMs) };
+  }
+
   /** Sites on `node:tls` whose certificates and keys nobody has seen, under the usual root. */
-  async strangers(suite: Suite, count: number): Promise<Target[]> {
+  async strangers(suite: Suite, count: number, pinned?: 'pinned'): Promise<Target[]> {
     const { root } = await this.#ground(suite.certificate);
     const targets: Target[] = [];
     while (targets.length < count) {
       const site = newSite(suite.certificate, root);
-      targets.push({ port: await this.#server.call('listen', site), serverName: site.serverName, ca: site.ca, suite });
+      const port = await this.#server.call('listen', site, pinned && suite);
+      targets.push({ port, serverName: site.serverName, ca: site.ca, suite });
     }
     return targets;
   }
 
   async #start(id: Id): Promise<Started> {
-    const client = this.#launch<ClientMethods>('client', ROSTER[id].label);
+    const launch = ROSTER[id].side === 'baseline' ? this.#launchBaseline : this.#launch;
+    const client = launch<ClientMethods>('client', ROSTER[id].label);
     this.#processes.push(client);
     return { client, loadMs: await client.call('load', id) };
   }
@@ -107,12 +132,13 @@ export class Arena {
 }
 
 /** Runs one contestant at a time, each once in a round, and starts each round with the next. Gives each one's results. */
-export async function takeTurns<T>(
-  ids: readonly Id[],
+export async function takeTurns<K extends string, T>(
+  ids: readonly K[],
   rounds: number,
-  turn: (id: Id, round: number) => Promise<T>,
-): Promise<ById<T[]>> {
-  const results: ById<T[]> = Object.fromEntries(ids.map((id) => [id, []]));
+  turn: (id: K, round: number) => Promise<T>,
+): Promise<Partial<Record<K, T[]>>> {
+  const results: Partial<Record<K, T[]>> = {};
+  for (const id of ids) results[id] = [];
   for (let round = 0; round < rounds; round++) {
     const first = round % ids.length;
     for (const id of [...ids.slice(first), ...ids.slice(0, first)]) results[id]?.push(await turn(id, round));

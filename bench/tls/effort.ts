@@ -3,12 +3,15 @@ export const FULL_EFFORT = {
   /** The rounds are more than the 16 uses after which `nobleCrypto` builds a table, so that no sample has a build. */
   warmUp: { rounds: 18, ms: 500 },
   /** Long enough for V8 to optimise code that runs once in a handshake. */
-  longRunMs: 10_000,
+  longRunMs: 4000,
   rounds: 40,
   phaseRounds: 12,
   skippedSuiteRounds: 1,
   suiteRounds: 12,
-  firstHandshakes: 2,
+  linkRounds: 5,
+  /** New processes or pages, and the time that a new page gets to fall idle before it is timed. */
+  freshStarts: 7,
+  settleMs: 200,
   /** Without it, what should be measured in a new process is done in the lasting one. */
   newProcesses: true,
   /** Rounds, and the time that one transfer is sized to take. */
@@ -29,7 +32,9 @@ export const QUICK_EFFORT: Effort = {
   phaseRounds: 1,
   skippedSuiteRounds: 0,
   suiteRounds: 1,
-  firstHandshakes: 1,
+  linkRounds: 1,
+  freshStarts: 1,
+  settleMs: 0,
   newProcesses: false,
   download: { rounds: 1, ms: 0 },
   ciphers: { rounds: 1, ms: 0 },

@@ -10,7 +10,7 @@ export interface Certificate {
 }
 
 interface Support {
-  readonly SUITES: readonly Suite[];
+  readonly SUITES: readonly Omit<Suite, 'label' | 'version' | 'group'>[];
   makeCertificate(options: {
     subject: string;
     keys: KeyPairKeyObjectResult;
@@ -20,6 +20,9 @@ interface Support {
     keyUsage?: string[];
     purposes?: string[];
   }): Certificate;
+  findProgram(name: string): string | undefined;
+  fromConda(folder: string, name: string): string | undefined;
+  startTunnel(ports: Record<string, number>, options: { wisp: true }): Promise<{ url: string; close(): Promise<void> }>;
   hasBearssl(): boolean;
   startBearssl(site: Site, options: { groups: string[] }): Promise<{ port: number; close(): Promise<void> }>;
 }
@@ -27,5 +30,7 @@ interface Support {
 const load = (file: string): Promise<Support> => import(new URL(`../../test/support/${file}`, import.meta.url).href);
 
 export const { makeCertificate } = await load('pki.js');
-export const { SUITES } = await load('peers/suites.js');
+export const { SUITES: TLS12_SUITES } = await load('peers/suites.js');
+export const { findProgram, fromConda } = await load('programs.js');
+export const { startTunnel } = await load('tunnel.js');
 export const { hasBearssl, startBearssl } = await load('peers/bearssl.js');

@@ -6,10 +6,12 @@ import { type Results, run } from './measure/run.ts';
 import { type Options, parseOptions, USAGE } from './options.ts';
 import { chart } from './report/chart.ts';
 import { fillMarkers } from './report/markdown.ts';
-import { sections } from './report/sections.ts';
+import { printed, sections } from './report/sections.ts';
 
 const PAGE = new URL('../../docs/performance.md', import.meta.url);
 const PAGE_CHART = new URL('../../docs/performance.svg', import.meta.url);
+
+const REFERENCE = new URL('../../docs/reference/benchmark.md', import.meta.url);
 
 const started = performance.now();
 
@@ -19,15 +21,15 @@ function progress(step: string): void {
 
 function publish(results: Results, { json, svg, docs }: Options): void {
   const report = sections(results);
-  console.log(
-    json ? JSON.stringify(results, null, 2) : report.map(({ title, text }) => `\n## ${title}\n\n${text}`).join('\n'),
-  );
+  console.log(json ? JSON.stringify(results, null, 2) : printed(report));
   if (!results.headline) return;
   const drawing = chart(results.headline, results.contestants);
   if (svg !== undefined) writeFileSync(svg, drawing);
   if (docs) {
-    const texts = Object.fromEntries(report.map(({ name, text }) => [name, text]));
+    const texts = Object.fromEntries(report.flatMap(({ name, text }) => (name ? [[name, text]] : [])));
     writeFileSync(PAGE, fillMarkers(readFileSync(PAGE, 'utf8'), texts));
+    const tables = printed(report.filter(({ name }) => !name)).trim();
+    writeFileSync(REFERENCE, fillMarkers(readFileSync(REFERENCE, 'utf8'), { tables }));
     writeFileSync(PAGE_CHART, drawing);
   }
 }

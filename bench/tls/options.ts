@@ -1,18 +1,22 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import type { Suite } from './contestants/contestant.ts';
 import { type Id, MATCHES } from './contestants/roster.ts';
 import { type Effort, FULL_EFFORT, QUICK_EFFORT } from './effort.ts';
-import { SUITES } from './fixtures.ts';
+import { SUITES } from './suites.ts';
 
 export const USAGE = `Usage: npm run bench -- [options]
 
   --suite TEXT     Only the suites whose IANA name holds TEXT, or whose ID it is (C02F). May be repeated
-  --headline       Only the comparison with the targets, without the tables of suites and ciphers
+  --headline       Only the comparison on Node, without the tables of suites and ciphers
+  --browser        Only the comparison in Chromium
+  --baseline DIR   Set each provider beside itself in another built checkout, in place of its peer
   --provider NAME  Only noble, webcrypto or node, with its peer. May be repeated
   --scale          Also download 100 MB and 1 GB, and time one-byte writes and handshakes after a long warm-up
   --json           Print JSON in place of tables
   --svg FILE       Draw the chart
-  --docs           Measure everything, and rewrite the figures and the chart of docs/performance.md
+  --docs           Measure everything, and rewrite the figures and the chart in docs/
   --quick          Only check that the benchmark runs
   --help           Print this`;
 
@@ -20,6 +24,8 @@ export interface Options {
   readonly ids: readonly Id[];
   readonly suites: readonly Suite[];
   readonly headline: boolean;
+  readonly browser: boolean;
+  readonly baseline: string | undefined;
   readonly scale: boolean;
   readonly effort: Effort;
   readonly json: boolean;
@@ -29,7 +35,7 @@ export interface Options {
 }
 
 /** One suite of each key exchange and each kind of record. */
-const QUICK_SUITES = ['CCA9', 'C0AE', 'C013', 'C031', '009C', 'C003'];
+const QUICK_SUITES = ['1301', 'CCA9', 'C0AE', 'C013', 'C031', '009C', 'C003'];
 
 function suitesMatching(texts: readonly string[]): Suite[] {
   const matches = ({ id, name }: Suite, text: string): boolean =>
@@ -41,14 +47,14 @@ function suitesMatching(texts: readonly string[]): Suite[] {
   return SUITES.filter((suite) => texts.some((text) => matches(suite, text)));
 }
 
-function contestantsFor(providers: readonly string[]): Id[] {
+function contestantsFor(providers: readonly string[], against: 'peer' | 'baseline'): Id[] {
   const names: string[] = MATCHES.map(({ ours }) => ours);
   // The names of the exports, such as `nobleCrypto`, are taken too.
   const short = (name: string): string => name.toLowerCase().replace(/crypto$/, '');
   const unknown = providers.find((provider) => !names.map(short).includes(short(provider)));
   if (unknown !== undefined) throw new Error(`--provider takes ${names.join(', ')}, not ${JSON.stringify(unknown)}`);
   const chosen = MATCHES.filter(({ ours }) => providers.length === 0 || providers.map(short).includes(short(ours)));
-  return chosen.flatMap(({ ours, peer }) => [ours, peer]);
+  return chosen.flatMap((match) => [match.ours, match[against]]);
 }
 
 /** Throws for arguments that make no sense, before anything is measured. */
@@ -61,7 +67,9 @@ export function parseOptions(args: string[]): Options {
       suite: list,
       provider: list,
       svg: { type: 'string' },
+      baseline: { type: 'string' },
       headline: flag,
+      browser: flag,
       scale: flag,
       json: flag,
       docs: flag,
@@ -69,17 +77,38 @@ export function parseOptions(args: string[]): Options {
       help: flag,
     },
   });
-  const { suite, provider, svg, headline, scale = false, json = false, docs = false, quick, help = false } = values;
-  if (docs && (suite || provider || headline || quick)) {
-    throw new Error('--docs needs a whole run: leave out --suite, --provider, --headline and --quick');
+  const {
+    suite,
+    provider,
+    svg,
+    headline,
+    browser,
+    baseline,
+    scale = false,
+    json = false,
+    docs = false,
+    quick,
+    help = false,
+  } = values;
+  const whole = !(suite || headline || browser);
+  if (docs && (!whole || provider || baseline || quick)) {
+    throw new Error(
+      '--docs needs a whole run: leave out --suite, --provider, --headline, --browser, --baseline and --quick',
+    );
   }
-  if (svg !== undefined && suite && !headline)
-    throw new Error('With --suite, --svg needs --headline, which is what it draws');
-  const unchosen = headline ? [] : quick ? suitesMatching(QUICK_SUITES) : SUITES;
+  if (svg !== undefined && !whole && !headline) throw new Error('Here --svg needs --headline, which is what it draws');
+  if (baseline !== undefined && !existsSync(join(baseline, 'dist/index.js'))) {
+    throw new Error(
+      `--baseline takes a built checkout of bruin-tls, and ${JSON.stringify(baseline)} has no dist/index.js`,
+    );
+  }
+  const unchosen = !whole ? [] : quick ? suitesMatching(QUICK_SUITES) : SUITES;
   return {
-    ids: contestantsFor(provider ?? []),
+    ids: contestantsFor(provider ?? [], baseline ? 'baseline' : 'peer'),
     suites: suite ? suitesMatching(suite) : unchosen,
-    headline: headline ?? !suite,
+    headline: headline ?? whole,
+    browser: browser ?? (whole && !provider && !baseline),
+    baseline,
     scale: scale || docs,
     effort: quick ? QUICK_EFFORT : FULL_EFFORT,
     json,

@@ -1,5 +1,3 @@
-import type { ById } from './contestants/roster.ts';
-
 export interface Spread {
   readonly median: number;
   readonly p95: number;
@@ -29,6 +27,9 @@ export function medians<K extends string>(samples: readonly Record<K, number>[])
   >;
 }
 
-export function each<T, U>(values: ById<T>, change: (value: T) => U): ById<U> {
-  return Object.fromEntries(Object.entries(values).map(([id, value]) => [id, change(value)]));
+export function each<K extends string, T, U>(
+  values: Partial<Record<K, T>>,
+  change: (value: T) => U,
+): Partial<Record<K, U>> {
+  return Object.fromEntries(Object.entries(values).map(([id, value]) => [id, change(value as T)])) as Record<K, U>;
 }

@@ -10,8 +10,9 @@ import { takeTurns } from '../../bench/tls/arena.ts';
 import { parseOptions } from '../../bench/tls/options.ts';
 import { fillMarkers } from '../../bench/tls/report/markdown.ts';
 import { sections } from '../../bench/tls/report/sections.ts';
-import { targetTable } from '../../bench/tls/report/targets.ts';
+import { summaryTable } from '../../bench/tls/report/summary.ts';
 import { spread } from '../../bench/tls/statistics.ts';
+import { findProgram, missing } from '../support/programs.js';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const bench = (...args) =>
@@ -33,24 +34,42 @@ describe('a quick run', () => {
   test('measures all six contestants, and draws them', () => {
     expect(results.contestants).toHaveLength(6);
     for (const id of results.contestants) {
-      const { rsa, ec, download } = results.headline;
+      const { handshakes, fresh, download } = results.headline;
+      const { rsa, ec13 } = handshakes;
       const late = results.longRun.ec[id].median;
-      for (const value of [rsa.cold[id].median, ec.warm[id].full.p95, ec.fresh[id].first, download[id], late]) {
+      for (const value of [rsa.cold[id].median, ec13.warm[id].full.p95, fresh[id].load, download[id], late]) {
         expect(value).toBeGreaterThan(0);
       }
     }
     expect(svg.match(/class="(ours|peer)"/g)).toHaveLength(18);
   });
 
-  test('finds every phase of a handshake', () => {
-    const phases = Object.values(results.headline.ec.phases);
+  test('has a link that costs each handshake its round trips', () => {
+    const { tls12, falseStart, tls13 } = results.headline.link;
+    expect(Object.keys(falseStart)).toEqual(['noble', 'webcrypto', 'node']);
+    // A timer may fire up to a millisecond early.
+    expect(Math.min(...Object.values(tls12))).toBeGreaterThan(144);
+    expect(Math.min(...Object.values(falseStart), ...Object.values(tls13))).toBeGreaterThan(96);
+  });
+
+  test.skipIf(missing('Chromium', findProgram('chromium')))('measures beside epoxy-tls in a browser', () => {
+    const { sizes, rsa, rsa13 } = results.browser;
+    for (const figures of [sizes, ...Object.values(rsa), ...Object.values(rsa13)]) {
+      expect(Object.keys(figures)).toEqual(['noble', 'webcrypto', 'epoxy']);
+      expect(Math.min(...Object.values(figures))).toBeGreaterThan(0);
+    }
+  });
+
+  test.each(['ec', 'ec13'])('finds every phase of a handshake: %s', (kind) => {
+    const phases = Object.values(results.headline.handshakes[kind].phases);
     expect(phases).toHaveLength(3);
     for (const { chain, keyExchange, signature } of phases)
       expect(Math.min(chain, keyExchange, signature)).toBeGreaterThan(0);
   });
 
   test('runs each peer on the suites that it has, and names those without a server', () => {
-    expect(Object.keys(results.suites).length + results.leftOut.length).toBe(6);
+    expect(Object.keys(results.suites).length + results.leftOut.length).toBe(8);
+    expect(Object.keys(results.suites['TLS_AES_128_GCM_SHA256, x25519'])).toHaveLength(6);
     expect(Object.keys(results.suites.TLS_ECDHE_ECDSA_WITH_AES_128_CCM_8)).toEqual([
       'noble',
       'webcrypto',
@@ -62,8 +81,9 @@ describe('a quick run', () => {
 
   test('has a place in the docs for every table, and leaves the prose alone', () => {
     const page = readFileSync(join(root, 'docs/performance.md'), 'utf8');
-    const texts = Object.fromEntries(sections(results).map(({ name, text }) => [name, text]));
-    expect(Object.values(texts).join() + svg).not.toMatch(/NaN|undefined|Infinity/);
+    const report = sections(results);
+    const texts = Object.fromEntries(report.filter(({ name }) => name).map(({ name, text }) => [name, text]));
+    expect(report.map(({ text }) => text).join() + svg).not.toMatch(/NaN|undefined|Infinity/);
     const filled = fillMarkers(page, texts);
     for (const text of Object.values(texts)) expect(filled).toContain(text);
     const prose = (text) => text.replace(/<!-- (\w+) -->[^<]*<!-- \/\1 -->/g, '');
@@ -71,17 +91,18 @@ describe('a quick run', () => {
     expect(() => fillMarkers(page, { absent: '' })).toThrow('"absent"');
   });
 
-  test('says by how much a target is missed', () => {
+  test('says how many times as fast, whether less or more is better', () => {
     const headline = structuredClone(results.headline);
     Object.assign(headline.download, { noble: 200, reclaimJs: 100, node: 30, nodeTls: 100 });
-    const rows = targetTable(headline, results.contestants);
-    expect(rows).toMatch(/nobleCrypto +\| Download.* 2\.00× .* met \|/);
-    expect(rows).toMatch(/nodeCrypto +\| Download.* 0\.30× .* missed by 50% \|/);
+    Object.assign(headline.link, { tls12: { node: 160, nodeTls: 150 }, falseStart: { node: 100 } });
+    const rows = summaryTable(headline, results.contestants, 'peer');
+    expect(rows).toMatch(/Download.* 200 \(2\.00×\).* 30\.0 \(0\.30×\) \|/);
+    expect(rows).toMatch(/falseStart.* 100 \(1\.50×\) \|/);
   });
 });
 
 test('options choose suites by name or ID, and providers with their peers', () => {
-  expect(parseOptions([]).suites).toHaveLength(45);
+  expect(parseOptions([]).suites).toHaveLength(51);
   const { suites, ids, headline } = parseOptions([
     '--suite',
     'chacha',
@@ -90,9 +111,15 @@ test('options choose suites by name or ID, and providers with their peers', () =
     '--provider',
     'nodeCrypto',
   ]);
-  expect([suites.map(({ id }) => id), ids, headline]).toEqual([[0xcca9, 0xcca8, 0x000a], ['node', 'nodeTls'], false]);
+  expect([suites.map(({ id }) => id), ids, headline]).toEqual([
+    [0x1303, 0x1303, 0xcca9, 0xcca8, 0x000a],
+    ['node', 'nodeTls'],
+    false,
+  ]);
   expect(() => parseOptions(['--suite', 'RC4'])).toThrow('No suite matches "RC4"');
   expect(() => parseOptions(['--provider', 'wasm'])).toThrow('noble, webcrypto, node');
+  expect(parseOptions(['--provider', 'node', '--baseline', root]).ids).toEqual(['node', 'baseNode']);
+  expect(() => parseOptions(['--baseline', tmpdir()])).toThrow('has no dist/index.js');
   expect(() => parseOptions(['--docs', '--quick'])).toThrow('a whole run');
 });
 

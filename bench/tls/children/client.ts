@@ -1,6 +1,6 @@
 /** The process of one contestant, so that none shares a heap or compiled code with another. Times are in ms. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Connection, Contestant, Phases, Suite, Target } from '../contestants/contestant.ts';
+import type { Connection, ConnectOptions, Contestant, Phases, Suite, Target } from '../contestants/contestant.ts';
 import { type Id, ROSTER } from '../contestants/roster.ts';
 import { encodeOrder, type Order, pour } from './order.ts';
 import { serveCalls } from './serve-calls.ts';
@@ -14,21 +14,21 @@ export interface Memory {
   readonly resident: number;
 }
 
+const ONE_BYTE: Order = { upload: 0, download: 1 };
+
 let contestant: Contestant;
 let lastSession: unknown;
 
 /** Times a handshake, and then makes sure that it was the one asked for. */
-async function timeHandshake(
-  target: Target,
-  options: Parameters<Contestant['connect']>[1],
-  resume = false,
-): Promise<number> {
+async function timeHandshake(target: Target, options: ConnectOptions, resume = false): Promise<number> {
   const start = performance.now();
   const connection = await contestant.connect(target, options);
   const elapsed = performance.now() - start;
   if (connection.suite !== target.suite.name)
     throw new Error(`Asked for ${target.suite.name}, got ${connection.suite}`);
   if (connection.resumed !== resume) throw new Error(`The session was ${resume ? 'not ' : ''}resumed`);
+  // A TLS 1.3 ticket comes after the handshake, and before a reply.
+  if (target.suite.version === 'TLSv1.3') await exchange(connection, ONE_BYTE);
   lastSession = connection.session();
   await connection.close();
   return elapsed;
@@ -58,7 +58,7 @@ const methods = {
     return performance.now() - start;
   },
 
-  speaks: (suite: Suite): boolean => contestant.speaks(suite),
+  speaks: async (suite: Suite): Promise<boolean> => contestant.speaks(suite),
 
   full: (target: Target): Promise<number> => timeHandshake(target, {}),
 
@@ -75,9 +75,19 @@ const methods = {
   },
 
   async phases(target: Target): Promise<Phases & { total: number }> {
-    const phases = { chain: 0, keyExchange: 0, signature: 0 };
+    const phases = { busy: 0, chain: 0, keyExchange: 0, signature: 0 };
     const total = await timeHandshake(target, { phases });
     return { ...phases, total };
+  },
+
+  /** Times a full handshake, a request, and the first byte of its reply. */
+  async firstByte(target: Target, falseStart: boolean): Promise<number> {
+    const start = performance.now();
+    const connection = await contestant.connect(target, { falseStart });
+    await exchange(connection, ONE_BYTE);
+    const elapsed = performance.now() - start;
+    await connection.close();
+    return elapsed;
   },
 
   /** Times `length` bytes on a new connection, without its handshake. An upload ends with the server's receipt. */

@@ -1,8 +1,8 @@
 import { fork } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { join, resolve } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build, type Plugin } from 'esbuild';
 import type { Call, Reply } from './serve-calls.ts';
 
@@ -14,23 +14,31 @@ export interface Child<M extends Methods> {
   close(): Promise<void>;
 }
 
-export type Launch = <M extends Methods>(program: 'client' | 'server', label: string) => Child<M>;
+export type Launch = <M extends Methods>(program: 'client' | 'server', label: string, node?: string) => Child<M>;
 
 /** No call takes this long unless a client hangs. */
 const CALL_TIMEOUT_MS = 300_000;
 
+/** Where the checkout in `folder` has an entry point, or would have it. */
+function entryIn(folder: string, name: string): string {
+  const { exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  return pathToFileURL(resolve(folder, exports[name.replace('bruin-tls', '.')]?.default ?? 'absent.js')).href;
+}
+
 /** Packages stay as they are installed, and are imported from where they are. */
-const packagesInPlace: Plugin = {
+const packagesInPlace = (baseline?: string): Plugin => ({
   name: 'packages-in-place',
   setup: (compiler) =>
-    compiler.onResolve({ filter: /^[^.]/ }, ({ path, kind }) =>
-      kind === 'entry-point' ? undefined : { path: import.meta.resolve(path), external: true },
-    ),
-};
+    compiler.onResolve({ filter: /^[^.]/ }, ({ path, kind }) => {
+      if (kind === 'entry-point') return undefined;
+      const moved = baseline !== undefined && path.startsWith('bruin-tls');
+      return { path: moved ? entryIn(baseline, path) : import.meta.resolve(path), external: true };
+    }),
+});
 
-function start<M extends Methods>(file: string, label: string): Child<M> {
+function start<M extends Methods>(file: string, label: string, execPath = process.execPath): Child<M> {
   // A child's output goes to standard error, since standard output may be JSON.
-  const child = fork(file, { execArgv: ['--expose-gc'], stdio: ['ignore', 2, 2, 'ipc'] });
+  const child = fork(file, { execPath, execArgv: ['--expose-gc'], stdio: ['ignore', 2, 2, 'ipc'] });
   let settle = (_reply: Reply): void => {};
   child.on('message', (reply: Reply) => settle(reply));
   child.on('error', (error) => settle({ error: error.message }));
@@ -58,8 +66,11 @@ function start<M extends Methods>(file: string, label: string): Child<M> {
   };
 }
 
-/** Compiles the children ahead, so that they run in plain Node: a TypeScript loader would slow the imports that we time. */
-export async function makeLauncher(): Promise<Launch> {
+/**
+ * Compiles the children ahead, so that they run in plain Node: a TypeScript loader would slow the imports that we time.
+ * They take bruin-tls from the folder `baseline`, where that is given.
+ */
+export async function makeLauncher(baseline?: string): Promise<Launch> {
   const outdir = mkdtempSync(join(tmpdir(), 'bruin-bench-'));
   process.once('exit', () => rmSync(outdir, { recursive: true, force: true }));
   await build({
@@ -70,7 +81,7 @@ export async function makeLauncher(): Promise<Launch> {
     splitting: true,
     format: 'esm',
     platform: 'node',
-    plugins: [packagesInPlace],
+    plugins: [packagesInPlace(baseline)],
   });
-  return (program, label) => start(join(outdir, `${program}.mjs`), label);
+  return (program, label, node) => start(join(outdir, `${program}.mjs`), label, node);
 }

@@ -4,16 +4,15 @@ export interface Order {
   readonly download: number;
 }
 
-export const ORDER_LENGTH = 12;
+export const ORDER_LENGTH = 16;
 
 export function encodeOrder({ upload, download }: Order): Uint8Array {
-  const bytes = Buffer.alloc(ORDER_LENGTH);
-  bytes.writeUIntBE(download, bytes.writeUIntBE(upload, 0, 6), 6);
-  return bytes;
+  return new Uint8Array(Float64Array.of(upload, download).buffer);
 }
 
-export function decodeOrder(bytes: Buffer): Order {
-  return { upload: bytes.readUIntBE(0, 6), download: bytes.readUIntBE(6, 6) };
+export function decodeOrder(bytes: Uint8Array): Order {
+  const [upload = 0, download = 0] = new Float64Array(new Uint8Array(bytes.subarray(0, ORDER_LENGTH)).buffer);
+  return { upload, download };
 }
 
 const BLOCK = new Uint8Array(65_536).fill(0x5a);

@@ -1,10 +1,13 @@
 /** The process of the `node:tls` server: one listener for each chain. */
+import { constants } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { connect, createServer, type TLSSocket } from 'node:tls';
-import { LOOPBACK } from '../contestants/contestant.ts';
+import { connect, createServer, type TLSSocket, type TlsOptions } from 'node:tls';
+import { LOOPBACK, type Suite } from '../contestants/contestant.ts';
+import { hasHybrid } from '../contestants/hybrid.ts';
 import { closeSocket, writeTo } from '../contestants/socket.ts';
 import { decodeOrder, ORDER_LENGTH, pour } from './order.ts';
+import { startRelay } from './relay.ts';
 import { serveCalls } from './serve-calls.ts';
 
 export interface Site {
@@ -13,6 +16,9 @@ export interface Site {
   readonly cert: string;
   readonly key: string;
 }
+
+const CIPHERS = 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256:ALL';
+const CURVES = `X25519:P-256${hasHybrid() ? ':X25519MLKEM768' : ''}`;
 
 function takeOrders(socket: TLSSocket): void {
   let awaited = 0;
@@ -30,12 +36,21 @@ function takeOrders(socket: TLSSocket): void {
 }
 
 const methods = {
-  /** Gives the port. */
-  async listen({ serverName, ca, cert, key }: Site): Promise<number> {
-    const server = createServer(
-      { cert, key, ciphers: 'ALL', ecdhCurve: 'X25519:P-256', maxVersion: 'TLSv1.2', noDelay: true },
-      takeOrders,
-    );
+  hasHybrid,
+  startRelay,
+
+  /** Gives the port. For clients whose offer cannot be set, a listener is pinned to one suite, and resumes nothing. */
+  async listen({ serverName, ca, cert, key }: Site, pinned?: Suite): Promise<number> {
+    const options: TlsOptions = pinned
+      ? {
+          ciphers: pinned.openssl,
+          ecdhCurve: 'X25519',
+          minVersion: pinned.version,
+          maxVersion: pinned.version,
+          secureOptions: constants.SSL_OP_NO_TICKET,
+        }
+      : { ciphers: CIPHERS, ecdhCurve: CURVES };
+    const server = createServer({ cert, key, noDelay: true, ...options }, takeOrders);
     await once(server.listen(0, LOOPBACK), 'listening');
     const { port } = server.address() as AddressInfo;
     // OpenSSL prepares a key when it first signs. No contestant should pay for that.

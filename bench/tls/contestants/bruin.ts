@@ -1,66 +1,68 @@
-import { type nobleCrypto, type Session, SSLClient, trustAnchors } from 'bruin-tls';
+import { type CryptoProvider, type KeyShare, type Session, SSLClient, type Trust, trustAnchors } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
-import { type Contestant, LOOPBACK, needsP256, once, type Phases } from './contestant.ts';
+import { type Contestant, drain, LOOPBACK, needsP256, once, type Phases } from './contestant.ts';
 
-type Provider = typeof nobleCrypto;
-type Options = ConstructorParameters<typeof SSLClient>[1];
+const trusts = new Map<string, Trust>();
+let legacy: typeof import('bruin-tls/legacy') | undefined;
+let modern: typeof import('bruin-tls/tls13') | undefined;
 
-const trusts = new Map<string, Options['trust']>();
-let fullProfile: Options['profile'];
+/** Whether signed bytes are a certificate's: one DER sequence of 256 bytes or more. */
+const isCertificate = ([tag, form, high = 0, low = 0]: Uint8Array, length: number): boolean =>
+  tag === 0x30 && form === 0x82 && 4 + 256 * high + low === length;
 
-/** Options that add the time of each phase to `phases`. */
-function stopwatch(provider: Provider, phases: Phases): Pick<Options, 'crypto' | 'trace'> {
-  let certificateAt: number | undefined;
-  let chainChecked = false;
+/** A provider that adds the time of each phase to `phases`. */
+function stopwatch(provider: CryptoProvider, phases: Phases): CryptoProvider {
+  let underWay = 0;
+  let busySince = 0;
   function timed<T>(phase: keyof Phases, work: () => T): T {
     const start = performance.now();
+    if (underWay++ === 0) busySince = start;
     const stop = (): void => {
-      phases[phase] += performance.now() - start;
+      const now = performance.now();
+      phases[phase] += now - start;
+      if (--underWay === 0) phases.busy += now - busySince;
     };
     const result = work();
     if (result instanceof Promise) return result.finally(stop) as T;
     stop();
     return result;
   }
-  type Share = Awaited<ReturnType<Provider['keyShare']>>;
-  const timedShare = (share: Share): Share => ({
+  const timedShare = (share: KeyShare): KeyShare => ({
     publicKey: share.publicKey,
     agree: (peerKey) => timed('keyExchange', () => share.agree(peerKey)),
   });
   return {
-    trace({ type }) {
-      if (type === 'Certificate') certificateAt = performance.now();
-      else if (certificateAt !== undefined && !chainChecked) {
-        phases.chain = performance.now() - certificateAt;
-        chainChecked = true;
-      }
-    },
-    crypto: {
-      ...provider,
-      verify: (...what) =>
-        chainChecked ? timed('signature', () => provider.verify(...what)) : provider.verify(...what),
-      keyShare(...what) {
-        const share = timed('keyExchange', () => provider.keyShare(...what));
-        return 'then' in share ? share.then(timedShare) : timedShare(share);
-      },
+    ...provider,
+    verify: (key, algorithm, message, signature) =>
+      timed(isCertificate(message, message.length) ? 'chain' : 'signature', () =>
+        provider.verify(key, algorithm, message, signature),
+      ),
+    keyShare(...what) {
+      const share = timed('keyExchange', () => provider.keyShare(...what));
+      return 'then' in share ? share.then(timedShare) : timedShare(share);
     },
   };
 }
 
-export function bruin(provider: Provider): Contestant {
+export function bruin(provider: CryptoProvider): Contestant {
   return {
-    speaks: () => true,
-    async connect({ port, serverName, ca, suite }, { session, phases } = {}) {
-      if (!suite.isDefault) fullProfile ??= (await import('bruin-tls/legacy')).fullProfile;
+    async speaks({ version }) {
+      // An older build, as a baseline may be, has no TLS 1.3.
+      if (version === 'TLSv1.3') modern ??= await import('bruin-tls/tls13').catch(() => undefined);
+      return version === 'TLSv1.2' || modern !== undefined;
+    },
+    async connect({ port, serverName, ca, suite }, { session, falseStart, phases } = {}) {
+      if (!suite.isDefault) legacy ??= await import('bruin-tls/legacy');
+      const oldProfile = suite.isDefault ? undefined : legacy?.fullProfile;
       const tls = new SSLClient(new SocketClient(), {
         trust: once(trusts, ca, () => trustAnchors(ca)),
         serverName,
-        crypto: provider,
-        profile: suite.isDefault ? undefined : fullProfile,
+        crypto: phases ? stopwatch(provider, phases) : provider,
+        profile: suite.version === 'TLSv1.3' ? modern?.modernProfile : oldProfile,
         cipherSuites: [suite.name],
-        groups: needsP256(suite) ? ['x25519', 'secp256r1'] : ['x25519'],
+        groups: needsP256(suite) ? [suite.group, 'secp256r1'] : [suite.group],
         session: session as Session | undefined,
-        ...(phases && stopwatch(provider, phases)),
+        ...(falseStart && { falseStart }),
       });
       await tls.connect(LOOPBACK, port);
       return {
@@ -72,13 +74,7 @@ export function bruin(provider: Provider): Contestant {
         },
         session: () => tls.session,
         write: (bytes) => tls.write(bytes),
-        async receive(length) {
-          for (let left = length; left > 0; ) {
-            const chunk = await tls.read();
-            if (!chunk) throw new Error('The server closed');
-            left -= chunk.length;
-          }
-        },
+        receive: (length) => drain(() => tls.read(), length),
         close: () => tls.stop(),
       };
     },

@@ -13,18 +13,23 @@ export interface Suite {
   readonly id: number;
   /** The IANA name. */
   readonly name: string;
+  /** Its row in a table. */
+  readonly label: string;
   readonly cipher: string;
   /** OpenSSL's name, where it has the suite. */
   readonly openssl: string | undefined;
   readonly certificate: CertificateKind;
-  /** Whether it is in the default profile. */
+  /** False for a suite that needs `fullProfile`. */
   readonly isDefault: boolean;
+  readonly version: 'TLSv1.2' | 'TLSv1.3';
+  readonly group: 'x25519' | 'X25519MLKEM768';
 }
 
 export type CertificateKind = 'rsa' | 'ec' | 'ec-by-rsa';
 
-/** Milliseconds of one handshake. */
+/** Milliseconds of one handshake in the provider. Calls may overlap, so `busy` is the time with any under way. */
 export interface Phases {
+  busy: number;
   chain: number;
   keyExchange: number;
   signature: number;
@@ -43,17 +48,35 @@ export interface Connection {
   close(): Promise<void>;
 }
 
+/** Only bruin-tls takes the last two. */
+export interface ConnectOptions {
+  readonly session?: unknown;
+  readonly falseStart?: boolean;
+  /** It is filled in. */
+  readonly phases?: Phases;
+}
+
 /** A TLS client. Whatever it can prepare for a root and a suite, it prepares once. */
 export interface Contestant {
-  speaks(suite: Suite): boolean;
-  /** Resolves when the handshake is done. `phases` is filled by the clients that can. */
-  connect(target: Target, options?: { session?: unknown; phases?: Phases }): Promise<Connection>;
+  /** Asked before a suite is first used, so it may load what the suite needs. */
+  speaks(suite: Suite): boolean | Promise<boolean>;
+  /** Resolves when the handshake is done. */
+  connect(target: Target, options?: ConnectOptions): Promise<Connection>;
 }
 
 export const LOOPBACK = '127.0.0.1';
 
-/** Servers choose X25519. They use a P-256 certificate only if the client names that curve too (RFC 8422 §5.3). */
-export const needsP256 = (suite: Suite): boolean => suite.certificate !== 'rsa';
+/** Servers choose X25519. In TLS 1.2 they use a P-256 certificate only if the client names that curve too (RFC 8422 §5.3). */
+export const needsP256 = (suite: Suite): boolean => suite.version === 'TLSv1.2' && suite.certificate !== 'rsa';
+
+/** Takes `length` bytes from `read`, and drops them. */
+export async function drain(read: () => Promise<Uint8Array | null | undefined>, length: number): Promise<void> {
+  for (let left = length; left > 0; ) {
+    const chunk = await read();
+    if (!chunk) throw new Error('The server closed');
+    left -= chunk.length;
+  }
+}
 
 /** Gives what `make` gave for this key before, if it has been asked. */
 export function once<T>(made: Map<string, T>, key: string, make: () => T): T {

@@ -1,6 +1,7 @@
 import { once as event } from 'node:events';
 import { connect, createSecureContext, type SecureContext } from 'node:tls';
 import { type Contestant, LOOPBACK, needsP256, once, type Target } from './contestant.ts';
+import { hasHybrid } from './hybrid.ts';
 import { Inflow } from './inflow.ts';
 import { closeSocket, writeTo } from './socket.ts';
 
@@ -8,19 +9,19 @@ const contexts = new Map<string, SecureContext>();
 
 /** A context of its own for each connection, which is what `tls.connect({ ca })` makes, would be slower. */
 function contextFor({ ca, suite }: Target): SecureContext {
-  return once(contexts, suite.name + ca, () =>
+  return once(contexts, suite.label + suite.certificate + ca, () =>
     createSecureContext({
       ca,
       ciphers: suite.openssl,
-      ecdhCurve: needsP256(suite) ? 'X25519:P-256' : 'X25519',
-      minVersion: 'TLSv1.2',
-      maxVersion: 'TLSv1.2',
+      ecdhCurve: needsP256(suite) ? 'X25519:P-256' : suite.group.toUpperCase(),
+      minVersion: suite.version,
+      maxVersion: suite.version,
     }),
   );
 }
 
 export const nodeTls: Contestant = {
-  speaks: (suite) => suite.openssl !== undefined,
+  speaks: (suite) => suite.openssl !== undefined && (suite.group === 'x25519' || hasHybrid()),
   async connect(target, { session } = {}) {
     const socket = connect({
       host: LOOPBACK,
@@ -31,6 +32,11 @@ export const nodeTls: Contestant = {
       rejectUnauthorized: true,
     }).setNoDelay(true);
     const inflow = new Inflow();
+    let ticket: Buffer | undefined;
+    if (target.suite.version === 'TLSv1.3')
+      socket.on('session', (session) => {
+        ticket = session;
+      });
     socket.on('data', (chunk: Buffer) => inflow.add(chunk.length));
     socket.on('error', (error) => inflow.fail(error)).on('close', () => inflow.fail(new Error('The server closed')));
     await event(socket, 'secureConnect');
@@ -41,7 +47,7 @@ export const nodeTls: Contestant = {
       get resumed() {
         return socket.isSessionReused();
       },
-      session: () => socket.getSession(),
+      session: () => ticket ?? socket.getSession(),
       write: (bytes) => writeTo(socket, bytes),
       receive: (length) => inflow.take(length),
       close: () => closeSocket(socket),

@@ -31,7 +31,7 @@ function open({ port, serverName, ca, suite }: Target): Promise<Connection> {
       rootCAs: once(roots, ca, () => [loadX509FromPem(ca)]),
       // Left alone, it would download a missing issuer.
       fetchCertificateBytes: () => Promise.reject(new Error('The benchmark fetches nothing')),
-      supportedProtocolVersions: ['TLS1_2'],
+      supportedProtocolVersions: [suite.version === 'TLSv1.3' ? 'TLS1_3' : 'TLS1_2'],
       cipherSuites: [suite.name as CipherSuite],
       namedCurves: needsP256(suite) ? ['X25519', 'SECP256R1'] : ['X25519'],
       logger: SILENT,
@@ -55,8 +55,8 @@ function open({ port, serverName, ca, suite }: Target): Promise<Connection> {
   });
 }
 
-/** The library has one crypto implementation for each process. It cannot resume a TLS 1.2 session. */
+/** The library has one crypto implementation for each process. It cannot resume a TLS 1.2 session, and is not asked to in 1.3. */
 export function reclaim(crypto: unknown): Contestant {
   setCryptoImplementation(crypto as Parameters<typeof setCryptoImplementation>[0]);
-  return { speaks: (suite) => suite.name in SUPPORTED_CIPHER_SUITE_MAP, connect: open };
+  return { speaks: (suite) => suite.group === 'x25519' && suite.name in SUPPORTED_CIPHER_SUITE_MAP, connect: open };
 }

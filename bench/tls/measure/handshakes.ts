@@ -16,10 +16,11 @@ export interface Handshakes {
   readonly cold: ById<Spread>;
   readonly warm: ById<Repeated>;
   /** Of a cold handshake. */
-  readonly phases: ById<Phases & { rest: number }>;
-  /** In a new process: the imports, and then the first handshake. */
-  readonly fresh: ById<{ load: number; first: number }>;
+  readonly phases: ById<Omit<Phases, 'busy'> & { rest: number }>;
 }
+
+/** In a new process: the imports, and then the first handshake. */
+export type Fresh = ById<{ load: number; first: number }>;
 
 /** Throws unless every contestant takes the right site, and refuses another name and a root with another key. */
 export async function checkVerification(arena: Arena, suite: Suite): Promise<void> {
@@ -28,7 +29,7 @@ export async function checkVerification(arena: Arena, suite: Suite): Promise<voi
     'another name': { ...target, serverName: 'other.bench.test' },
     'another root': { ...target, ca: newRoot(suite.certificate).pem },
   };
-  for (const id of arena.ids) {
+  for (const id of await arena.speakers(suite)) {
     await arena.client(id).call('full', target);
     for (const [what, bad] of Object.entries(wrong)) {
       const accepted = await arena
@@ -73,8 +74,9 @@ export async function repeatHandshakes(
 
 /** After a warm-up, full handshakes with hosts and intermediates never seen before. */
 export async function measureCold(arena: Arena, suite: Suite, effort: Effort): Promise<ById<Spread>> {
+  const ids = await arena.speakers(suite);
   const meet = (targets: Target[]): Promise<ById<number[]>> =>
-    takeTurns(arena.ids, targets.length, (id, round) => arena.client(id).call('full', targets[round] as Target));
+    takeTurns(ids, targets.length, (id, round) => arena.client(id).call('full', targets[round] as Target));
   const practice = await arena.strangers(suite, effort.warmUp.rounds);
   const strangers = await arena.strangers(suite, effort.rounds);
   await warmUp(arena, await arena.target(suite), effort);
@@ -89,12 +91,14 @@ export async function measureHandshakes(arena: Arena, suite: Suite, effort: Effo
 
   const watched = await arena.strangers(suite, effort.phaseRounds);
   const phases = await takeTurns(arena.ids.filter(isOurs), watched.length, async (id, round) => {
-    const { total, ...parts } = await arena.client(id).call('phases', watched[round] as Target);
-    return { ...parts, rest: total - parts.chain - parts.keyExchange - parts.signature };
+    const { total, busy, ...parts } = await arena.client(id).call('phases', watched[round] as Target);
+    return { ...parts, rest: total - busy };
   });
+  return { cold, warm, phases: each(phases, medians) };
+}
 
+export async function measureFresh(arena: Arena, target: Target, effort: Effort): Promise<Fresh> {
   const firstOf = (id: Id) =>
-    arena.fresh(id, async (client, load) => ({ load, first: await client.call('full', usual) }));
-  const fresh = await takeTurns(arena.ids, effort.firstHandshakes, firstOf);
-  return { cold, warm, phases: each(phases, medians), fresh: each(fresh, medians) };
+    arena.fresh(id, async (client, load) => ({ load, first: await client.call('full', target) }));
+  return each(await takeTurns(arena.ids, effort.freshStarts, firstOf), medians);
 }

@@ -1,8 +1,8 @@
 import { type ById, type Id, isOurs, ROSTER } from '../contestants/roster.ts';
 import type { Headline } from '../measure/run.ts';
 import { each } from '../statistics.ts';
+import { HEADLINE } from '../suites.ts';
 import { figure } from './markdown.ts';
-import { CHAINS } from './targets.ts';
 
 const LABELS_WIDTH = 170;
 const PANEL_WIDTH = 230;
@@ -49,12 +49,12 @@ export function chart(headline: Headline, ids: readonly Id[]): string {
     `<style>${STYLE}\n</style>`,
     `<rect width="${width}" height="${height}" rx="6" class="ground"/>`,
     ...ids.map((id, row) => text(16, rowTop(row) + 13, ROSTER[id].label, isOurs(id) ? 'strong' : '')),
-    ...CHAINS.flatMap(([kind, title], column) =>
+    ...(['rsa', 'ec13'] as const).flatMap((kind, column) =>
       panel(
         column,
-        `Handshake, ${title}`,
-        'ms, less is better',
-        each(headline[kind].cold, ({ median }) => median),
+        HEADLINE[kind].title,
+        'Handshake in ms, less is better',
+        each(headline.handshakes[kind].cold, ({ median }) => median),
         ids,
       ),
     ),
@@ -62,7 +62,7 @@ export function chart(headline: Headline, ids: readonly Id[]): string {
     text(
       16,
       height - 14,
-      'Blue is bruin-tls; reclaim is @reclaimprotocol/tls. TLS 1.2, X25519, AES-128-GCM, a new chain each time, on loopback. Medians.',
+      'Blue is bruin-tls; reclaim is @reclaimprotocol/tls. X25519, AES-128-GCM, a new chain each time, on loopback. Medians.',
       'note',
     ),
     '</svg>\n',

@@ -1,14 +1,15 @@
 import { type ById, type Id, ROSTER } from '../contestants/roster.ts';
-import type { Repeated } from '../measure/handshakes.ts';
+import type { Handshakes, Repeated } from '../measure/handshakes.ts';
 import type { Scaling } from '../measure/memory.ts';
 import type { Headline, Results } from '../measure/run.ts';
 import type { Spread } from '../statistics.ts';
+import { HEADLINE, KINDS } from '../suites.ts';
 import { figure, table } from './markdown.ts';
-import { CHAINS, longRunTable, targetTable } from './targets.ts';
+import { browserTable, longRunTable, summaryTable } from './summary.ts';
 
 export interface Section {
-  /** The name of its markers in docs/performance.md. */
-  readonly name: string;
+  /** The name of its markers in docs/performance.md. A section without one goes in the reference file. */
+  readonly name?: string;
   readonly title: string;
   readonly text: string;
 }
@@ -22,35 +23,44 @@ function rowsOf<T>(values: ById<T>, cells: (value: T, id: Id) => string[]): stri
 }
 
 function headlineSections(headline: Headline, ids: readonly Id[]): Section[] {
-  const byChain = (rows: (of: Headline['rsa']) => string[][]): string[][] =>
-    CHAINS.flatMap(([kind, title]) => rows(headline[kind]).map((row) => [title, ...row]));
-  const handshakes = byChain(({ cold, warm, fresh }) =>
-    rowsOf(cold, (times, id) => [
-      ...[times, warm[id]?.full, warm[id]?.resumed].map(withP95),
-      figure(fresh[id]?.load),
-      figure(fresh[id]?.first),
-    ]),
+  const byChain = (rows: (of: Handshakes) => string[][]): string[][] =>
+    KINDS.flatMap((kind) => rows(headline.handshakes[kind]).map((row) => [HEADLINE[kind].title, ...row]));
+  const handshakes = byChain(({ cold, warm }) =>
+    rowsOf(cold, (times, id) => [times, warm[id]?.full, warm[id]?.resumed].map(withP95)),
+  );
+  const { link } = headline;
+  const starts = rowsOf(headline.fresh, ({ load, first }, id) =>
+    [load, first, link.tls12[id], link.falseStart[id], link.tls13[id]].map(figure),
   );
   const phases = byChain((of) =>
     rowsOf(of.phases, ({ chain, keyExchange, signature, rest }) => [chain, keyExchange, signature, rest].map(figure)),
   );
+  const against = ids.some((id) => ROSTER[id].side === 'baseline') ? 'baseline' : 'peer';
   const data = rowsOf(headline.idle, ({ heap, resident }, id) =>
     [headline.download[id], heap / 1000, resident / 1000].map(figure),
   );
   return [
-    { name: 'targets', title: 'Targets, in times as fast', text: targetTable(headline, ids) },
+    { name: 'summary', title: 'Medians, and how many times as fast', text: summaryTable(headline, ids, against) },
     {
-      name: 'handshakes',
       title: 'Handshakes in ms: median (95th percentile)',
-      text: table(['Chain', 'Client', 'Cold', 'Warm', 'Resumed', 'Imports', 'First'], handshakes, 2),
+      text: table(['Handshake', 'Client', 'Cold', 'Warm', 'Resumed'], handshakes, 2),
     },
     {
-      name: 'phases',
+      title: 'A new process, and the first byte of a reply over the link with delay, in ms',
+      text: table(
+        ['Client', 'Import', 'First handshake', 'Link, TLS 1.2', 'Link, falseStart', 'Link, TLS 1.3'],
+        starts,
+      ),
+    },
+    {
       title: "Where a cold handshake's time goes, in ms",
-      text: table(['Chain', 'Provider', 'Chain check', 'Key exchange', 'Signature', 'The rest'], phases, 2),
+      text: table(
+        ['Handshake', 'Provider', "The chain's signatures", 'Key exchange', 'Signature', 'The rest'],
+        phases,
+        2,
+      ),
     },
     {
-      name: 'data',
       title: 'Download, and memory for each idle connection',
       text: table(['Client', 'Download, MB/s', 'Heap and buffers, kB', 'Resident, kB'], data),
     },
@@ -71,23 +81,18 @@ function suiteSections({ suites, ciphers, contestants, suiteServer, leftOut }: R
     ]),
   );
   const note =
-    leftOut.length > 0
-      ? ` Left out for want of a server (install a C compiler and libbearssl-dev): ${leftOut.join(', ')}.`
-      : '';
+    leftOut.length > 0 ? ` Left out for want of a server (.ci/install-peers brings them): ${leftOut.join(', ')}.` : '';
   const resumers = contestants.filter((id) => ROSTER[id].resumes);
   return [
     {
-      name: 'ciphers',
       title: 'Speed of each cipher in MB/s',
       text: table(['Cipher', 'Direction', ...contestants.map(label)], speeds, 2),
     },
     {
-      name: 'full',
       title: 'Full handshake of each suite in ms: median (95th percentile)',
-      text: `The server is ${suiteServer}.${note}\n\n${suiteTable('full', contestants)}`,
+      text: `The server is node:tls for TLS 1.3, with an RSA-2048 chain, and ${suiteServer} for TLS 1.2.${note}\n\n${suiteTable('full', contestants)}`,
     },
     {
-      name: 'resumed',
       title: 'Resumed handshake of each suite in ms: median (95th percentile)',
       text: suiteTable('resumed', resumers),
     },
@@ -106,26 +111,27 @@ function scalingSection(scaling: ById<Scaling>): Section {
       ...oneByteWrites.map(({ count, ms }) => (ms * 1e6) / count),
     ].map(figure),
   );
-  return { name: 'scaling', title: 'Large downloads and one-byte writes', text: table(['Provider', ...head], rows) };
+  return { title: 'Large downloads and one-byte writes', text: table(['Provider', ...head], rows) };
 }
 
 /** The report, as Markdown. */
 export function sections(results: Results): Section[] {
-  const { machine, contestants, headline, scaling, longRun, suites, leftOut } = results;
+  const { machine, contestants, headline, browser, scaling, longRun, suites, leftOut } = results;
   const { cpu, cores, load, system, node, date } = machine;
-  const busy =
-    load > cores / 2 ? ` The machine was busy (load ${load.toFixed(1)}), so the times are long and noisy.` : '';
+  const busy = load > cores / 2 ? ' The machine was busy, so the times are long and noisy.' : '';
   return [
     {
       name: 'machine',
       title: 'Machine',
-      text: `Measured on ${date} with Node ${node}, on ${cores} cores of ${cpu} (${system}).${busy}`,
+      text: `Measured on ${date} with Node ${node}, on ${cores} cores of ${cpu} (${system}), at a load average of ${load.toFixed(1)}.${busy}`,
     },
     ...(headline ? headlineSections(headline, contestants) : []),
-    ...(longRun
-      ? [{ name: 'longRun', title: 'Cold handshakes after a long warm-up', text: longRunTable(longRun, contestants) }]
-      : []),
+    ...(browser ? [{ name: 'browser', title: 'In a browser, over Wisp', text: browserTable(browser) }] : []),
+    ...(longRun ? [{ title: 'Cold handshakes after a long warm-up', text: longRunTable(longRun, contestants) }] : []),
     ...(scaling ? [scalingSection(scaling)] : []),
     ...(Object.keys(suites).length + leftOut.length > 0 ? suiteSections(results) : []),
   ];
 }
+
+export const printed = (report: readonly Section[]): string =>
+  report.map(({ title, text }) => `\n## ${title}\n\n${text}\n`).join('');

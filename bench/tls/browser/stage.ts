@@ -1,0 +1,92 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { build } from 'esbuild';
+import { chromium } from 'playwright-core';
+import type { Child } from '../children/launcher.ts';
+import { LOOPBACK } from '../contestants/contestant.ts';
+import { BROWSER_LABELS, type BrowserId } from './contestant.ts';
+import type { PageMethods } from './page.ts';
+
+export const BROWSER_IDS = Object.keys(BROWSER_LABELS) as BrowserId[];
+
+/** Chromium, and a site on loopback with each contestant's bundle. */
+export interface Stage {
+  readonly version: string;
+  /** What each contestant downloads, in gzipped bytes. */
+  readonly sizes: Record<BrowserId, number>;
+  /** A page with a process and an empty cache of its own. */
+  newPage(): Promise<Child<PageMethods>>;
+  close(): Promise<void>;
+}
+
+/** No call takes this long unless a client hangs. */
+const CALL_TIMEOUT_MS = 60_000;
+
+const TYPES: Record<string, string> = { html: 'text/html', js: 'text/javascript', wasm: 'application/wasm' };
+
+async function siteFiles(): Promise<Map<string, Uint8Array>> {
+  const { outputFiles } = await build({
+    entryPoints: ['page', ...BROWSER_IDS].map((name) => fileURLToPath(new URL(`${name}.ts`, import.meta.url))),
+    outdir: 'site',
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    write: false,
+  });
+  const wasm = new URL('epoxy.wasm', import.meta.resolve('@mercuryworkshop/epoxy-tls/epoxy'));
+  return new Map([
+    [
+      'index.html',
+      Buffer.from('<!doctype html><link rel=icon href="data:,"><script type=module src=page.js></script>'),
+    ],
+    ['epoxy.wasm', readFileSync(wasm)],
+    ...outputFiles.map(({ path, contents }) => [basename(path), contents] as const),
+  ]);
+}
+
+export async function openStage(executablePath: string): Promise<Stage> {
+  const files = await siteFiles();
+  const site = createServer(({ url = '' }, response) => {
+    const file = files.get(url.slice(1));
+    response.writeHead(file ? 200 : 404, {
+      'content-type': TYPES[url.split('.').at(-1) as string] ?? 'text/plain',
+      // An isolated page has a finer clock.
+      'cross-origin-opener-policy': 'same-origin',
+      'cross-origin-embedder-policy': 'require-corp',
+    });
+    response.end(file);
+  }).unref();
+  await once(site.listen(0, LOOPBACK), 'listening');
+  const offline = ['--disable-quic', `--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE ${LOOPBACK}`];
+  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+  const sizeOf = (id: string): number =>
+    [...files].reduce(
+      (sum, [name, file]) => sum + (name.startsWith(`${id}.`) ? gzipSync(file, { level: 9 }).length : 0),
+      0,
+    );
+  return {
+    version: browser.version(),
+    sizes: Object.fromEntries(BROWSER_IDS.map((id) => [id, sizeOf(id)])) as Stage['sizes'],
+    async newPage() {
+      const page = await browser.newPage();
+      await page.goto(`http://${LOOPBACK}:${(site.address() as AddressInfo).port}/index.html`);
+      return {
+        call: (method, ...args) =>
+          page.evaluate(`Promise.race([
+            methods.${method}(...${JSON.stringify(args)}),
+            new Promise((_, reject) => setTimeout(reject, ${CALL_TIMEOUT_MS}, new Error('no answer to ${method}'))),
+          ])`),
+        close: () => page.close(),
+      };
+    },
+    async close() {
+      await browser.close();
+      site.close();
+    },
+  };
+}
