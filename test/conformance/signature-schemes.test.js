@@ -1,13 +1,27 @@
 // RFC 9846 §4.3.3, which binds TLS 1.2 as well: the signatureSchemes option, and keys that are for RSA-PSS only.
 import { describe, expect, test } from 'vitest';
+import { der, oid, sequence } from '../support/pki.js';
 import { connect, FULL, OLD } from '../support/scripted/connect.js';
 import { accepts, allRefuse, EVERY_PROVIDER, expectOpen } from '../support/scripted/expectations.js';
-import { pkiOf } from '../support/scripted/identities.js';
+import { pkiOf, reissue } from '../support/scripted/identities.js';
 import { MODERN } from '../support/scripted/tls13/connect.js';
 
 const WRONG_SCHEME = 'INVALID_ALGORITHM illegal_parameter';
 const WRONG_KEY = 'X509_WRONG_KEY_TYPE unsupported_certificate';
 const BAD_PARAM = expect.objectContaining({ code: 'BAD_PARAM' });
+
+/** The certificate has the restriction and the private key does not, so that the server can break it. */
+function restrictedPki() {
+  const { publicKey, privateKey } = pkiOf('rsa').leaf.keys;
+  const sha256 = sequence(oid('2.16.840.1.101.3.4.2.1'), der(0x05));
+  const mask = sequence(oid('1.2.840.113549.1.1.8'), sha256);
+  const parameters = sequence(der(0xa0, sha256), der(0xa1, mask), der(0xa2, der(0x02, [32])));
+  const bits = der(0x03, [0], publicKey.export({ type: 'pkcs1', format: 'der' }));
+  const spki = sequence(sequence(oid('1.2.840.113549.1.1.10'), parameters), bits);
+  return reissue(pkiOf('rsa'), { keys: { privateKey, publicKey: { export: () => spki } } });
+}
+
+const FOR_SHA256_ONLY = restrictedPki();
 
 describe.each(['TLSv1.2', 'TLSv1.3'])('in %s', (version) => {
   const signing = (scheme, keys, client) => ({
@@ -50,6 +64,9 @@ describe.each(['TLSv1.2', 'TLSv1.3'])('in %s', (version) => {
       EVERY_PROVIDER,
     );
   }
+  const restricted = (scheme) => ({ ...signing(scheme, 'rsa'), pki: FOR_SHA256_ONLY });
+  accepts('a key for RSA-PSS with SHA-256 only', restricted('rsa_pss_pss_sha256'));
+  allRefuse('another hash than the one that the key is for', WRONG_SCHEME, restricted('rsa_pss_pss_sha384'));
   allRefuse('rsa_pss_rsae from a key for RSA-PSS only', WRONG_SCHEME, signing('rsa_pss_rsae_sha256', 'rsa-pss'));
   allRefuse('rsa_pss_pss from a plain RSA key', WRONG_SCHEME, signing('rsa_pss_pss_sha256', 'rsa'));
 });

@@ -95,9 +95,7 @@ describe('RFC 9846 §4.3.8 and RFC 10024 §4.1', () => {
   );
 
   test('no group is listed twice', async () => {
-    const hello = await (async () => helloOf({ groups: ['x25519', 'secp256r1', 'x25519'] }))().catch((error) => error);
-    if (hello instanceof Error) expect(hello.code).toBe('BAD_PARAM');
-    else expect(hello.groups).toEqual(['x25519', 'secp256r1']);
+    expect((await helloOf({ groups: ['x25519', 'secp256r1', 'x25519'] })).groups).toEqual(['x25519', 'secp256r1']);
   });
 
   test('no share, random or session ID serves two connections, even of one engine', async () => {

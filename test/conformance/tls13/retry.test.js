@@ -1,6 +1,7 @@
 // RFC 9846 §4.2.4: HelloRetryRequest.
 import { randomBytes } from 'node:crypto';
 import { describe, expect } from 'vitest';
+import { MAX_COOKIE } from '../../../src/errors/limits.ts';
 import { data, drop, insertAfter, replace } from '../../support/scripted/steps.js';
 import { accepts, having, refuses } from '../../support/scripted/tls13/expectations.js';
 import { TLS13_SUITES } from '../../support/scripted/tls13/key-schedule.js';
@@ -41,8 +42,8 @@ describe('the second hello', () => {
     ({ server }) => expectSameHellos(server, 'cookie'),
   );
   accepts(
-    'a retry with a group and a cookie that spans records',
-    { ...RETRY, cookie: randomBytes(30_000) },
+    'a retry with a group and the longest cookie, which spans records',
+    { ...RETRY, cookie: randomBytes(MAX_COOKIE) },
     ({ server }) => expectSameHellos(server, 'cookie', 'key_share'),
   );
   accepts(
@@ -87,7 +88,7 @@ describe('the request', () => {
   refuses('a retry with a whole share', 'decode_error', retryHaving({ key_share: keyShare(RETRY.group, 'key') }));
   refuses('an empty cookie', 'decode_error', retryHaving({ cookie: vector(2) }));
   refuses('a byte after the cookie', 'decode_error', retryHaving({ cookie: bytes(vector(2, 'x'), [0]) }));
-  refuses('a cookie that no hello could hold', 'LIMIT_EXCEEDED unexpected_message', { cookie: Buffer.alloc(65_520) });
+  refuses('a cookie past the limit', 'LIMIT_EXCEEDED unexpected_message', { cookie: Buffer.alloc(MAX_COOKIE + 1) });
   refuses('a retry with another legacy_version', 'protocol_version', retry({ version: 0x0302 }));
   refuses('a retry with another session ID', ILLEGAL, retry({ sessionId: EMPTY }));
   refuses('a retry with a suite that was not offered', ILLEGAL, retry({ suite: 0x1304 }));

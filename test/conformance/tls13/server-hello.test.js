@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto';
+import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
 import { fullProfile } from 'bruin-tls/legacy';
+import { nodeCrypto } from 'bruin-tls/node';
 import { modernProfile } from 'bruin-tls/tls13';
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../support/scripted/connect.js';
 import { expectOpen } from '../../support/scripted/expectations.js';
 import { alert } from '../../support/scripted/steps.js';
-import { accepts, having, refuses } from '../../support/scripted/tls13/expectations.js';
+import { accepts, having, refuses, twice } from '../../support/scripted/tls13/expectations.js';
 import { TLS13_SUITES } from '../../support/scripted/tls13/key-schedule.js';
 import { keyShare } from '../../support/scripted/tls13/messages.js';
 import { bytes, EMPTY, flip, HYBRID, TLS12, TLS13, uint } from '../../support/scripted/wire.js';
@@ -79,8 +81,7 @@ describe('RFC 9846 §4.3.1 and §E.1', () => {
     hello((_fields, state) => ({ sessionId: state.hello.sessionId }), { version: 'TLSv1.2' }),
   );
   for (const name of ['key_share', 'pre_shared_key', 'psk_key_exchange_modes']) {
-    const verdict = name === 'pre_shared_key' ? 'unsupported_extension' : ILLEGAL;
-    refuses(`${name} in a ServerHello of TLS 1.2`, verdict, {
+    refuses(`${name} in a ServerHello of TLS 1.2`, ILLEGAL, {
       version: 'TLSv1.2',
       extensions: { [name]: bytes([0, 0]) },
     });
@@ -109,6 +110,15 @@ describe('RFC 9846 §4.2.3: downgrade', () => {
     }
   }
   accepts('a random that is nearly a sentinel', marked(2, { version: 'TLSv1.2' }));
+  accepts(
+    'the sentinel of TLS 1.2 when cipherSuites left TLS 1.3 out',
+    marked(1, { version: 'TLSv1.2', client: { cipherSuites: ['TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256'] } }),
+  );
+  refuses(
+    'a sentinel when it resumes a session of TLS 1.2',
+    `DOWNGRADE ${ILLEGAL}`,
+    twice({ version: 'TLSv1.2' }, {}, marked(1)),
+  );
   accepts('a sentinel in TLS 1.3, where it means nothing', marked(1));
   accepts(
     'the sentinel of TLS 1.2 when it offered no more',
@@ -209,6 +219,13 @@ describe('RFC 9846 §4.3.8 and §7.4.2', () => {
       BAD_SHARE,
       sharing(HYBRID, (key) => bytes(key.subarray(0, -32), Buffer.alloc(32))),
     );
+
+    test('a decapsulation that fails for another reason is an internal_error', async () => {
+      const agree = () => Promise.reject(new Error('the device is gone'));
+      const crypto = { ...nodeCrypto, mlKem768: () => ({ publicKey: ml_kem768.keygen().publicKey, agree }) };
+      const { server } = await connect({ version: 'TLSv1.3', client: { profile: modernProfile, crypto } });
+      expect(server.alerts).toEqual(['fatal internal_error']);
+    });
 
     // The two sides then have different keys, so the server cannot read the client's alert.
     test.each([0, -2])('both halves make the secret: a change at byte %i leaves the keys apart', async (index) => {
