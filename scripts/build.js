@@ -1,7 +1,7 @@
 // Builds dist/: each entry point of package.json at its own path, the chunks that they share, and the declarations.
 // It is plain JavaScript, so that a build does not wait for a TypeScript loader.
 import { execFile } from 'node:child_process';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -13,12 +13,8 @@ const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const conditions = Object.values(manifest.exports).flatMap((entry) => Object.values(entry.types ? entry : {}));
 const targets = [...conditions, manifest.bin.bruin].filter((target) => target.endsWith('.js'));
-const input = Object.fromEntries(
-  targets
-    .map((target) => target.replace(/^(\.\/)?dist\/|\.js$/g, ''))
-    .map((name) => [name, `./src/${name}.ts`])
-    .filter(([, source]) => existsSync(source)),
-);
+const names = targets.map((target) => target.replace(/^(\.\/)?dist\/|\.js$/g, ''));
+const input = Object.fromEntries(names.map((name) => [name, `./src/${name}.ts`]));
 
 /**
  * noble is built in. Loading its modules one by one, with the protocols in them that TLS never uses, takes longer than

@@ -36,7 +36,7 @@ function install(label: string, source: string): string {
   assert.match(run(join(project, 'node_modules', name), 'npm', 'start'), /X509_BAD_SERVER_NAME/);
   assert.match(run(project, bruin, 'vectors', 'key-schedule'), /^[1-9]\d* passed, 0 failed$/m);
   const same = `for (const entry of ${JSON.stringify(entryPoints)}) {
-    import(entry).then((imported) => assert.deepStrictEqual({ ...require(entry) }, { ...imported }));
+    import(entry).then((imported) => assert.deepStrictEqual({ ...require(entry) }, { ...(imported.default ?? imported) }));
   }`;
   run(project, process.execPath, '--input-type=commonjs', '--eval', same);
   console.log(`package: from ${label}, the demo and the vectors run, and require() equals import()`);
