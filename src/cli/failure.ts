@@ -26,6 +26,16 @@ export const usageError = (message: string): TlsError => new TlsError('BAD_PARAM
 /** A failure that is the fault of a file on this machine, whatever its code. */
 export class FileError extends TlsError {}
 
+/** A failure, with what was learnt before it. JSON has that beside the error. */
+export class FailureWithFindings extends Error {
+  readonly findings: object;
+
+  constructor(cause: unknown, findings: object) {
+    super('The command failed', { cause });
+    this.findings = findings;
+  }
+}
+
 export const errorJson = ({ code, message }: TlsError): object => ({ code, message });
 
 export interface Failure {

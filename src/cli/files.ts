@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream } from 'node:fs';
+import { appendFileSync, createReadStream, openSync } from 'node:fs';
 import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
 import { MAX_INPUT_FILE } from '../errors/limits.ts';
@@ -12,18 +12,18 @@ export function systemReason(thrown: unknown): string {
   return getSystemErrorMap().get(errno)?.[1] ?? message;
 }
 
-export function systemFailure(what: string, thrown: unknown): FileError {
+function systemFailure(what: string, thrown: unknown): FileError {
   return new FileError('IO', `${what}: ${systemReason(thrown)}`, { cause: thrown });
 }
 
 /** Reads a file, or standard input for `-`. */
-export async function readInput(path: string): Promise<Uint8Array> {
+export async function readInput(path: string, limit = MAX_INPUT_FILE): Promise<Uint8Array> {
   const chunks: Buffer[] = [];
   let length = 0;
   try {
     for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
       length += chunk.length;
-      if (length > MAX_INPUT_FILE) throw new Error(`it is larger than the limit of ${MAX_INPUT_FILE} bytes`);
+      if (length > limit) throw new Error(`it is larger than the limit of ${limit} bytes`);
       chunks.push(chunk);
     }
   } catch (thrown) {
@@ -71,6 +71,19 @@ export function inFile<T>(name: string, parse: () => T): T {
 export async function parseFile<T>(path: string, parse: (bytes: Uint8Array) => T): Promise<T> {
   const bytes = await readInput(path);
   return inFile(path, () => parse(bytes));
+}
+
+/** Gives a function that adds a line to a file. A new file is readable by its owner alone. */
+export function openSecretLog(path: string): (line: string) => void {
+  const guarded = <T>(act: () => T): T => {
+    try {
+      return act();
+    } catch (thrown) {
+      throw systemFailure(`Cannot write ${path}`, thrown);
+    }
+  };
+  const file = guarded(() => openSync(path, 'a', 0o600));
+  return (line) => guarded(() => appendFileSync(file, `${line}\n`));
 }
 
 /** Replaces a file in one step, so that it is never left half written. A link is followed, and the mode is kept. */

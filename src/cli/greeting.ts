@@ -1,39 +1,62 @@
-import { SSLClient, type SSLClientOptions } from '../client/index.ts';
-import type { VersionName } from '../engine/profile.ts';
+import type { SSLClientOptions } from '../client/index.ts';
+import type { Modern } from '../engine/profile.ts';
 import type { TlsError } from '../errors/tls-error.ts';
+import { SSLClient } from '../index.ts';
 import { fullProfile } from '../legacy/index.ts';
 import { nodeCrypto } from '../node/crypto/index.ts';
-import type { Route } from './route.ts';
+import { modernProfile } from '../tls13/index.ts';
+import { adviceFor } from './advice.ts';
+import { ROUTE_FLAGS, type Route } from './route.ts';
+import { Sighting } from './sighting.ts';
+
+export type Offer = Partial<SSLClientOptions<Modern>>;
 
 /** Whatever a server may want, so that it shows what it has. No data is ever sent under these options. */
 export const EVERYTHING = {
-  profile: fullProfile,
+  profile: [modernProfile, fullProfile],
   minVersion: 'TLSv1',
   allowSha1: true,
   minRsaBits: 1024,
+  requestOCSP: true,
   crypto: nodeCrypto,
-} as const;
+  advice: adviceFor(ROUTE_FLAGS),
+} as const satisfies Offer;
 
 /** How a server answered a ClientHello. Nothing in it is verified. */
 export interface Greeting {
-  readonly hello: { readonly version: VersionName; readonly cipherSuite: string } | undefined;
-  /** The certificates as sent, or why they did not come. */
-  readonly chain: readonly Uint8Array[] | TlsError;
+  readonly hello: SSLClient<Modern>['serverHello'];
+  readonly sighting: Sighting;
+  /** Why the certificates did not come, if they did not. */
+  readonly failure: TlsError | undefined;
 }
 
 /** Starts a handshake, and cancels it once the server's certificates are in. So it needs no client certificate. */
-export async function greet(route: Route, offer: Partial<SSLClientOptions> = {}): Promise<Greeting> {
+export async function greet(route: Route, offer: Offer = {}): Promise<Greeting> {
   const { host, port, serverName, timeoutMs } = route;
-  let chain: readonly Uint8Array[] | undefined;
   const trust = {
-    verify(served: readonly Uint8Array[]): Promise<boolean> {
-      chain = served;
+    verify(): Promise<boolean> {
       queueMicrotask(() => tls.stop());
       return new Promise(() => {});
     },
   };
-  const tls = new SSLClient(route.transport(), { ...EVERYTHING, ...offer, trust, serverName, timeoutMs });
+  const inspect = new Sighting();
+  const tls = new SSLClient<Modern>(route.transport(), {
+    ...EVERYTHING,
+    ...offer,
+    trust,
+    inspect,
+    serverName,
+    timeoutMs,
+  });
   // With a verdict that never comes, the handshake always fails.
   const failure = (await tls.connect(host, port).catch((e) => e)) as TlsError;
-  return { hello: tls.serverHello as never, chain: chain ?? failure };
+  return { hello: tls.serverHello, sighting: inspect, failure: inspect.chain ? undefined : failure };
+}
+
+/** Offers everything. Some old servers cannot bear a hello of TLS 1.3, so they get a second one without it. */
+export async function greetAnyServer(route: Route): Promise<Greeting> {
+  const first = await greet(route);
+  if (first.hello || first.failure?.phase === 'connect') return first;
+  const second = await greet(route, { maxVersion: 'TLSv1.2' });
+  return second.hello ? second : first;
 }

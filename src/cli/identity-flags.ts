@@ -4,12 +4,16 @@ import { usageError } from './failure.ts';
 import { inFile, parseFile, readInput, readSecret } from './files.ts';
 import type { FlagValues } from './flags.ts';
 
+export const PASSPHRASE_FLAGS = {
+  'passphrase-file': { value: 'FILE', help: "The passphrase is this file's first line" },
+  'passphrase-env': { value: 'NAME', help: 'The passphrase is in this environment variable' },
+} as const;
+
 export const IDENTITY_FLAGS = {
   cert: { value: 'FILE', help: 'The client certificate and its issuers' },
   key: { value: 'FILE', help: 'Its private key, where that is not in the same file' },
   pfx: { value: 'FILE', help: 'Both, as PKCS#12' },
-  'passphrase-file': { value: 'FILE', help: "The passphrase is this file's first line" },
-  'passphrase-env': { value: 'NAME', help: 'The passphrase is in this environment variable' },
+  ...PASSPHRASE_FLAGS,
 } as const;
 
 type IdentityFlags = FlagValues<typeof IDENTITY_FLAGS>;
@@ -34,13 +38,16 @@ export async function loadClientAuth(flags: IdentityFlags): Promise<ClientKey | 
   return { cert, key };
 }
 
-/** The library's advice names its functions. Here the way out is a flag. */
+/** The library's advice names its functions. Here each is a flag. */
 function withAdvice<T>(open: () => T): T {
   try {
     return open();
   } catch (thrown) {
     if (!(thrown instanceof TlsError)) throw thrown;
+    const message = thrown.message
+      .replace(/open it with loadPkcs12[^)]*/, 'use --pfx')
+      .replace(/(open it with|give it to) loadTrustStore.*/, 'give it to --ca');
     const advice = thrown.code === 'KEY_ENCRYPTED' ? '. Use --passphrase-file or --passphrase-env' : '';
-    throw new TlsError(thrown.code, thrown.message.replace('see loadPkcs12', 'use --pfx') + advice);
+    throw new TlsError(thrown.code, message + advice);
   }
 }

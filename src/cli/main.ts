@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { describeFailure, EXIT, usageError } from './failure.ts';
+import { describeFailure, EXIT, FailureWithFindings, usageError } from './failure.ts';
 import { print, printJson } from './terminal.ts';
 
 interface Command {
@@ -48,11 +48,12 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
   return (await command.load()).run(args);
 }
 
-function report(thrown: unknown, args: string[]): number {
+function report(failure: unknown, args: string[]): number {
+  const [thrown, findings] = failure instanceof FailureWithFindings ? [failure.cause, failure.findings] : [failure];
   const { exitCode, ...error } = describeFailure(thrown);
   const [name = ''] = args;
   // The standard output of `connect` is the server's alone.
-  if (args.includes('--json')) printJson(name === 'connect' ? process.stderr : process.stdout, { error });
+  if (args.includes('--json')) printJson(name === 'connect' ? process.stderr : process.stdout, { error, ...findings });
   else {
     print(process.stderr, `bruin: ${error.message} (${error.code})`);
     if (exitCode === EXIT.usage) print(process.stderr, `See 'bruin ${COMMANDS.has(name) ? `${name} ` : ''}--help'.`);

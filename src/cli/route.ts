@@ -1,6 +1,7 @@
 import type { Client } from '../client/client.ts';
 import type { StartTlsProtocol } from '../transports/start-tls.ts';
 import type { Address } from './address.ts';
+import { adviceFor } from './advice.ts';
 import { usageError } from './failure.ts';
 import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
 
@@ -19,6 +20,7 @@ export const ROUTE_FLAGS = {
   starttls: { value: 'PROTOCOL', help: `Ask for TLS first, in ${PROTOCOLS.join(', ')}` },
   proxy: { value: 'URL', help: 'Go through this HTTP proxy (http:// or https://)' },
   via: { value: 'URL', help: 'Go through this WebSocket tunnel (ws:// or wss://)' },
+  wisp: { value: 'URL', help: 'Go through this Wisp tunnel' },
   timeout: { value: 'SECONDS', help: 'How long to wait for the server (30)' },
 } as const;
 
@@ -45,22 +47,32 @@ export function defaultPort(flags: RouteFlags): number {
 export async function loadRoute(address: Address, flags: RouteFlags): Promise<Route> {
   const timeoutMs = Math.round(1000 * numberFlag('timeout', flags.timeout ?? '30', 0.001, 86_400));
   const protocol = protocolOf(flags);
-  const pipe = flags.via ? await throughTunnel(flags.via) : await direct();
+  const pipe = await bottomLayer(flags);
   const proxied = flags.proxy ? await throughProxy(flags.proxy, pipe, timeoutMs) : pipe;
   const transport = protocol ? await afterStartTls(protocol, proxied) : proxied;
   return { ...address, serverName: flags.servername ?? address.host, timeoutMs, transport };
 }
 
-async function direct(): Promise<() => Client> {
-  const { SocketClient } = await import('../node/socket-client.ts');
-  return () => new SocketClient();
-}
-
-async function throughTunnel(url: string): Promise<() => Client> {
-  if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) throw usageError('--via takes a ws:// or wss:// URL');
+async function bottomLayer({ via, wisp }: RouteFlags): Promise<() => Client> {
+  const url = via ?? wisp;
+  if (url === undefined) {
+    const { SocketClient } = await import('../node/socket-client.ts');
+    return () => new SocketClient();
+  }
+  if (via && wisp) throw usageError('Give either --via or --wisp');
+  if (!/^wss?:\/\/[^#]+$/i.test(url) || !URL.canParse(url)) {
+    throw usageError(`--${via ? 'via' : 'wisp'} takes a ws:// or wss:// URL`);
+  }
   const { WebSocket } = await import('ws');
-  const { WebSocketClient } = await import('../transports/websocket-client.ts');
-  return () => new WebSocketClient(() => new WebSocket(url, { perMessageDeflate: false }));
+  const { WebSocketClient, WispTunnel } = await import('../transports/index.ts');
+  if (via) return () => new WebSocketClient(() => new WebSocket(url, { perMessageDeflate: false }));
+  return () => {
+    // An idle tunnel would keep the command from ending. It dials again for the next connection.
+    const tunnel = new WispTunnel(() => new WebSocket(url, { perMessageDeflate: false }));
+    const client = tunnel.client();
+    const stop = client.stop.bind(client);
+    return Object.assign(client, { stop: () => stop().finally(() => tunnel.close()) });
+  };
 }
 
 async function throughProxy(url: string, pipe: () => Client, timeoutMs: number): Promise<() => Client> {
@@ -68,8 +80,9 @@ async function throughProxy(url: string, pipe: () => Client, timeoutMs: number):
   if (!/^\s*https:/i.test(url)) return () => viaProxy(url, pipe());
   // The flags that choose whom to trust are about the server, so `--insecure` never exposes the proxy's password.
   const { SSLClient } = await import('../index.ts');
+  const { modernProfile: profile } = await import('../tls13/index.ts');
   const trust = await (await import('./trust-flags.ts')).loadTrustOptions({});
-  return () => viaProxy(url, new SSLClient(pipe(), { ...trust, timeoutMs }));
+  return () => viaProxy(url, new SSLClient(pipe(), { ...trust, profile, timeoutMs, advice: adviceFor({}) }));
 }
 
 async function afterStartTls(protocol: StartTlsProtocol, pipe: () => Client): Promise<() => Client> {

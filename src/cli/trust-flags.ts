@@ -1,36 +1,54 @@
+import { readBlocks } from '../codec/pem.ts';
+import { TlsError } from '../errors/tls-error.ts';
 import { systemRoots } from '../node/system-roots.ts';
 import { readCertificates } from '../x509/certificate-file.ts';
+import { blockKind } from '../x509/file-kind.ts';
 import { fingerprint, insecure, knownKey, trustAnchors } from '../x509/index.ts';
-import type { Trust } from '../x509/trust.ts';
+import type { Revocation, Trust } from '../x509/trust.ts';
 import { checkMinRsaBits } from '../x509/verify.ts';
 import { usageError } from './failure.ts';
-import { inFile, parseFile } from './files.ts';
-import { type FlagValues, numberFlag } from './flags.ts';
+import { inFile, parseFile, readInput } from './files.ts';
+import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
 
 export const STRENGTH_FLAGS = {
   'allow-sha1': { help: 'Accept signatures made with SHA-1' },
   'min-rsa-bits': { value: 'BITS', help: 'The smallest RSA key to accept (2048; at least 1024)' },
 } as const;
 
-export const TRUST_FLAGS = {
+export const CHECKING_FLAGS = {
   ca: { value: 'FILE', multiple: true, help: "Trust these certificates instead of the system's roots" },
   intermediates: { value: 'FILE', multiple: true, help: 'With --ca: issuers that the server leaves out' },
   'mozilla-roots': { help: "Trust the package's copy of Mozilla's roots" },
   fingerprint: { value: 'HEX', help: 'Trust the certificate with this SHA-256 or SHA-1 fingerprint' },
   'known-key': { value: 'FILE', help: 'Trust this public key' },
-  insecure: { help: "Check nothing about the server's certificate" },
+  crl: { value: 'FILE', multiple: true, help: 'Check these revocation lists, and the staple' },
+  revocation: {
+    value: 'WHOSE',
+    help: 'Check the staple. Whose status must be known: none, leaf or (with --crl) chain',
+  },
   ...STRENGTH_FLAGS,
 } as const;
 
-const MODES = ['ca', 'mozilla-roots', 'fingerprint', 'known-key', 'insecure'] as const;
+export const TRUST_FLAGS = {
+  ...CHECKING_FLAGS,
+  insecure: { help: "Check nothing about the server's certificate" },
+} as const;
+
+type TrustFlags = FlagValues<typeof TRUST_FLAGS>;
+
+const ANCHORLESS_MODES = ['fingerprint', 'known-key', 'insecure'] as const;
+const MODES = ['ca', 'mozilla-roots', ...ANCHORLESS_MODES] as const;
 
 export interface TrustOptions {
   readonly trust: Trust;
+  readonly revocation: Revocation | undefined;
   readonly allowSha1: boolean;
   readonly minRsaBits: number;
 }
 
-export function strengthOptions(flags: FlagValues<typeof STRENGTH_FLAGS>): Omit<TrustOptions, 'trust'> {
+export function strengthOptions(
+  flags: FlagValues<typeof STRENGTH_FLAGS>,
+): Pick<TrustOptions, 'allowSha1' | 'minRsaBits'> {
   const bits = flags['min-rsa-bits'];
   return {
     allowSha1: flags['allow-sha1'] === true,
@@ -38,24 +56,55 @@ export function strengthOptions(flags: FlagValues<typeof STRENGTH_FLAGS>): Omit<
   };
 }
 
-export async function loadTrustOptions(flags: FlagValues<typeof TRUST_FLAGS>): Promise<TrustOptions> {
+export async function loadTrustOptions(flags: TrustFlags): Promise<TrustOptions> {
   const modes = MODES.filter((mode) => flags[mode] !== undefined);
   if (modes.length > 1) throw usageError(`Choose one way to trust the server: --${modes.join(' or --')}`);
   if (flags.intermediates && !flags.ca) throw usageError('--intermediates needs --ca');
-  return { ...strengthOptions(flags), trust: await loadTrust(flags) };
+  return { ...strengthOptions(flags), revocation: await loadRevocation(flags), trust: await loadTrust(flags) };
 }
 
-async function loadTrust(flags: FlagValues<typeof TRUST_FLAGS>): Promise<Trust> {
+async function loadTrust(flags: TrustFlags): Promise<Trust> {
   if (flags.insecure) return insecure();
   if (flags.fingerprint) return fingerprint(flags.fingerprint);
   if (flags['known-key']) return parseFile(flags['known-key'], knownKey);
   if (flags['mozilla-roots']) return (await import('../roots/index.ts')).mozillaRoots;
   if (!flags.ca) return inFile("The system's roots", systemRoots);
-  const anchors = await readCertificateFiles(flags.ca);
-  const options = flags.intermediates && { intermediates: await readCertificateFiles(flags.intermediates) };
+  const readAll = async (paths: string[]): Promise<Uint8Array[]> =>
+    (await Promise.all(paths.map((path) => readCertificateFile(path)))).flat();
+  const anchors = await readAll(flags.ca);
+  const options = flags.intermediates && { intermediates: await readAll(flags.intermediates) };
   return inFile([...flags.ca, ...(flags.intermediates ?? [])].join(', '), () => trustAnchors(anchors, options));
 }
 
-export async function readCertificateFiles(paths: readonly string[]): Promise<Uint8Array[]> {
-  return (await Promise.all(paths.map((path) => parseFile(path, readCertificates)))).flat();
+async function loadRevocation(flags: TrustFlags): Promise<Revocation | undefined> {
+  const { crl: paths } = flags;
+  if (!paths && !flags.revocation) return undefined;
+  const mode = ANCHORLESS_MODES.find((name) => flags[name]);
+  if (mode) throw usageError(`--${paths ? 'crl' : 'revocation'} needs trust anchors, and --${mode} has none`);
+  const levels = ['none', 'leaf', 'chain'] as const;
+  const require = flags.revocation === undefined ? undefined : choiceFlag('revocation', flags.revocation, levels);
+  const { revocation } = await import('../revocation/index.ts');
+  if (!paths) return revocation({ require });
+  const { MAX_CRL_FILE } = await import('../revocation/limits.ts');
+  const crls = await Promise.all(paths.map((path) => readInput(path, MAX_CRL_FILE)));
+  return inFile(paths.join(', '), () => revocation({ crls, require }));
+}
+
+/** A file of certificates in PEM, DER, PKCS#7 or PKCS#12, as inputs of `trustAnchors`. */
+export async function readCertificateFile(path: string, passphrase?: string | Uint8Array): Promise<Uint8Array[]> {
+  const file = await readInput(path);
+  if (inFile(path, () => readBlocks(file)).every((block) => blockKind(block) !== 'pkcs12')) {
+    inFile(path, () => readCertificates(file));
+    return [file];
+  }
+  const { loadTrustStore } = await import('../keys/index.ts');
+  return inFile(path, () => {
+    try {
+      return loadTrustStore(file, passphrase);
+    } catch (thrown) {
+      if (!(thrown instanceof TlsError) || thrown.code !== 'KEY_ENCRYPTED') throw thrown;
+      const advice = "'bruin anchors convert' opens it, with --passphrase-file or --passphrase-env";
+      throw new TlsError(thrown.code, `${thrown.message}. ${advice}`);
+    }
+  });
 }

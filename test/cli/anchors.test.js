@@ -9,7 +9,7 @@ import { certificateHex, hex, samplePath, text } from '../keys/samples.js';
 import { startNodeServer } from '../support/node-server.js';
 import { hasBearssl } from '../support/peers/index.js';
 import { der, extension, makeCertificate, makePki, sequence } from '../support/pki.js';
-import { missing } from '../support/programs.js';
+import { findProgram, missing } from '../support/programs.js';
 import { addressOf, bruin, ROOT, STEERING, scratch } from './bruin.js';
 
 const file = scratch();
@@ -232,5 +232,35 @@ describe('download', () => {
     const hosts = [await serve(), await serve({ cert: misnamed.pem, key: misnamed.keyPem })];
     const result = await anchors('download', ...hosts, '--use-store', store);
     expect(result).toMatchObject({ status: 5, stdout: '', stderr: expect.stringContaining(`${hosts[1]}: `) });
+  });
+});
+
+describe('bundles and stores', () => {
+  const subjects = ({ stdout }) => JSON.parse(stdout).anchors.map(({ subject }) => subject);
+  const both = file('two-cas.pem', pki.ca + pki.intermediate.pem);
+  const openssl = (...args) => execFileSync('openssl', args);
+
+  describe.skipIf(missing('OpenSSL', findProgram('openssl')))('made by OpenSSL', () => {
+    test.each([
+      ['DER', (bundle) => bundle],
+      ['PEM', (bundle) => bundle],
+      ['PEM', (bundle) => String(bundle).replaceAll('PKCS7', 'CERTIFICATE')],
+    ])('PKCS#7 as %s (%#)', async (form, relabel) => {
+      const path = file('bundle.p7b', relabel(openssl('crl2pkcs7', '-nocrl', '-certfile', both, '-outform', form)));
+      expect(subjects(await anchors('convert', path, '--json'))).toEqual(['CN=Test Root', 'CN=Test Intermediate']);
+    });
+
+    test('a PKCS#12 trust store, with and without a passphrase', async () => {
+      const store = (name, pass) => file(name, openssl('pkcs12', '-export', '-nokeys', '-in', both, '-passout', pass));
+      const [locked, open] = [store('locked.p12', 'pass:secret'), store('open.p12', 'pass:')];
+      const unlocked = await anchors('convert', locked, '--passphrase-file', file('passphrase', 'secret\n'), '--json');
+      expect(subjects(unlocked)).toEqual(['CN=Test Root', 'CN=Test Intermediate']);
+
+      const address = await addressOf(startNodeServer(pki, { onConnection: (socket) => socket.end() }));
+      const connect = (...flags) => bruin(['connect', address, ...flags]);
+      expect((await connect('--ca', open)).status).toBe(0);
+      expect((await connect('--ca', locked)).stderr).toMatch(/encrypted.*bruin anchors convert.*--passphrase-file/);
+      expect((await connect('--pfx', open)).stderr).toMatch(/no private key.*give it to --ca/);
+    });
   });
 });

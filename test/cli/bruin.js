@@ -44,12 +44,14 @@ export function scratch() {
   };
 }
 
-/** The address of a server that stops when the test ends. */
-export async function addressOf(starting) {
+/** A server that stops when the test ends. */
+export async function closing(starting) {
   const server = await starting;
   onTestFinished(() => server.close());
-  return `127.0.0.1:${server.port}`;
+  return server;
 }
+
+export const addressOf = async (starting) => `127.0.0.1:${(await closing(starting)).port}`;
 
 export const plainServer = (onConnection) => addressOf(listen(createServer(onConnection)));
 

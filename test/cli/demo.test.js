@@ -14,8 +14,10 @@ test('the tour shows its four steps, with no program on the PATH', async () => {
   const { status, stdout, stderr } = await bruin(['demo'], { env: { PATH: '' } });
   expect([status, stderr]).toEqual([0, '']);
   expect(stdout.match(/^\d\. .*: ok$/gm)).toHaveLength(4);
-  expect(stdout).toMatch(/Suite +TLS_ECDHE_\w+_WITH_\w+.*CN=localhost.*CN=bruin demo root.*\d ms/s);
-  expect(stdout).toMatch(/socket.*Hello.*WebSocket.*Hello.*resumed handshake.*X509_BAD_SERVER_NAME.*wrong\.example/s);
+  expect(stdout).toMatch(/Suite +TLS_\w+, TLSv1\.3.*CN=localhost.*CN=bruin demo root.*\d ms/s);
+  expect(stdout).toMatch(
+    /socket.*Hello.*WebSocket.*TLSv1\.2.*Hello.*resumed handshake.*X509_BAD_SERVER_NAME.*wrong\.example/s,
+  );
 });
 
 test('the tour fails where the server does not resume', async () => {
@@ -44,7 +46,7 @@ test("a URL is fetched under --ca or the system's roots, and its page stays text
   expect(shown.stdout).not.toMatch(STEERING);
 
   const { stdout } = await bruin(['demo', url, '--json'], { env: { SSL_CERT_FILE: ca } });
-  expect(JSON.parse(stdout)).toMatchObject({ status: '200 OK', length: 100_012 + address.length, version: 'TLSv1.2' });
+  expect(JSON.parse(stdout)).toMatchObject({ status: '200 OK', length: 100_012 + address.length, version: 'TLSv1.3' });
   expect(await bruin(['demo', url])).toMatchObject({ status: 5, stderr: expect.stringMatching(/Test Root.*--ca/) });
 });
 

@@ -1,14 +1,16 @@
 import { constants } from 'node:crypto';
+import { connect, createServer } from 'node:net';
 import { expect, test } from 'vitest';
-import { startNodeServer } from '../support/node-server.js';
+import { listen, startNodeServer } from '../support/node-server.js';
 import { hasBearssl, startBearssl, startNodeTls } from '../support/peers/index.js';
 import { DAY, makePki } from '../support/pki.js';
 import { missing } from '../support/programs.js';
-import { addressOf, bruin, STEERING, scratch } from './bruin.js';
+import { addressOf, bruin, closing, STEERING, scratch } from './bruin.js';
 
 const file = scratch();
 const pki = makePki();
 const CA = ['--ca', file('ca.pem', pki.ca)];
+const TLS13 = { maxVersion: 'TLSv1.3' };
 const [CHACHA, GCM, CBC] = ['CHACHA20_POLY1305_SHA256', 'AES_256_GCM_SHA384', 'AES_128_CBC_SHA'].map(
   (cipher) => `TLS_ECDHE_ECDSA_WITH_${cipher}`,
 );
@@ -59,9 +61,56 @@ test('it says why a chain fails, and goes on', async () => {
   expect(stdout).not.toMatch(STEERING);
 });
 
-test('a server of TLS 1.3 alone is named as that', async () => {
-  expect(await probe(startNodeServer(pki, { minVersion: 'TLSv1.3', maxVersion: 'TLSv1.3' }))).toMatchObject({
-    status: 6,
-    error: { message: expect.stringContaining('TLS 1.3') },
+test('a server of TLS 1.3 alone shows its suites and groups', async () => {
+  const suites = ['TLS_CHACHA20_POLY1305_SHA256', 'TLS_AES_256_GCM_SHA384'];
+  const options = { ...TLS13, minVersion: 'TLSv1.3', ciphers: suites.join(':'), ecdhCurve: 'P-384:X25519' };
+  expect(await probe(startNodeServer(pki, options))).toMatchObject({
+    status: 0,
+    versions: { 'TLSv1.3': suites, 'TLSv1.2': [], 'TLSv1.1': [], TLSv1: [] },
+    groups: ['x25519', 'secp384r1'],
+    resumption: 'ticket',
+    fragmentLengths: [512, 1024, 2048, 4096],
+    trusted: true,
   });
+});
+
+test('each version has its own answer on resumption', async () => {
+  const { resumptionByVersion } = await probe(startNodeServer(pki, TLS13));
+  expect(resumptionByVersion).toEqual({ 'TLSv1.3': 'ticket', 'TLSv1.2': 'ticket' });
+});
+
+test.each(['TLSv1.2', 'TLSv1.3'])(
+  'under %s it names the CAs of a client certificate, and prints PEM',
+  async (version) => {
+    const options = { minVersion: version, maxVersion: version, requestCert: true, ca: pki.ca };
+    const { stdout } = await bruin(['probe', await addressOf(startNodeServer(pki, options)), ...CA, '--show-certs']);
+    expect(stdout).toMatch(
+      /Resumption +unknown.*client certificate.*Asks for +a client certificate.*\n +CN=Test Root\n/s,
+    );
+    expect(stdout).not.toMatch(/clientAuth|--cert/);
+    expect(stdout.slice(stdout.indexOf('-----BEGIN'))).toBe(pki.cert);
+  },
+);
+
+test('a server that hangs up on a long hello is asked again without TLS 1.3', async () => {
+  const { port } = await closing(startNodeServer(pki));
+  const intolerant = createServer((socket) =>
+    socket.once('data', (hello) => {
+      if (hello.length > 1000) return socket.destroy();
+      const server = connect(port, '127.0.0.1').on('error', () => socket.destroy());
+      server.write(hello);
+      socket
+        .on('close', () => server.destroy())
+        .pipe(server)
+        .pipe(socket);
+    }),
+  );
+  expect(await probe(listen(intolerant))).toMatchObject({ status: 0, versions: { 'TLSv1.3': [] }, trusted: true });
+});
+
+test('where nothing is in common it advises nothing that it has offered, and names what we do not speak', async () => {
+  const options = { ciphers: 'DHE-RSA-AES128-GCM-SHA256', dhparam: 'auto' };
+  const { status, error } = await probe(startNodeServer(makePki({ keys: 'rsa' }), options));
+  expect([status, error.message]).toEqual([6, expect.stringContaining('DHE')]);
+  expect(error.message).not.toMatch(/Profile|CBC|TLS 1\.3|--legacy|`/);
 });

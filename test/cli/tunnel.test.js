@@ -10,17 +10,11 @@ import { MAX_TUNNEL_MESSAGE } from '../../src/cli/limits.ts';
 import { listen } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { startTunnel } from '../support/tunnel.js';
-import { bruin, STEERING, scratch, startBruin } from './bruin.js';
+import { bruin, closing, STEERING, scratch, startBruin } from './bruin.js';
 
 const MIB = 1_048_576;
 const file = scratch();
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
-
-async function closing(starting) {
-  const server = await starting;
-  onTestFinished(() => server.close());
-  return server;
-}
 
 const target = async (onConnection) => (await closing(listen(createServer(onConnection)))).port;
 const saying = (text) => target((socket) => socket.end(text));

@@ -75,3 +75,27 @@ test('the limit on the size of a file', async () => {
   truncateSync(path, MAX_INPUT_FILE + 1);
   await expect(readInput(path)).rejects.toThrow(/larger than the limit/);
 });
+
+test.each([
+  [['--help'], []],
+  [['tunnel', '--help'], ['ws']],
+  [['vectors', '--help'], ['node-forge']],
+  [['connect', '--help'], []],
+  [['probe', '--help'], ['node-forge']],
+  [['anchors', '--help'], []],
+  [['demo', '--help'], []],
+])('bruin %j loads no more than it needs', async (args, packages) => {
+  const hook = `import { writeSync } from 'node:fs';
+    export const load = (url, context, next) => (writeSync(2, url + '\\n'), next(url, context));`;
+  const asUrl = (source) => `data:text/javascript,${encodeURIComponent(source)}`;
+  const register = `import { register } from 'node:module'; register(${JSON.stringify(asUrl(hook))});`;
+  const { stderr } = await bruin(args, { nodeOptions: ['--import', asUrl(register)] });
+  expect([...new Set(stderr.match(/(?<=node_modules\/)[\w@-]+/g))]).toEqual(packages);
+  const code = stderr
+    .match(/^file:.*\/dist\/.*$/gm)
+    .map((url) => readFileSync(new URL(url), 'utf8'))
+    .join('');
+  expect(code.includes('ISRG Root'), "Mozilla's roots").toBe(false);
+  const others = ['connect', 'probe', 'tunnel', 'anchors', 'vectors', 'demo'].filter((name) => name !== args[0]);
+  expect(others.filter((name) => code.includes(`Usage: bruin ${name}`))).toEqual([]);
+});

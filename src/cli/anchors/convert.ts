@@ -2,41 +2,49 @@ import { equalBytes } from '../../codec/bytes.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { parseCertificate } from '../../x509/certificate.ts';
 import { readCertificates } from '../../x509/certificate-file.ts';
+import { describeChain } from '../../x509/certificate-info.ts';
 import { likelyLeaf, orderChain } from '../../x509/identity/chain.ts';
 import { type TrustAnchors, trustAnchors } from '../../x509/index.ts';
-import { parseFile } from '../files.ts';
+import { inFile, readSecret } from '../files.ts';
 import type { FlagValues } from '../flags.ts';
+import type { PASSPHRASE_FLAGS } from '../identity-flags.ts';
+import { readCertificateFile } from '../trust-flags.ts';
 import { type Entry, entryOf } from './entry.ts';
 import { findRoot, loadStore, type STORE_FLAGS } from './store.ts';
 
 /** Every usable certificate of the files or, given a store, the root of the chain in each. */
 export async function convert(
   paths: readonly string[],
-  flags: FlagValues<typeof STORE_FLAGS>,
+  flags: FlagValues<typeof STORE_FLAGS & typeof PASSPHRASE_FLAGS>,
   warn: (warning: string) => void,
 ): Promise<Entry[]> {
   const store = flags['use-store'] && (await loadStore(flags['use-store']));
+  const passphrase = await readSecret('passphrase', flags['passphrase-file'], flags['passphrase-env']);
   const entries: Entry[] = [];
   for (const path of paths) {
+    const file = await readCertificateFile(path, passphrase);
     if (!store) {
-      entries.push(...(await parseFile(path, (file) => anchorsIn(path, file, warn))));
+      entries.push(...inFile(path, () => anchorsIn(path, file, warn)));
       continue;
     }
-    const root = await findRoot(await parseFile(path, chainIn), store, null, flags).catch((error: TlsError) => {
-      throw new TlsError(error.code, `${path}: ${error.message}`);
+    const chain = inFile(path, () => chainIn(file));
+    const root = await findRoot(chain, store, null, flags).catch((error: TlsError) => {
+      const last = describeChain(chain).at(-1);
+      const rootless = `Its chain leads to no root in the store. It ends in "${last?.subject}", issued by "${last?.issuer}"`;
+      throw new TlsError(error.code, `${path}: ${error.message.includes('trustAnchors') ? rootless : error.message}`);
     });
     entries.push(entryOf(path, root));
   }
   return entries;
 }
 
-function chainIn(file: Uint8Array): Uint8Array[] {
+function chainIn(file: Uint8Array[]): Uint8Array[] {
   const certificates = readCertificates(file, 'the file').map(parseCertificate);
   return orderChain(likelyLeaf(certificates), certificates);
 }
 
 /** `trustAnchors` decides what is usable, so the output trusts no more than the file itself would. */
-function anchorsIn(path: string, file: Uint8Array, warn: (warning: string) => void): Entry[] {
+function anchorsIn(path: string, file: Uint8Array[], warn: (warning: string) => void): Entry[] {
   const anchors = trustAnchors(file);
   for (const { subject, reason } of anchors.skipped) warn(`${path}: left out ${subject || 'a certificate'}. ${reason}`);
   return readCertificates(file)

@@ -2,6 +2,7 @@ import { TlsError } from '../../errors/tls-error.ts';
 import { describeChain } from '../../x509/certificate-info.ts';
 import { type Trust, trustAnchors } from '../../x509/index.ts';
 import { formatAddress, parseAddress } from '../address.ts';
+import { withFlagNames } from '../advice.ts';
 import { usageError } from '../failure.ts';
 import { type FlagValues, integerFlag } from '../flags.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS, type Route } from '../route.ts';
@@ -41,8 +42,9 @@ export async function download(hosts: readonly string[], flags: DownloadFlags): 
 }
 
 async function rootOf(route: Route, store: Trust, flags: DownloadFlags): Promise<Uint8Array> {
-  const { chain } = await (await import('../greeting.ts')).greet(route);
-  if (chain instanceof TlsError) throw chain;
+  const { sighting, failure } = await (await import('../greeting.ts')).greetAnyServer(route);
+  const { chain } = sighting;
+  if (!chain) throw withFlagNames(failure, ROUTE_FLAGS);
   const served = describeChain(chain);
   const pins = flags.fingerprint?.map(bareHex) ?? [];
   const named = served.filter(({ fingerprint256 }) => pins.includes(bareHex(fingerprint256))).map(({ der }) => der);

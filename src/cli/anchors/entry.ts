@@ -1,6 +1,6 @@
 import { type Certificate, parseCertificate } from '../../x509/certificate.ts';
 import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
-import { day } from '../chain-report.ts';
+import { day } from '../report.ts';
 
 /** A certificate that is fit to be an anchor. */
 export interface Entry {

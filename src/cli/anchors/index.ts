@@ -1,10 +1,11 @@
 import { realpath } from 'node:fs/promises';
 import { equalBytes } from '../../codec/bytes.ts';
-import { certificateJson } from '../chain-report.ts';
+import { withFlagNames } from '../advice.ts';
 import { EXIT, usageError } from '../failure.ts';
 import { writeOutput } from '../files.ts';
-import { withFlagNames } from '../flag-names.ts';
 import { type FlagValues, parseFlags } from '../flags.ts';
+import { PASSPHRASE_FLAGS } from '../identity-flags.ts';
+import { certificateJson } from '../report.ts';
 import { print, printJson } from '../terminal.ts';
 import { convert } from './convert.ts';
 import { DOWNLOAD_FLAGS, download } from './download.ts';
@@ -25,6 +26,7 @@ const FLAGS = {
   ...FORMAT_FLAGS,
   'keep-dupes': { short: 'd', help: 'Keep an anchor each time that it comes up' },
   ...STORE_FLAGS,
+  ...PASSPHRASE_FLAGS,
   ...DOWNLOAD_FLAGS,
 } as const;
 
@@ -74,11 +76,15 @@ async function collect(
     throw usageError(`Expected convert or download, and found ${verb ? `'${verb}'` : 'neither'}`);
   }
   if (sources.length === 0) throw usageError(`${verb} needs at least one ${verb === 'convert' ? 'FILE' : 'HOST'}`);
-  await checkNotAnInput(flags.output, [flags['use-store'], ...(verb === 'convert' ? sources : [])]);
-  if (verb === 'download') return download(sources, flags);
-  const stray = Object.keys(DOWNLOAD_FLAGS).find((name) => name in flags);
-  if (stray) throw usageError(`--${stray} is for download`);
-  return convert(sources, flags, warn);
+  await checkNotAnInput(flags.output, [
+    flags['use-store'],
+    flags['passphrase-file'],
+    ...(verb === 'convert' ? sources : []),
+  ]);
+  const [other, itsFlags] = verb === 'convert' ? ['download', DOWNLOAD_FLAGS] : ['convert', PASSPHRASE_FLAGS];
+  const stray = Object.keys(itsFlags).find((name) => name in flags);
+  if (stray) throw usageError(`--${stray} is for ${other}`);
+  return verb === 'convert' ? convert(sources, flags, warn) : download(sources, flags);
 }
 
 /** An input may hold more than its anchors, such as a private key, and that would be lost. */

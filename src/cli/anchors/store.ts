@@ -1,8 +1,8 @@
 import { systemRoots } from '../../node/system-roots.ts';
 import { type Trust, trustAnchors, verifyChain } from '../../x509/index.ts';
-import { inFile, parseFile } from '../files.ts';
+import { inFile } from '../files.ts';
 import type { FlagValues } from '../flags.ts';
-import { STRENGTH_FLAGS, strengthOptions } from '../trust-flags.ts';
+import { readCertificateFile, STRENGTH_FLAGS, strengthOptions } from '../trust-flags.ts';
 
 export const STORE_FLAGS = {
   'use-store': {
@@ -16,7 +16,8 @@ export const STORE_FLAGS = {
 export async function loadStore(name: string): Promise<Trust> {
   if (name === 'system') return inFile("The system's roots", systemRoots);
   if (name === 'mozilla') return (await import('../../roots/index.ts')).mozillaRoots;
-  return parseFile(name, trustAnchors);
+  const files = await readCertificateFile(name);
+  return inFile(name, () => trustAnchors(files));
 }
 
 /** The store's own copy of the anchor that a chain leads to. A name is not enough: the whole chain must verify. */

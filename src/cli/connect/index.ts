@@ -1,12 +1,16 @@
-import { SSLClient, type SSLClientOptions } from '../../client/index.ts';
+import type { SSLClientOptions } from '../../client/index.ts';
 import type { ConnectionInfo } from '../../engine/info.ts';
-import { type Address, formatAddress, onlyAddress } from '../address.ts';
-import { certificateJson, chainLines } from '../chain-report.ts';
-import { EXIT } from '../failure.ts';
-import { withFlagNames } from '../flag-names.ts';
+import type { Modern } from '../../engine/profile.ts';
+import { SSLClient } from '../../index.ts';
+import { modernProfile } from '../../tls13/index.ts';
+import { formatAddress, onlyAddress } from '../address.ts';
+import { adviceFor, withFlagNames } from '../advice.ts';
+import { EXIT, FailureWithFindings } from '../failure.ts';
+import { openSecretLog } from '../files.ts';
 import { choiceFlag, type FlagValues, numberFlag, parseFlags, providerFlag } from '../flags.ts';
 import { IDENTITY_FLAGS, loadClientAuth } from '../identity-flags.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
+import { SHOW_FLAGS, Sighting } from '../sighting.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
 import { pipeThrough } from './pipe.ts';
@@ -19,8 +23,8 @@ const USAGE = [
 
 const PROTOCOL_FLAGS = {
   legacy: { help: 'Also offer the old suites, and TLS 1.0 and 1.1' },
-  'min-version': { value: 'VERSION', help: 'TLSv1, TLSv1.1 or TLSv1.2' },
-  'max-version': { value: 'VERSION', help: 'TLSv1, TLSv1.1 or TLSv1.2' },
+  'min-version': { value: 'VERSION', help: 'TLSv1, TLSv1.1, TLSv1.2 (the default) or TLSv1.3' },
+  'max-version': { value: 'VERSION', help: 'The same; TLSv1.3 by default' },
   suites: { value: 'LIST', help: 'IANA names of cipher suites, with commas' },
   groups: { value: 'LIST', help: 'IANA names of groups, with commas' },
   alpn: { value: 'LIST', help: 'Application protocols, with commas' },
@@ -35,49 +39,61 @@ const FLAGS = {
   ...ROUTE_FLAGS,
   ...PROTOCOL_FLAGS,
   linger: { value: 'SECONDS', help: 'Once the input has ended, close after this much silence (1)' },
+  ...SHOW_FLAGS,
+  keylog: { value: 'FILE', help: 'Add the secrets to this file, for Wireshark' },
   trace: { help: 'Report each handshake message' },
   quiet: { short: 'q', help: 'Do not report the connection' },
 } as const;
 
+type ConnectFlags = FlagValues<typeof FLAGS> & { readonly json?: boolean };
+
 export async function run(args: string[]): Promise<number> {
   const parsed = parseFlags(args, USAGE, FLAGS);
-  if (parsed)
-    await connect(onlyAddress(parsed.operands, defaultPort(parsed.flags)), parsed.flags).catch((error) =>
-      Promise.reject(withFlagNames(error, FLAGS)),
-    );
+  if (!parsed) return EXIT.ok;
+  await connect(parsed.operands, parsed.flags).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
   return EXIT.ok;
 }
 
-async function connect(address: Address, flags: FlagValues<typeof FLAGS> & { json?: boolean }): Promise<void> {
-  const route = await loadRoute(address, flags);
+async function connect(operands: string[], flags: ConnectFlags): Promise<void> {
+  const route = await loadRoute(onlyAddress(operands, defaultPort(flags)), flags);
   const lingerMs = 1000 * numberFlag('linger', flags.linger ?? '1', 0, 86_400);
-  const tls = new SSLClient(route.transport(), {
+  const sighting = new Sighting();
+  const tls = new SSLClient<Modern>(route.transport(), {
     ...(await protocolOptions(flags)),
     ...(await loadTrustOptions(flags)),
     clientAuth: await loadClientAuth(flags),
     serverName: route.serverName,
     timeoutMs: route.timeoutMs,
+    requestOCSP: true,
+    advice: adviceFor(FLAGS, flags),
+    inspect: sighting,
     trace: flags.trace ? tracer(flags.json) : undefined,
+    keyLog: flags.keylog ? openSecretLog(flags.keylog) : undefined,
   });
+  const server = formatAddress(route);
   try {
-    await tls.connect(route.host, route.port);
-    if (!flags.quiet) reportConnection(formatAddress(route), tls.info as ConnectionInfo, flags);
+    await tls.connect(route.host, route.port).catch(async (thrown) => {
+      if (!sighting.chain) throw thrown;
+      const findings = await show(sighting, flags, `The handshake with ${server} failed. It had sent:`);
+      throw new FailureWithFindings(withFlagNames(thrown, FLAGS), findings);
+    });
+    await reportConnection(server, tls.info as ConnectionInfo<Modern>, sighting, flags);
     await pipeThrough(tls, process.stdin, process.stdout, { lingerMs, timeoutMs: route.timeoutMs });
   } finally {
     await tls.stop();
   }
 }
 
-async function protocolOptions(flags: FlagValues<typeof PROTOCOL_FLAGS>): Promise<Partial<SSLClientOptions>> {
+async function protocolOptions(flags: FlagValues<typeof PROTOCOL_FLAGS>): Promise<Partial<SSLClientOptions<Modern>>> {
   const version = (name: 'min-version' | 'max-version', text = flags[name]) =>
-    text ? choiceFlag(name, text, ['TLSv1', 'TLSv1.1', 'TLSv1.2'] as const) : undefined;
+    text ? choiceFlag(name, text, ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const) : undefined;
   const list = (text?: string): string[] | undefined => text?.split(',').map((item) => item.trim());
   return {
-    profile: flags.legacy ? (await import('../../legacy/index.ts')).fullProfile : undefined,
+    profile: [modernProfile, ...(flags.legacy ? [(await import('../../legacy/index.ts')).fullProfile] : [])],
     minVersion: version('min-version') ?? (flags.legacy ? 'TLSv1' : undefined),
     maxVersion: version('max-version'),
     cipherSuites: list(flags.suites),
-    groups: list(flags.groups) as SSLClientOptions['groups'],
+    groups: list(flags.groups) as SSLClientOptions<Modern>['groups'],
     alpn: list(flags.alpn),
     renegotiation: flags.renegotiation,
     allowTruncation: flags['allow-truncation'],
@@ -93,19 +109,37 @@ function tracer(json: boolean | undefined): SSLClientOptions['trace'] {
   };
 }
 
-function reportConnection(server: string, info: ConnectionInfo, flags: { json?: boolean; insecure?: boolean }): void {
-  const { version, cipherSuite, group, alpn, peerCertificates } = info;
+/** Prints what the server has sent under `heading`, as the flags allow, and gives it as JSON. */
+async function show(sighting: Sighting, flags: ConnectFlags, ...heading: string[]): Promise<object> {
+  const pem = flags['show-certs'];
+  const { lines, json } = await sighting.report({ pem, checked: Boolean(flags.crl ?? flags.revocation) });
+  if (flags.json) return json;
+  print(process.stderr, ...(flags.quiet ? [] : [...heading, ...lines]), ...(pem ? sighting.pemLines() : []));
+  return json;
+}
+
+async function reportConnection(
+  server: string,
+  { version, cipherSuite, group, alpn }: ConnectionInfo<Modern>,
+  sighting: Sighting,
+  flags: ConnectFlags,
+): Promise<void> {
   const verified = !flags.insecure;
-  if (flags.json) {
-    const chain = peerCertificates.map(certificateJson);
-    printJson(process.stderr, { connected: { server, version, cipherSuite, group, alpn, verified, chain } });
-    return;
-  }
-  print(
-    process.stderr,
+  const sent = await show(
+    sighting,
+    flags,
     `Connected to ${server}${verified ? '' : '. The certificate was NOT checked'}`,
     ...row('Suite', [cipherSuite, version, group].filter(Boolean).join(', ')),
     ...(alpn ? row('ALPN', alpn) : []),
-    ...row('Chain', ...chainLines(peerCertificates)),
   );
+  if (flags.json && (!flags.quiet || flags['show-certs'])) {
+    printJson(process.stderr, { connected: { server, version, cipherSuite, group, alpn, verified, ...sent } });
+  }
+  if (flags.quiet) return;
+  // Some servers ask for a client certificate only once they have seen the request.
+  sighting.onRequest = () => {
+    const { lines, json } = sighting.requestReport();
+    if (flags.json) printJson(process.stderr, json);
+    else print(process.stderr, ...lines);
+  };
 }

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
 import type { SSLClient } from '../../client/index.ts';
+import type { Modern } from '../../engine/profile.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 
 export interface Patience {
@@ -15,7 +16,7 @@ export interface Patience {
  * reply that it is working on (RFC 5246 §7.2.1). So the end of the input is passed on only once the server is silent.
  */
 export async function pipeThrough(
-  tls: SSLClient,
+  tls: SSLClient<Modern>,
   input: Readable,
   output: Writable,
   patience: Patience,
@@ -67,7 +68,7 @@ export async function pipeThrough(
   } catch (thrown) {
     if (giveUp.signal.aborted) throw giveUp.signal.reason;
     // nginx and Redis answer close_notify by hanging up. We began the close, so nothing was cut that we waited for.
-    if (!hadLastWord || !/without close_notify/.test((thrown as TlsError).message)) throw thrown;
+    if (!hadLastWord || (thrown as TlsError).kind !== 'noCloseNotify') throw thrown;
   } finally {
     finished = true;
     clearTimeout(timer);

@@ -1,5 +1,6 @@
 import type { SSLClient } from '../../client/index.ts';
 import type { ConnectionInfo } from '../../engine/info.ts';
+import type { Modern } from '../../engine/profile.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { Exchange } from '../../http/exchange.ts';
 import { requestHead } from '../../http/request.ts';
@@ -16,20 +17,20 @@ export interface Page {
 }
 
 export interface Fetched extends Page {
-  readonly info: ConnectionInfo;
+  readonly info: ConnectionInfo<Modern>;
   /** From the start of connecting to the end of the handshake. */
   readonly handshakeMs: number;
   readonly pageMs: number;
 }
 
 /** Connects, gets one page and closes. */
-export async function fetchPage(tls: SSLClient, url: URL, timeoutMs: number): Promise<Fetched> {
+export async function fetchPage(tls: SSLClient<Modern>, url: URL, timeoutMs: number): Promise<Fetched> {
   const { host, port } = parseAddress(url.origin);
   try {
     const began = performance.now();
     await tls.connect(host, port);
     const connected = performance.now();
-    const info = tls.info as ConnectionInfo;
+    const info = tls.info as ConnectionInfo<Modern>;
     const page = await get(tls, url, timeoutMs);
     return { ...page, info, handshakeMs: connected - began, pageMs: performance.now() - connected };
   } finally {
@@ -37,7 +38,7 @@ export async function fetchPage(tls: SSLClient, url: URL, timeoutMs: number): Pr
   }
 }
 
-async function get(tls: SSLClient, url: URL, timeoutMs: number): Promise<Page> {
+async function get(tls: SSLClient<Modern>, url: URL, timeoutMs: number): Promise<Page> {
   const deadline = AbortSignal.timeout(timeoutMs);
   const giveUp = (): void => tls.destroy();
   deadline.addEventListener('abort', giveUp);

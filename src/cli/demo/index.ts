@@ -1,14 +1,14 @@
-import { resolve } from 'node:path';
-import { SSLClient } from '../../client/index.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { SSLClient } from '../../index.ts';
+import { modernProfile } from '../../tls13/index.ts';
 import { parseAddress } from '../address.ts';
-import { certificateJson, chainLines } from '../chain-report.ts';
+import { adviceFor, withFlagNames } from '../advice.ts';
 import { EXIT, errorJson, usageError } from '../failure.ts';
-import { withFlagNames } from '../flag-names.ts';
 import { type FlagValues, parseFlags } from '../flags.ts';
+import { certificateJson, chainLines } from '../report.ts';
 import { loadRoute, ROUTE_FLAGS } from '../route.ts';
 import { print, printJson, row } from '../terminal.ts';
-import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
+import { CHECKING_FLAGS, loadTrustOptions } from '../trust-flags.ts';
 import { type Fetched, fetchPage } from './fetch-page.ts';
 import type { Step } from './tour.ts';
 
@@ -20,7 +20,7 @@ const USAGE = [
 ];
 
 const { starttls: _, ...HTTPS_ROUTE_FLAGS } = ROUTE_FLAGS;
-const FLAGS = { ca: TRUST_FLAGS.ca, ...HTTPS_ROUTE_FLAGS } as const;
+const FLAGS = { ...CHECKING_FLAGS, ...HTTPS_ROUTE_FLAGS } as const;
 
 /** Lines of a page that are shown. */
 const LINES_SHOWN = 5;
@@ -67,9 +67,10 @@ async function fetchUrl(address: string, flags: FlagValues<typeof FLAGS>, json: 
   if (url?.protocol !== 'https:') throw usageError(`Expected an https:// URL, and found '${address}'`);
   const { serverName, timeoutMs, transport } = await loadRoute(parseAddress(url.origin), flags);
   // `npm start` runs in the package's folder, and the user means the one that they typed it in.
-  const here = (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) || '';
-  const trust = await loadTrustOptions({ ca: flags.ca?.map((path) => (path === '-' ? path : resolve(here, path))) });
-  const fetched = await fetchPage(new SSLClient(transport(), { ...trust, serverName, timeoutMs }), url, timeoutMs);
+  if (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
+  const trust = await loadTrustOptions(flags);
+  const options = { ...trust, profile: modernProfile, serverName, timeoutMs, advice: adviceFor(FLAGS) };
+  const fetched = await fetchPage(new SSLClient(transport(), options), url, timeoutMs);
   if (json) printJson(process.stdout, { url, ...outcomeJson(fetched) });
   else print(process.stdout, `Fetched ${url}`, ...outcomeLines(fetched, true));
   return EXIT.ok;

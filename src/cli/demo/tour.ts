@@ -1,9 +1,8 @@
 import { WebSocket } from 'ws';
-import { SessionCache, SSLClient } from '../../client/index.ts';
-import { TlsError } from '../../errors/tls-error.ts';
+import type { Modern } from '../../engine/profile.ts';
+import { SessionCache, SSLClient, TlsError, trustAnchors, WebSocketClient } from '../../index.ts';
 import { SocketClient } from '../../node/socket-client.ts';
-import { WebSocketClient } from '../../transports/index.ts';
-import { trustAnchors } from '../../x509/index.ts';
+import { modernProfile } from '../../tls13/index.ts';
 import { LOOPBACK } from '../listen.ts';
 import { startTunnel } from '../tunnel/server.ts';
 import { type Fetched, fetchPage } from './fetch-page.ts';
@@ -33,7 +32,11 @@ export async function* tour(announce: (line: string) => void): AsyncGenerator<St
   const url = new URL(`https://${LOOPBACK}:${server.port}/`);
   announce(`Serving ${url} with certificates made just now, and a tunnel to it at ${tunnel.url}`);
 
-  async function step(title: string, tls: SSLClient, expected: (outcome: Step['outcome']) => boolean): Promise<Step> {
+  async function step(
+    title: string,
+    tls: SSLClient<Modern>,
+    expected: (outcome: Step['outcome']) => boolean,
+  ): Promise<Step> {
     const outcome = await fetchPage(tls, url, TIMEOUT_MS).catch((thrown: unknown) => {
       if (thrown instanceof TlsError) return thrown;
       throw thrown;
@@ -42,13 +45,16 @@ export async function* tour(announce: (line: string) => void): AsyncGenerator<St
   }
 
   try {
-    const options = { trust: trustAnchors(server.ca), serverName: 'localhost' };
+    const options = { trust: trustAnchors(server.ca), serverName: 'localhost', profile: modernProfile };
     const sessionCache = new SessionCache();
-    const direct = (): SSLClient => new SSLClient(new SocketClient(), { ...options, sessionCache });
-    const tunnelled = new SSLClient(new WebSocketClient(() => new WebSocket(tunnel.url)), options);
+    const direct = (): SSLClient<Modern> => new SSLClient(new SocketClient(), { ...options, sessionCache });
+    const tunnelled = new SSLClient(new WebSocketClient(() => new WebSocket(tunnel.url)), {
+      ...options,
+      maxVersion: 'TLSv1.2',
+    });
     const misnamed = new SSLClient(new SocketClient(), { ...options, serverName: WRONG_NAME });
     yield await step('Fetch a page over a socket', direct(), gotPage(false));
-    yield await step('Fetch it through the WebSocket tunnel', tunnelled, gotPage(false));
+    yield await step('Fetch it through the WebSocket tunnel, with TLS 1.2', tunnelled, gotPage(false));
     yield await step('Resume the first session', direct(), gotPage(true));
     yield await step(`Refuse the same server as ${WRONG_NAME}`, misnamed, refusedByName);
   } finally {

@@ -1,34 +1,27 @@
 import { isDefaultSuite } from '../../engine/tls12/suites.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { type CertificateInfo, describeChain } from '../../x509/certificate-info.ts';
-import { verifyChain } from '../../x509/index.ts';
+import type { CertificateInfo } from '../../x509/certificate-info.ts';
+import { verifyChain } from '../../x509/verify-chain.ts';
 import { formatAddress, onlyAddress } from '../address.ts';
-import { certificateJson, chainLines } from '../chain-report.ts';
+import { withFlagNames } from '../advice.ts';
 import { describeFailure, EXIT, errorJson } from '../failure.ts';
-import { withFlagNames } from '../flag-names.ts';
 import { parseFlags } from '../flags.ts';
-import { greet } from '../greeting.ts';
+import { type Greeting, greetAnyServer } from '../greeting.ts';
+import { certificateJson } from '../report.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
+import { type Report, SHOW_FLAGS } from '../sighting.ts';
 import { print, printJson, row } from '../terminal.ts';
-import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
-import { type Survey, survey } from './survey.ts';
+import { CHECKING_FLAGS, loadTrustOptions, type TrustOptions } from '../trust-flags.ts';
+import { type Resumption, type Survey, survey } from './survey.ts';
 
 const USAGE = [
   'Usage: bruin probe HOST:PORT [options]',
   '',
-  'Lists the versions, suites, resumption and fragment lengths that a server takes, and checks its chain. It makes one',
-  'short connection for each answer, and sends no data. It cannot ask about TLS 1.3, or about suites that it lacks.',
+  'Lists the versions, suites, groups, resumption and fragment lengths that a server takes, and checks its chain. It',
+  'makes one short connection for each answer, and sends no data. It cannot ask about suites or groups that it lacks.',
 ];
 
-const { insecure: _, ...CHECKING_FLAGS } = TRUST_FLAGS;
-const FLAGS = { ...CHECKING_FLAGS, ...ROUTE_FLAGS } as const;
-
-interface Findings extends Survey {
-  readonly server: string;
-  readonly chain: readonly CertificateInfo[];
-  /** The certificate that is trusted, or why there is none. */
-  readonly verdict: CertificateInfo | TlsError;
-}
+const FLAGS = { ...CHECKING_FLAGS, ...ROUTE_FLAGS, ...SHOW_FLAGS } as const;
 
 export async function run(args: string[]): Promise<number> {
   const parsed = parseFlags(args, USAGE, FLAGS);
@@ -37,59 +30,68 @@ export async function run(args: string[]): Promise<number> {
   const route = await loadRoute(onlyAddress(operands, defaultPort(flags)), flags);
   const trustOptions = await loadTrustOptions(flags);
 
-  const { hello, chain } = await greet(route);
-  if (!hello) throw unanswered(chain as TlsError);
-  const verdict =
-    chain instanceof TlsError
-      ? chain
-      : await verifyChain(chain, { ...trustOptions, serverName: route.serverName }).then(
-          ({ path }) => path.at(-1) as CertificateInfo,
-          (error: TlsError) => withFlagNames(error, FLAGS),
-        );
-  const served = chain instanceof TlsError ? [] : describeChain(chain);
-  const findings = { server: formatAddress(route), chain: served, verdict, ...(await survey(route, hello.version)) };
-  if (flags.json) printJson(process.stdout, findingsJson(findings));
-  else print(process.stdout, ...findingsLines(findings));
+  const greeting = await greetAnyServer(route);
+  const { hello, sighting } = greeting;
+  if (!hello) throw withFlagNames(greeting.failure, FLAGS);
+  const verdict = await judge(greeting, trustOptions, route.serverName);
+  const reports = [
+    surveyReport(await survey(route, hello.version, sighting)),
+    await sighting.report({ pem: flags['show-certs'], checked: trustOptions.revocation !== undefined }),
+    verdictReport(verdict),
+  ];
+  const server = formatAddress(route);
+  const pem = flags['show-certs'] ? sighting.pemLines() : [];
+  if (flags.json) printJson(process.stdout, Object.assign({ server }, ...reports.map(({ json }) => json)));
+  else print(process.stdout, server, ...reports.flatMap(({ lines }) => lines), ...pem);
   return verdict instanceof TlsError ? describeFailure(verdict).exitCode : EXIT.ok;
 }
 
-/** The library's advice to offer more is of no use here. */
-function unanswered(error: TlsError): TlsError {
-  if (!error.message.includes('fullProfile')) return error;
-  return new TlsError(
-    error.code,
-    `${error.message}. The probe did offer all of fullProfile, and TLS 1.0 to 1.2`,
-    error,
+/** The certificate that is trusted, or why there is none. */
+async function judge(
+  greeting: Greeting,
+  options: TrustOptions,
+  serverName: string,
+): Promise<CertificateInfo | TlsError> {
+  const { chain = [], staple } = greeting.sighting;
+  if (greeting.failure) return greeting.failure;
+  return verifyChain(chain, { ...options, serverName, ocspResponse: options.revocation && staple }).then(
+    ({ path }) => path.at(-1) as CertificateInfo,
+    (error: TlsError) => withFlagNames(error, FLAGS),
   );
 }
 
-function findingsJson({ server, versions, resumption, fragmentLengths, chain, verdict }: Findings): object {
-  return {
-    server,
-    versions,
-    ...(resumption instanceof TlsError ? { resumption: null, handshakeError: errorJson(resumption) } : { resumption }),
-    fragmentLengths,
-    chain: chain.map(certificateJson),
-    trusted: !(verdict instanceof TlsError),
-    ...(verdict instanceof TlsError ? { chainError: errorJson(verdict) } : { anchor: certificateJson(verdict) }),
-  };
+function verdictReport(verdict: CertificateInfo | TlsError): Report {
+  if (verdict instanceof TlsError) {
+    const lines = row('Verdict', `REFUSED (${verdict.code}): ${verdict.message}`);
+    return { lines, json: { trusted: false, chainError: errorJson(verdict) } };
+  }
+  const lines = row('Verdict', `trusted through ${verdict.subject}`);
+  return { lines, json: { trusted: true, anchor: certificateJson(verdict) } };
 }
 
-function findingsLines({ server, versions, resumption, fragmentLengths, chain, verdict }: Findings): string[] {
-  const marked = (suite: string): string => (isDefaultSuite(suite) ? suite : `${suite} (legacy)`);
-  return [
-    server,
-    ...Object.entries(versions).flatMap(([version, suites]) =>
-      row(version, ...(suites.length > 0 ? suites.map(marked) : ['no'])),
-    ),
-    ...row('Resumption', resumption instanceof TlsError ? `unknown: ${resumption.message}` : resumption),
-    ...row('Fragments', fragmentLengths.join(', ') || 'takes no max_fragment_length'),
-    ...row('Chain', ...chainLines(chain)),
-    ...row(
-      'Verdict',
-      verdict instanceof TlsError
-        ? `REFUSED (${verdict.code}): ${verdict.message}`
-        : `trusted through ${verdict.subject}`,
-    ),
-  ];
+function surveyReport({ versions, groups, resumption, fragmentLengths }: Survey): Report {
+  const marked = (version: string, suite: string): string =>
+    version === 'TLSv1.3' || isDefaultSuite(suite) ? suite : `${suite} (legacy)`;
+  const resumptionLine = ([version, how]: Survey['resumption'][number]): string =>
+    how instanceof TlsError ? `unknown in ${version}: ${how.message}` : `${how} in ${version}`;
+  const known = (how: Resumption | undefined): Resumption | null => (how instanceof TlsError ? null : (how ?? null));
+  const older = resumption.at(-1)?.[1];
+  return {
+    lines: [
+      ...Object.entries(versions).flatMap(([version, suites]) =>
+        row(version, ...(suites.length > 0 ? suites.map((suite) => marked(version, suite)) : ['no'])),
+      ),
+      ...(groups.length > 0 ? row('Groups', `${groups.join(', ')} in TLSv1.3`) : []),
+      ...row('Resumption', ...resumption.map(resumptionLine)),
+      ...row('Fragments', fragmentLengths.join(', ') || 'takes no max_fragment_length'),
+    ],
+    json: {
+      versions,
+      groups,
+      resumption: known(older),
+      resumptionByVersion: Object.fromEntries(resumption.map(([version, how]) => [version, known(how)])),
+      ...(older instanceof TlsError && { handshakeError: errorJson(older) }),
+      fragmentLengths,
+    },
+  };
 }

@@ -1,32 +1,54 @@
-import { probeMaxFragmentLength, SSLClient } from '../../client/index.ts';
-import type { VersionName } from '../../engine/profile.ts';
-import { FRAGMENT_LENGTHS } from '../../engine/profile.ts';
+import { FRAGMENT_LENGTHS, GROUPS, type Modern, type VersionName } from '../../engine/profile.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { insecure, probeMaxFragmentLength, SSLClient } from '../../index.ts';
 import { fullProfile } from '../../legacy/index.ts';
-import { insecure } from '../../x509/index.ts';
-import { EVERYTHING, greet } from '../greeting.ts';
+import { modernProfile } from '../../tls13/index.ts';
+import { EVERYTHING, greet, type Offer } from '../greeting.ts';
 import type { Route } from '../route.ts';
+import type { Sighting } from '../sighting.ts';
 
-const VERSIONS: readonly VersionName[] = ['TLSv1.2', 'TLSv1.1', 'TLSv1'];
+type Version = VersionName | Modern;
+
+const VERSIONS: readonly Version[] = ['TLSv1.3', 'TLSv1.2', 'TLSv1.1', 'TLSv1'];
+/** The least time that a TLS 1.3 server gets, after the handshake, to send a ticket or to refuse the client. */
+const TICKET_MS = 1_000;
+
+/** How a server resumes, or why no handshake could be finished to find out. */
+export type Resumption = 'ticket' | 'session ID' | 'none' | TlsError;
 
 export interface Survey {
   /** For each version, the suites that it takes, in the order in which it picks them. None means not that version. */
   readonly versions: Record<string, string[]>;
-  /** How it resumes, or why no handshake could be finished to find out. */
-  readonly resumption: 'ticket' | 'session ID' | 'none' | TlsError;
+  /** Those that it takes under TLS 1.3. In older versions the list of groups also limits the certificate. */
+  readonly groups: string[];
+  /** Under TLS 1.3, and then under the newest of its older versions. */
+  readonly resumption: [Version, Resumption][];
   readonly fragmentLengths: number[];
 }
 
-/** Asks one question at a time, each on a connection of its own. `best` is the version that the server prefers. */
-export async function survey(route: Route, best: VersionName): Promise<Survey> {
-  const versions: Survey['versions'] = {};
+const only = (version: Version): Offer => ({ minVersion: version, maxVersion: version });
+
+/**
+ * Asks one question at a time, each on a connection of its own. `best` is the version that the server prefers.
+ * A request for a client certificate goes to `sighting`.
+ */
+export async function survey(route: Route, best: Version, sighting: Sighting): Promise<Survey> {
+  const found: Survey = { versions: {}, groups: [], resumption: [], fragmentLengths: [] };
   for (const version of VERSIONS) {
-    versions[version] = VERSIONS.indexOf(version) < VERSIONS.indexOf(best) ? [] : await listSuites(route, version);
+    found.versions[version] =
+      VERSIONS.indexOf(version) < VERSIONS.indexOf(best) ? [] : await listSuites(route, version);
   }
-  const resumption = await testResumption(route);
-  const fragmentLengths: number[] = [];
-  for (const length of FRAGMENT_LENGTHS) if (await takesFragments(route, length)) fragmentLengths.push(length);
-  return { versions, resumption, fragmentLengths };
+  for (const { name } of best === 'TLSv1.3' ? [...(modernProfile.groups ?? []), ...GROUPS] : []) {
+    if (await chosenSuite(route, { ...only(best), groups: [name] })) found.groups.push(name);
+  }
+  const older = VERSIONS.slice(1).find((version) => found.versions[version]?.length);
+  for (const version of new Set([best, older ?? best])) {
+    found.resumption.push([version, await testResumption(route, version, sighting)]);
+  }
+  for (const length of FRAGMENT_LENGTHS) {
+    if (await takesFragments(route, older ?? best, length)) found.fragmentLengths.push(length);
+  }
+  return found;
 }
 
 /** A server says no with an alert or by hanging up. Silence, or no connection at all, is not an answer. */
@@ -34,34 +56,52 @@ function assertRefusal(failure: unknown): void {
   if (!(failure instanceof TlsError) || failure.phase === 'connect' || failure.code === 'TIMEOUT') throw failure;
 }
 
+async function chosenSuite(route: Route, offer: Offer): Promise<string | undefined> {
+  const { hello, failure } = await greet(route, offer);
+  if (!hello) assertRefusal(failure);
+  return hello?.cipherSuite;
+}
+
 /** Offers all the suites, and then all but those that were picked, until the server picks none. */
-async function listSuites(route: Route, version: VersionName): Promise<string[]> {
+async function listSuites(route: Route, version: Version): Promise<string[]> {
   // The AEAD suites, and those with a MAC of SHA-2, came with TLS 1.2.
-  const usable = fullProfile.suites
+  const usable = (version === 'TLSv1.3' ? modernProfile : fullProfile).suites
     .map(({ name }) => name)
-    .filter((name) => version === 'TLSv1.2' || name.endsWith('_SHA'));
+    .filter((name) => version === 'TLSv1.3' || version === 'TLSv1.2' || name.endsWith('_SHA'));
   const picked: string[] = [];
   while (picked.length < usable.length) {
     const cipherSuites = usable.filter((name) => !picked.includes(name));
-    const { hello, chain } = await greet(route, { minVersion: version, maxVersion: version, cipherSuites });
-    if (!hello) {
-      assertRefusal(chain);
-      break;
-    }
-    picked.push(hello.cipherSuite);
+    const suite = await chosenSuite(route, { ...only(version), cipherSuites });
+    if (!suite) break;
+    picked.push(suite);
   }
   return picked;
 }
 
-async function testResumption({ host, port, serverName, timeoutMs, transport }: Route): Promise<Survey['resumption']> {
+async function testResumption(route: Route, version: Version, sighting: Sighting): Promise<Resumption> {
+  const { host, port, serverName, timeoutMs } = route;
+  const arrived = new AbortController();
   let ticket = false;
-  const trace = ({ type }: { type: string }): void => {
-    ticket ||= type === 'NewSessionTicket';
-  };
-  // The chain gets its verdict elsewhere, and a server whose chain fails still has an answer here.
-  const tls = new SSLClient(transport(), { ...EVERYTHING, trust: insecure(), serverName, timeoutMs, trace });
+  const tls = new SSLClient<Modern>(route.transport(), {
+    ...EVERYTHING,
+    ...only(version),
+    // The chain gets its verdict elsewhere, and a server whose chain fails still has an answer here.
+    trust: insecure(),
+    serverName,
+    timeoutMs,
+    inspect: { certificateRequest: (authorities) => sighting.certificateRequest(authorities) },
+    onSession: () => arrived.abort(),
+    trace({ type }) {
+      ticket ||= type === 'NewSessionTicket';
+    },
+  });
   try {
+    const began = performance.now();
     await tls.connect(host, port);
+    if (version === 'TLSv1.3') {
+      const timer = setTimeout(() => arrived.abort(), TICKET_MS + 2 * (performance.now() - began));
+      await skipData(tls, arrived.signal).finally(() => clearTimeout(timer));
+    }
     await tls.stop();
     await tls.connect(host, port);
     return !tls.info?.resumed ? 'none' : ticket ? 'ticket' : 'session ID';
@@ -73,12 +113,20 @@ async function testResumption({ host, port, serverName, timeoutMs, transport }: 
   }
 }
 
-async function takesFragments(
-  { host, port, serverName, timeoutMs, transport }: Route,
-  length: number,
-): Promise<boolean> {
+/** Reads past a server's greeting, until it closes or `signal` aborts. */
+async function skipData(tls: SSLClient<Modern>, signal: AbortSignal): Promise<void> {
   try {
-    return await probeMaxFragmentLength(transport(), host, port, length, { ...EVERYTHING, serverName, timeoutMs });
+    while (await tls.read(undefined, { signal }));
+  } catch (thrown) {
+    if (!signal.aborted) throw thrown;
+  }
+}
+
+async function takesFragments(route: Route, maxVersion: Version, length: number): Promise<boolean> {
+  const { host, port, serverName, timeoutMs } = route;
+  try {
+    const options = { ...EVERYTHING, maxVersion, serverName, timeoutMs };
+    return await probeMaxFragmentLength(route.transport(), host, port, length, options);
   } catch (thrown) {
     assertRefusal(thrown);
     return false;

@@ -1,6 +1,6 @@
 import type { CertificateInfo } from '../x509/certificate-info.ts';
 
-/** The most names of one certificate that a report in text lists. */
+/** The most names in one list of a report in text. JSON has them all. */
 const NAMES_SHOWN = 8;
 
 /** A certificate that is pinned, or an anchor, may have dates that cannot be read. */
@@ -15,13 +15,16 @@ export function certificateJson({ der: _, ...fields }: CertificateInfo): Omit<Ce
 export function chainLines(chain: readonly CertificateInfo[]): string[] {
   return chain.flatMap(({ subject, issuer, names, notBefore, notAfter, fingerprint256 }, index) => [
     subject || '(no subject)',
-    ...(index === 0 ? [`  for ${listNames(names)}`] : []),
+    ...(index === 0 ? [`  for ${firstOf(names).join(', ') || 'no name'}`] : []),
     `  issued by ${issuer}, valid ${day(notBefore)} to ${day(notAfter)}`,
     `  SHA-256 ${fingerprint256}`,
   ]);
 }
 
-function listNames(names: readonly string[]): string {
-  const more = names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : '';
-  return names.slice(0, NAMES_SHOWN).join(', ') + more || 'no name';
+/** The start of a long list, and then how many are left out. */
+export function firstOf(names: readonly string[]): string[] {
+  return [
+    ...names.slice(0, NAMES_SHOWN),
+    ...(names.length > NAMES_SHOWN ? [`and ${names.length - NAMES_SHOWN} more`] : []),
+  ];
 }

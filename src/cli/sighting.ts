@@ -1,0 +1,93 @@
+import { toPem } from '../codec/pem.ts';
+import type { Inspector } from '../engine/options.ts';
+import type { StapleInfo } from '../revocation/describe.ts';
+import { describeChain } from '../x509/certificate-info.ts';
+import { parseName } from '../x509/name.ts';
+import { certificateJson, chainLines, firstOf } from './report.ts';
+import { row } from './terminal.ts';
+
+export const SHOW_FLAGS = {
+  'show-certs': { help: 'Also print the certificates that the server sent, as PEM' },
+} as const;
+
+/** One finding, in both of its forms. */
+export interface Report {
+  readonly lines: string[];
+  readonly json: object;
+}
+
+/** What a server shows in a handshake, whether or not it is then believed. It is the `inspect` option. */
+export class Sighting implements Inspector {
+  chain: readonly Uint8Array[] | undefined;
+  staple: Uint8Array | undefined;
+  /** The CAs from which the server takes a client certificate, if it has asked for one. */
+  authorities: string[] | undefined;
+  onRequest: (() => void) | undefined;
+
+  certificates(chain: readonly Uint8Array[], staple: Uint8Array | undefined): void {
+    this.chain = chain;
+    this.staple = staple;
+  }
+
+  certificateRequest(authorities: readonly Uint8Array[]): void {
+    this.authorities = authorities.map(nameText);
+    this.onRequest?.();
+  }
+
+  /** `checked` says that the staple counted in the verdict. */
+  async report(options: { pem: boolean | undefined; checked: boolean }): Promise<Report> {
+    const chain = describeChain(this.chain ?? []);
+    const staple = await this.#stapleReport(options.checked);
+    const request = this.requestReport();
+    const pem = options.pem ? { pem: this.pemLines().join('\n') } : {};
+    return {
+      lines: [...row('Chain', ...chainLines(chain)), ...staple.lines, ...request.lines],
+      json: { chain: chain.map(certificateJson), ...pem, ...staple.json, ...request.json },
+    };
+  }
+
+  /** Every entry as it was sent, even one that is no certificate. */
+  pemLines(): string[] {
+    return (this.chain ?? []).flatMap((der) => toPem('CERTIFICATE', der).trimEnd().split('\n'));
+  }
+
+  requestReport(): Report {
+    const { authorities } = this;
+    if (!authorities) return { lines: [], json: {} };
+    const from = authorities.length > 0 ? 'issued under one of' : 'and named no CA';
+    const names = firstOf(authorities).map((name) => `  ${name}`);
+    return {
+      lines: row('Asks for', `a client certificate, ${from}`, ...names),
+      json: { certificateRequest: { authorities } },
+    };
+  }
+
+  async #stapleReport(checked: boolean): Promise<Report> {
+    if (!this.staple) return { lines: [], json: {} };
+    const { describeStaple } = await import('../revocation/describe.ts');
+    try {
+      const staple = describeStaple(this.staple, this.chain?.[0]);
+      const lines = [...stapleLines(staple), ...(checked ? [] : ['not checked: pass --revocation or --crl'])];
+      return { lines: row('Staple', ...lines), json: { staple: { ...staple, checked } } };
+    } catch (thrown) {
+      const { message } = thrown as Error;
+      return { lines: row('Staple', `unusable: ${message}`), json: { staple: { error: message, checked } } };
+    }
+  }
+}
+
+function nameText(der: Uint8Array): string {
+  try {
+    return parseName(der).text;
+  } catch {
+    return '(a malformed name)';
+  }
+}
+
+function stapleLines({ status, thisUpdate, nextUpdate, revokedAt, reason }: StapleInfo): string[] {
+  const time = (date: Date): string => date.toISOString().replace('.000', '');
+  return [
+    `says ${status}${revokedAt ? ` at ${time(revokedAt)}` : ''}${reason ? ` (${reason})` : ''}`,
+    `valid from ${time(thisUpdate)}${nextUpdate ? ` to ${time(nextUpdate)}` : ''}`,
+  ];
+}
