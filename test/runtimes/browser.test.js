@@ -7,6 +7,7 @@ import WebSocket from 'ws';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { findProgram, missing } from '../support/programs.js';
+import { startTunnel } from '../support/tunnel.js';
 import { root, vectorCount } from './harness.js';
 
 const executablePath = findProgram('chromium');
@@ -30,57 +31,166 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
     site?.kill();
   });
 
-  /** Opens the page, fills in `fields`, presses `button`, and waits for the outcome. */
-  async function press(button, { provider = 'noble', ...fields } = {}) {
-    const page = await browser.newPage({ viewport: { width: 1000, height: 700 } });
+  async function open(width = 1000) {
+    const page = await browser.newPage({ viewport: { width, height: 700 } });
     const errors = [];
     page.on('pageerror', (error) => errors.push(error));
-    onTestFinished(() => page.close());
+    onTestFinished(async () => {
+      await page.close();
+      expect(errors).toEqual([]);
+    });
     await page.goto(url);
     await page.getByText('Ready').waitFor();
-    if (fields.ca) await page.getByText('Trusted root').click();
-    for (const [name, value] of Object.entries(fields)) await page.fill(`[name=${name}]`, value);
-    await page.selectOption('[name=provider]', provider);
-    await page.getByRole('button', { name: button }).click();
-    const status = await page.locator('#status:not([data-state=busy])').textContent({ timeout: 280_000 });
-    expect(errors).toEqual([]);
-    const column = (table, index) =>
-      page.locator(`table:nth-of-type(${table}) td:nth-child(${index})`).allTextContents();
-    return { page, status, column };
+    return page;
   }
 
+  /** Fills in `fields` on a page, a new one by default, presses `button`, and waits for the outcome. */
+  async function press(button, { page: given, provider = 'noble', maxVersion = 'TLSv1.3', ...fields } = {}) {
+    const page = given ?? (await open());
+    await page.locator('details').evaluate((details, open) => Object.assign(details, { open }), 'ca' in fields);
+    for (const [name, value] of Object.entries(fields)) await page.fill(`[name=${name}]`, value);
+    await page.selectOption('[name=provider]', provider);
+    await page.selectOption('[name=maxVersion]', maxVersion);
+    await page.getByRole('button', { name: button }).press('Enter');
+    const outcome = page.locator('#status:not([data-state=busy])');
+    const status = await outcome.textContent({ timeout: 280_000 });
+    const column = (table, index) =>
+      page.locator(`section:nth-of-type(${table}) td:nth-child(${index})`).allTextContents();
+    return { page, status, state: await outcome.getAttribute('data-state'), column };
+  }
+
+  const pki = makePki();
+
+  /** The fields that lead to a node:tls server of the test's own. */
+  async function fieldsFor(options) {
+    const server = await startNodeServer(pki, { maxVersion: 'TLSv1.3', ...options });
+    const tunnel = await startTunnel(server.port);
+    onTestFinished(() => Promise.all([tunnel.close(), server.close()]));
+    return { tunnel: tunnel.url, ca: pki.ca };
+  }
+
+  const answering = (respond) => fieldsFor({ onConnection: (socket) => socket.once('data', () => respond(socket)) });
+
+  const TLS12 =
+    'ClientHello ServerHello Certificate ServerKeyExchange ServerHelloDone ClientKeyExchange ChangeCipherSpec ' +
+    'Finished NewSessionTicket ChangeCipherSpec Finished';
+  const TLS13 = /^ClientHello ServerHello .*EncryptedExtensions Certificate CertificateVerify Finished .*Finished/;
+
+  test.each([
+    ['noble', 'TLSv1.3', TLS13],
+    ['web', 'TLSv1.3', TLS13],
+    ['noble', 'TLSv1.2', TLS12],
+    ['web', 'TLSv1.2', TLS12],
+  ])('shows the handshake, the chain and the reply, with %s and %s', async (provider, maxVersion, messages) => {
+    const { page, status, column } = await press('Connect', { provider, maxVersion });
+    expect(status).toMatch(new RegExp(`^Verified localhost: ${maxVersion}, TLS_\\w+, x25519$`));
+    expect((await column(1, 3)).join(' ')).toMatch(messages);
+    for (const time of await column(1, 1)) expect(time).toMatch(/^\d+\.\d ms$/);
+    expect(await column(2, 1)).toEqual(['CN=localhost', 'CN=bruin demo intermediate']);
+    expect(await page.locator('pre').textContent()).toMatch(/^200 OK[\s\S]*Hello from node:https/);
+    expect(await page.evaluate(() => document.activeElement.textContent)).toBe('Connect');
+    // BRUIN_SCREENSHOT=docs/browser.png renews the picture in the manual.
+    const path = process.env.BRUIN_SCREENSHOT;
+    if (path && provider === 'noble' && messages === TLS13) await page.screenshot({ path, fullPage: true });
+  });
+
+  test('names the field at fault', async () => {
+    const page = await open();
+    const good = await (await fetch(`${url}settings.json`)).json();
+    const closed = await listen(createServer());
+    await closed.close();
+    for (const [name, value, message] of [
+      ['tunnel', '127.0.0.1:8080', /URL is malformed.*“Tunnel”$/],
+      ['tunnel', '', /URL is malformed.*“Tunnel”$/],
+      ['tunnel', `ws://127.0.0.1:${closed.port}/`, /^CONNECT_FAILED: .*“Tunnel”$/],
+      ['serverName', 'wrong.test', /^X509_BAD_SERVER_NAME: .*wrong\.test.*“Server name”$/],
+      ['serverName', 'localhost:443', /no scheme, port or path.*“Server name”$/],
+      ['serverName', 'a..b', /“Server name”$/],
+      ['ca', 'junk', /^BAD_PEM: .*“Trusted root”$/],
+      ['ca', pki.ca, /^X509_NOT_TRUSTED: .*“Trusted root”$/],
+    ]) {
+      const { status } = await press('Connect', { page, ...good, [name]: value });
+      expect(status).toMatch(message);
+      expect(await page.locator('[aria-invalid=true]').getAttribute('name')).toBe(name);
+    }
+  });
+
+  test.each([
+    ['a whole reply on a connection that stays open', 2, 2, 'write', 'done', 0],
+    ['a reply that is cut for display', 100_000, 100_000, 'write', 'done', 1],
+    ['half a reply', 4, 2, 'end', 'failed', 0],
+  ])('%s', async (_, stated, sent, how, outcome, notes) => {
+    const reply = `HTTP/1.1 200 OK\r\ncontent-length: ${stated}\r\n\r\n${'x'.repeat(sent)}`;
+    const { page, status, state } = await press('Connect', await answering((socket) => socket[how](reply)));
+    expect(state, status).toBe(outcome);
+    expect(await page.getByText('Only the first 65,536 characters').count()).toBe(notes);
+  });
+
   test.each(['noble', 'web'])(
-    'shows the handshake, the chain and the reply, with the %s provider',
+    'passes the vectors with %s, off its own thread',
+    { timeout: 300_000 },
     async (provider) => {
-      const { page, status, column } = await press('Connect', { provider });
-      expect(status).toMatch(/^Verified localhost: TLSv1.2, TLS_ECDHE_\w+_WITH_\w+, x25519$/);
-      expect((await column(1, 3)).join(' ')).toBe(
-        'ClientHello ServerHello Certificate ServerKeyExchange ServerHelloDone ClientKeyExchange ChangeCipherSpec ' +
-          'Finished NewSessionTicket ChangeCipherSpec Finished',
-      );
-      for (const time of await column(1, 1)) expect(time).toMatch(/^\d+\.\d ms$/);
-      expect(await column(2, 1)).toEqual(['CN=localhost', 'CN=bruin demo intermediate']);
-      expect(await page.locator('pre').textContent()).toMatch(/^HTTP\/1.1 200 OK[\s\S]*Hello from node:https/);
-      // BRUIN_SCREENSHOT=docs/browser.png renews the picture in the manual.
-      const path = process.env.BRUIN_SCREENSHOT;
-      if (path && provider === 'noble') await page.screenshot({ path, fullPage: true });
+      const page = await open();
+      // A busy machine stretches any task, so this takes the thread's CPU time: all of it, not a task's.
+      const devTools = await page.context().newCDPSession(page);
+      await devTools.send('Performance.enable', { timeDomain: 'threadTicks' });
+      await page.evaluate(() => {
+        window.counts = new Set();
+        const count = document.querySelector('#progress span');
+        new MutationObserver(() => window.counts.add(count.textContent)).observe(count, { childList: true });
+      });
+      expect((await press('Run the vectors', { page, provider })).status).toBe(`${vectorCount} passed, 0 failed`);
+      const { metrics } = await devTools.send('Performance.getMetrics');
+      expect(metrics.find(({ name }) => name === 'ScriptDuration').value).toBeLessThan(0.5);
+      const counts = await page.evaluate(() => [...window.counts]);
+      expect([counts.length, counts.at(-1)]).toEqual([vectorCount, `${vectorCount} of ${vectorCount}`]);
     },
   );
 
-  test('says why a wrong name is refused', async () => {
-    const { status } = await press('Connect', { serverName: 'wrong.test' });
-    expect(status).toMatch(/^X509_BAD_SERVER_NAME: .*wrong\.test/);
+  test('measures every suite, and keeps the results side by side', { timeout: 300_000 }, async () => {
+    const { page, status, column } = await press('Run the benchmark', { provider: 'web' });
+    expect(status).toBe('Measured 9 suites with webCrypto, 20 handshakes each way');
+    const narrow = await fieldsFor({ maxVersion: 'TLSv1.2', ciphers: 'ECDHE-ECDSA-AES256-GCM-SHA384' });
+    const second = await press('Run the benchmark', { page, ...narrow });
+    expect(second.status).toMatch(/^Measured 1 suite with nobleCrypto.*lacks the other 8$/);
+    const time = expect.stringMatching(/ ms$/);
+    for (const index of [2, 3, 4, 5]) expect(await column(1, index)).toEqual(Array(9).fill(time));
+    expect(await column(1, 6)).toEqual([...Array(8).fill('not served'), time]);
+    expect(await page.locator('tr:first-child th').allTextContents()).toEqual([
+      '',
+      'webCrypto, localhost',
+      'nobleCrypto, localhost',
+    ]);
   });
 
-  test.each(['noble', 'web'])('passes the vectors with the %s provider', { timeout: 300_000 }, async (provider) => {
-    expect((await press('Run the vectors', { provider })).status).toBe(`${vectorCount} passed, 0 failed`);
+  test.each([
+    ['the name', { SNICallback: (_name, answer) => answer(new Error('No such name')) }],
+    ['every suite', { maxVersion: 'TLSv1.2', ciphers: 'ECDHE-ECDSA-AES128-SHA' }],
+    ['a client without a certificate', { requestCert: true, ca: pki.ca }],
+  ])('the benchmark fails where the server refuses %s', async (_, options) => {
+    const { status, state } = await press('Run the benchmark', await fieldsFor(options));
+    expect([state, status]).toEqual(['failed', expect.stringMatching(/^(RECV_FATAL_ALERT|TRUNCATED|IO): /)]);
   });
 
-  test('runs the benchmark', { timeout: 300_000 }, async () => {
-    const { status, column } = await press('Run the benchmark', { provider: 'web' });
-    expect(status).toMatch(/^Measured 6 suites/);
-    for (const index of [2, 3, 4, 5])
-      expect(await column(1, index)).toEqual(Array(6).fill(expect.stringMatching(/ ms$/)));
+  test('at 320 px the page does not scroll sideways, and no word of a table breaks', async () => {
+    const page = await open(320);
+    const brokenWords = () =>
+      [...document.querySelectorAll('h1, h2, th, td, #status')]
+        .flatMap((element) => [...element.childNodes].filter((node) => node instanceof Text))
+        .flatMap((text) =>
+          [...text.data.matchAll(/[\d.]+ ms|\d{4}-\d\d-\d\d|[\w.]+/g)].filter(({ 0: word, index }) => {
+            const range = new Range();
+            range.setStart(text, index);
+            range.setEnd(text, index + word.length);
+            return new Set([...range.getClientRects()].map(({ top }) => top)).size > 1;
+          }),
+        );
+    const narrow = await fieldsFor({ maxVersion: 'TLSv1.2', ciphers: 'ECDHE-ECDSA-CHACHA20-POLY1305' });
+    for (const [button, fields] of [['Connect'], ['Run the benchmark', narrow]]) {
+      expect((await press(button, { page, provider: 'web', ...fields })).state).toBe('done');
+      expect(await page.evaluate(brokenWords)).toEqual([]);
+      expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+    }
   });
 
   test('has a tunnel that reaches only its own target, and only for this page', async () => {
@@ -102,7 +212,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
       const markup = '<img src=x onerror=alert(1)>';
       const pki = makePki({ subject: markup });
       const server = await startNodeServer(pki, {
-        onConnection: (socket) => socket.once('data', () => socket.end(markup)),
+        onConnection: (socket) => socket.once('data', () => socket.end(`HTTP/1.0 200 OK\r\n\r\n${markup}`)),
       });
       const free = await listen(createServer());
       await free.close();
@@ -120,7 +230,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
 
       const { page, status, column } = await press('Connect', { tunnel: `ws://127.0.0.1:${free.port}/`, ca: pki.ca });
       expect(status).toMatch(/^Verified localhost/);
-      expect(await page.locator('pre').textContent()).toBe(markup);
+      expect(await page.locator('pre').textContent()).toBe(`200 OK\n\n${markup}`);
       expect((await column(2, 1))[0]).toContain('img src=x');
       expect(await page.locator('img').count()).toBe(0);
     },

@@ -11,9 +11,9 @@ import { startTunnel } from '../../../src/cli/tunnel/server.ts';
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 const read = (path: string): string => readFileSync(here(path), 'utf8');
 
-async function bundlePage(): Promise<string> {
+async function bundle(entry: string): Promise<string> {
   const { outputFiles } = await build({
-    entryPoints: [here('page.ts')],
+    entryPoints: [here(entry)],
     bundle: true,
     format: 'esm',
     write: false,
@@ -30,7 +30,8 @@ function readVectors(): string {
 const files = new Map<string, [type: string, body: string]>([
   ['/', ['text/html', read('index.html')]],
   ['/style.css', ['text/css', read('style.css')]],
-  ['/page.js', ['text/javascript', await bundlePage()]],
+  ['/page.js', ['text/javascript', await bundle('page.ts')]],
+  ['/vectors-worker.js', ['text/javascript', await bundle('vectors-worker.ts')]],
   ['/vectors.json', ['application/json', readVectors()]],
 ]);
 

@@ -1,23 +1,35 @@
-import { runVectors } from 'bruin-tls/vectors';
-import type { Settings } from './client.ts';
-import { showStatus, showTable } from './view.ts';
+import type { VectorResult } from 'bruin-tls/vectors';
+import { PROVIDERS, type ProviderKey } from './providers.ts';
+import type { Settings } from './settings.ts';
+import type { Report } from './vectors-worker.ts';
+import { showProgress, showStatus, showTable } from './view.ts';
 
-/** Runs the conformance vectors with the chosen provider, a file at a time so that the page can repaint. */
-export async function vectors({ crypto }: Settings): Promise<string> {
-  const files: Record<string, unknown> = await (await fetch('vectors.json')).json();
-  const addRow = showTable('Vectors', 'File', 'Passed', 'Failures');
-  let passed = 0;
-  let failed = 0;
-  for (const [name, file] of Object.entries(files)) {
-    showStatus('busy', `Running ${name}…`);
-    await new Promise((resolve) => setTimeout(resolve));
-    const results = await runVectors({ [name]: file }, { crypto });
-    const failures = results.filter((result) => !result.passed).map((result) => `${result.name}: ${result.message}`);
-    addRow(name, String(results.length - failures.length), failures.join('; ') || 'none');
-    passed += results.length - failures.length;
-    failed += failures.length;
+/** Runs the conformance vectors with the chosen provider, and shows how each file did. */
+export async function vectors({ provider }: Settings): Promise<string> {
+  showStatus('busy', 'Running the vectors…');
+  const results = await runInWorker(provider);
+  const addRow = showTable(`Vectors, with ${PROVIDERS[provider].name}`, ['File', 'Passed', 'Failures']);
+  const fileOf = ({ name }: VectorResult): string => name.split('/')[0] as string;
+  for (const file of new Set(results.map(fileOf))) {
+    const own = results.filter((result) => fileOf(result) === file);
+    const failures = own.filter(({ passed }) => !passed).map(({ name, message }) => `${name}: ${message}`);
+    addRow(file, String(own.length - failures.length), failures.join('; ') || 'none');
   }
-  const summary = `${passed} passed, ${failed} failed`;
-  if (failed > 0 || passed === 0) throw new Error(summary);
+  const passed = results.filter((result) => result.passed).length;
+  const summary = `${passed} passed, ${results.length - passed} failed`;
+  if (passed < results.length || passed === 0) throw new Error(summary);
   return summary;
+}
+
+function runInWorker(provider: ProviderKey): Promise<VectorResult[]> {
+  const worker = new Worker('vectors-worker.js', { type: 'module' });
+  return new Promise<VectorResult[]>((resolve, reject) => {
+    worker.onerror = () => reject(new Error('The worker that runs the vectors failed to start'));
+    worker.onmessage = ({ data }: MessageEvent<Report>) => {
+      if ('done' in data) showProgress(data.done, data.total);
+      else if ('results' in data) resolve(data.results);
+      else reject(new Error(`The vectors did not run: ${data.error}`));
+    };
+    worker.postMessage(provider);
+  }).finally(() => worker.terminate());
 }
