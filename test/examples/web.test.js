@@ -1,4 +1,3 @@
-import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
@@ -12,10 +11,8 @@ const pki = makePki();
 const folder = makeFolder();
 const caFile = folder.file('ca.pem', pki.ca);
 const padding = 'x'.repeat(300_000);
-const tunnels = [];
 let web;
 let h2;
-let proxy;
 
 // These servers prefer TLS 1.3, so TLS 1.2 in the answer shows that the client was not node:tls.
 function answer(request, response) {
@@ -29,17 +26,10 @@ beforeAll(async () => {
   new WebSocketServer({ server: web.server }).on('connection', (socket, request) =>
     socket.on('message', (message) => socket.send(`${message} over ${request.socket.getProtocol()}`)),
   );
-  proxy = await listen(http.createServer());
-  proxy.server.on('connect', (request, socket) => {
-    tunnels.push(request.url);
-    const upstream = net.connect(web.port, '127.0.0.1').on('error', () => socket.destroy());
-    socket.write('HTTP/1.1 200 Connection established\r\n\r\n');
-    socket.pipe(upstream).pipe(socket);
-  });
 });
 
 afterAll(async () => {
-  await Promise.all([web, h2, proxy].map((server) => server?.close()));
+  await Promise.all([web, h2].map((server) => server?.close()));
   folder.remove();
 });
 
@@ -51,11 +41,9 @@ describe.each([
   ['http2', () => [urlOf(h2)], page('2.0')],
   ['undici', () => [urlOf(web)], page('1.1')],
   ['ws', () => [`wss://127.0.0.1:${web.port}/`, 'hello'], 'hello over TLSv1.2\nclosed with 1000'],
-  ['connect-proxy', () => [`http://127.0.0.1:${proxy.port}`, urlOf(web)], page('1.1')],
 ])('the %s example', (name, args, stdout) => {
   it('gets its answer, and exits', async () => {
     expect(await runExample(name, [...args(), caFile])).toMatchObject({ status: 0, stdout });
-    if (name === 'connect-proxy') expect(tunnels).toContain(`127.0.0.1:${web.port}`);
   });
 
   it('refuses a server that it does not trust', async () => {

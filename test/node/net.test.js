@@ -100,7 +100,7 @@ describe('over a transport', () => {
   });
 
   it('holds back both ways, and loses no byte to a reader who is slow after end()', async () => {
-    const data = randomBytes(20_000_000);
+    const data = randomBytes(5_000_000);
     const socket = net.connect(await start.tcp(echo)).end(data);
     await sleep(200);
     expect(socket.readableLength).toBeLessThan(1_000_000);

@@ -1,5 +1,5 @@
 // More scenarios in the form of scenarios.js, for single options and methods. Their third argument is the module.
-import { constants, sign } from 'node:crypto';
+import { constants, createHash, sign } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -96,6 +96,16 @@ function crlOf(issuer, serials = [], { from = -DAY, to = DAY, signer = issuer } 
   return toPem('X509 CRL', sequence(signed, algorithm, der(3, [0], sign('sha256', signed, signer.keys.privateKey))));
 }
 
+/** An OCSP response that nobody has signed. Newer OpenSSL staples only one that names the certificate. */
+function stapleOf(serial, issuer) {
+  const now = der(0x18, new Date().toISOString().replace(/[-:T]|\.\d+/g, ''));
+  const hash = der(4, createHash('sha1').update(issuer.name).digest());
+  const certificate = sequence(sequence(oid('1.3.14.3.2.26'), der(5)), hash, hash, der(2, [serial]));
+  const data = sequence(der(0xa1, issuer.name), now, sequence(sequence(certificate, der(0x80), now)));
+  const basic = sequence(data, sequence(oid('1.2.840.10045.4.3.2')), der(3, [0, 1]));
+  return sequence(der(0x0a, [0]), der(0xa0, sequence(oid('1.3.6.1.5.5.7.48.1.1'), der(4, basic))));
+}
+
 const numbered = served({ serial: [7] }, pki.intermediate);
 const withRoots = (crl) => [crl, crlOf(pki.root)];
 
@@ -120,16 +130,16 @@ const revocation = [
     },
     expected: [code ?? 'secure', [!code, code]],
   })),
-  ...[['a staple', 'stapled bytes'], ['the lack of a staple']].map(([what, staple]) => ({
+  ...[['a staple', stapleOf(7, pki.intermediate)], ['the lack of a staple']].map(([what, staple]) => ({
     name: `tells of ${what} before secureConnect, where requestOCSP asks`,
     async run(connect, start) {
-      const server = tls.createServer({ ...pki, maxVersion: start.maxVersion });
-      server.on('OCSPRequest', (_cert, _issuer, done) => done(null, staple && Buffer.from(staple)));
+      const server = tls.createServer({ ...numbered, maxVersion: start.maxVersion });
+      server.on('OCSPRequest', (_cert, _issuer, done) => done(null, staple));
       const target = await start.any(server);
       const heard = [];
       for (const requestOCSP of [false, true]) {
         const socket = connect({ ...target, ca, requestOCSP });
-        socket.on('OCSPResponse', (response) => heard.push(response?.toString() ?? 'none'));
+        socket.on('OCSPResponse', (response) => heard.push(response ?? 'none'));
         heard.push(await outcomeOf(socket));
       }
       return heard;
@@ -242,11 +252,12 @@ const methods = [
     name: 'takes a name and a session until the handshake starts, and shows the ticket',
     async run(connect, start) {
       const options = { ...(await start.tls(pki, { onConnection: (peer) => peer.end(`${peer.servername}`) })), ca };
-      const first = connect(options);
-      first.setServername('localhost');
+      const named = connect(options);
+      named.setServername('localhost');
+      const first = connect(options).resume();
       const ticket = once(first, 'session').then(() => first.getTLSTicket().length > 0);
-      const [[session], name] = await Promise.all([once(first, 'session'), text(first)]);
-      const socket = connect({ ...options, servername: 'localhost' });
+      const [[session], name] = await Promise.all([once(first, 'session'), text(named)]);
+      const socket = connect(options);
       socket.setSession(session);
       return [await ticket, name, await outcomeOf(socket, () => socket.isSessionReused())];
     },
