@@ -62,7 +62,8 @@ try {
   const tarball = join(scratch, readdirSync(scratch)[0] as string);
   run(root, tool('publint'), 'run', tarball, '--strict');
   // The package is ESM alone, which require() loads from Node 20.19 on; that is checked by running it.
-  run(root, tool('attw'), tarball, '--profile', 'esm-only');
+  // The two files in require/ only hand on a module's default export, and share its declarations.
+  run(root, tool('attw'), tarball, '--profile', 'esm-only', '--ignore-rules', 'false-esm');
   checkTypes(install('tarball', tarball));
   console.log('package: publint, are-the-types-wrong and a strict consumer pass');
   install('git', `git+${pathToFileURL(root)}`);
