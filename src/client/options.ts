@@ -26,7 +26,7 @@ export interface SSLClientOptions<V extends Modern = never> extends EngineOption
   log?: LogSink | undefined;
 }
 
-/** The options, checked and with their defaults. */
+/** @internal The options, checked and with their defaults. */
 export interface Settings extends Policy {
   readonly config: Config;
   readonly serverName: string | undefined;
@@ -35,6 +35,7 @@ export interface Settings extends Policy {
   readonly log: LogSink;
 }
 
+/** @internal */
 export function checkOptions(options: SSLClientOptions<Modern>, defaults: Defaults): Settings {
   if (typeof options !== 'object' || !options) throw badParam('The options', 'an object with `trust`', options);
   const { serverName, sessionCache, session, timeoutMs = DEFAULT_TIMEOUT_MS, allowTruncation = false } = options;
