@@ -73,7 +73,7 @@ shows('a server that asks for updates and never reads cannot make the answers pi
     server.sendKeyUpdate(1);
     server.sendData('x');
     for (let rest = server.take(); rest.length > 0 || engine.pending; await engine.pending) {
-      engine.takeData();
+      if (engine.recvAppBuf()) engine.recvAppAck(1);
       rest = rest.subarray(engine.feed(rest));
     }
   }

@@ -1,10 +1,12 @@
 import { derTarget, x509 } from './certificates.js';
+import { http } from './http.js';
 import { pem, pkcs12, privateKeys } from './key-files.js';
 import { crl, ocsp, pkcs7, statusExtensions } from './revocation.js';
 import { server } from './server.js';
 import { sessions } from './sessions.js';
 import { tls13 } from './tls13.js';
 import { transcripts } from './transcripts.js';
+import { wisp } from './wisp.js';
 
 /**
  * A target's `make(dice)` gives a case, which is plain JSON. Its `check(case)` gives how that ended, 'ok' or an error's
@@ -24,4 +26,6 @@ export const TARGETS = {
   keys: privateKeys,
   pkcs12,
   sessions,
+  http,
+  wisp,
 };

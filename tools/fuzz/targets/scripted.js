@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { insecure, nobleCrypto } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { webCrypto } from 'bruin-tls/webcrypto';
+import { connectionOf } from '../../../src/engine/core-engine.ts';
 import { connect, prepare } from '../../../test/support/scripted/connect.js';
 import { promising } from '../../../test/support/scripted/providers.js';
 import { ALERTS, bytes, CONTENT } from '../../../test/support/scripted/wire.js';
@@ -99,7 +100,7 @@ export const scriptedTarget = ({ honestScenario, lies, anyStep, rekey }) => ({
     const link = prepare({ ...honest, ...(dice.oneIn(3) ? {} : lies(dice, honest)), session, chunk });
     const { engine, server } = link;
     link.inPlace = dice.oneIn(2);
-    if (link.inPlace) engine.prepare();
+    if (link.inPlace) connectionOf(engine).prepare();
     const sent = [];
     const seal = server.seal.bind(server);
     server.seal = (type, plaintext, faults) => {
