@@ -2,6 +2,7 @@ import { ignore } from '../client/deferred.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
+import { PerRequest } from '../transports/per-request.ts';
 import { onAbort } from './abort.ts';
 import { decoded } from './decode.ts';
 import { failure } from './failure.ts';
@@ -27,7 +28,8 @@ const NO_BODY = [204, 205, 304];
 
 /** A `fetch` that speaks HTTP/1.1 and TLS over your transports. It throws `BAD_PARAM` for a bad option. */
 export function createFetch(options: FetchOptions): Fetch {
-  const fetcher = new Fetcher(checkFetchOptions(options));
+  const settings = checkFetchOptions(options);
+  const fetchers = new PerRequest(() => new Fetcher(settings));
   // Taken now, since the caller may put the result in its place.
   const platformFetch = globalThis.fetch;
 
@@ -37,12 +39,12 @@ export function createFetch(options: FetchOptions): Fetch {
       // These need no network.
       if (platformFetch && /^(data|blob):/i.test(addressOfInput(input))) return platformFetch(input, init);
       signal = signalOfCall(input, init ?? {});
-      return await fetcher.run(await readCall(input, init ?? {}), signal);
+      return await fetchers.current.run(await readCall(input, init ?? {}), signal);
     } catch (thrown) {
       throw failure(thrown, signal);
     }
   }
-  return Object.assign(fetch, { close: () => fetcher.close() });
+  return Object.assign(fetch, { close: () => fetchers.current.close() });
 }
 
 class Fetcher {

@@ -1,6 +1,8 @@
 import { ignore } from '../client/deferred.ts';
 import { copyBytes, EMPTY } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { isWorker } from '../transports/per-request.ts';
+import { waitAtMost } from '../transports/timers.ts';
 import { MAX_CONTENT_CODINGS } from './limits.ts';
 
 /** A body that is pulled piece by piece, up to `null`. */
@@ -13,7 +15,7 @@ export interface BodySource {
  * Bytes that a decompressor is given at a time. Most inflate all that they are given at once, whether or not anybody
  * reads it: deflate up to a thousandfold, and brotli over a millionfold.
  */
-const DEFLATE_STEP = 4_096;
+const DEFLATE_STEP = 16_384;
 const BROTLI_STEP = 64;
 
 let formats: Map<string, string> | undefined;
@@ -52,6 +54,12 @@ export function decoded(body: BodySource, codings: readonly string[]): BodySourc
     .map((coding) => knownFormats().get(coding === 'x-gzip' ? 'gzip' : coding));
   if (wanted.includes(undefined)) return body;
   return wanted.reduceRight((source, format) => new Decoder(source, format as string), body);
+}
+
+/** Waits as long as it takes for output that is there already: a few microtasks, but a turn in a Worker. */
+async function briefly(output: Promise<void>): Promise<void> {
+  if (isWorker()) await waitAtMost(0, output);
+  else for (let hop = 0; hop < 8; hop++) await undefined;
 }
 
 /** Feeds a decompressor only while its reader waits. Piping would not do: several runtimes take input without limit. */
@@ -104,9 +112,7 @@ class Decoder implements BodySource {
     const settled = output.then(ignore, ignore).then(() => {
       ready = true;
     });
-    // Output that is there already takes a few microtasks to come.
-    for (let hop = 0; hop < 8 && !ready; hop++) await undefined;
-    while (!ready && this.#input) {
+    for (await briefly(settled); !ready && this.#input; await briefly(settled)) {
       this.#feeding ??= this.#feed();
       await Promise.race([settled, this.#feeding]);
     }

@@ -31,10 +31,6 @@ export function createResponse(
     headers: validFields(head),
   };
   const stream = body && bodyStream(body, signal, failed);
-  if (stream && typeof FinalizationRegistry === 'function') {
-    abandoned ??= new FinalizationRegistry(cancel);
-    abandoned.register(stream, body);
-  }
   return complete(new Response(stream, init), { url, redirected, head, failed });
 }
 
@@ -92,6 +88,11 @@ function bodyStream(body: BodySource, signal: AbortSignal | undefined, failed: u
     },
     cancel: () => body.cancel(),
   };
+  // The stream itself will not do here: Chromium collects its wrapper while the Response still holds it.
+  if (typeof FinalizationRegistry === 'function') {
+    abandoned ??= new FinalizationRegistry(cancel);
+    abandoned.register(source.pull, body);
+  }
   return typeof ReadableByteStreamController === 'function'
     ? new ReadableStream({ ...source, type: 'bytes' })
     : new ReadableStream(source, { highWaterMark: 0 });

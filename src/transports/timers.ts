@@ -26,3 +26,14 @@ export function unlessAborted<T>(signal: AbortSignal | undefined, work: Promise<
     work.then(resolve, reject).then(() => signal.removeEventListener('abort', abort));
   });
 }
+
+/** Waits for `work`, which never rejects, but no longer than `ms`. */
+export function waitAtMost(ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    work.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}

@@ -1,7 +1,8 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { bundle, findRuntime, reportsOf, runWorker, workerd } from '../runtimes/harness.js';
+import { bundle, findRuntime, reportsOf, runWorker, scratch, workerd } from '../runtimes/harness.js';
 import { makePki } from '../support/pki.js';
 import { missing } from '../support/programs.js';
 import { startTunnel } from '../support/tunnel.js';
@@ -30,6 +31,7 @@ beforeAll(async () => {
     const report = (value) => console.log('REPORT ' + JSON.stringify(value));`;
   expected = {
     peer: { name: 'bear', version: 'TLSv1.3' },
+    bombHeld: true,
     decodedLengths: [PAGE.length],
     untrusted: ['TypeError', expect.stringMatching(/^X509_/)],
     cutShort: ['TypeError', 'TRUNCATED'],
@@ -101,6 +103,42 @@ describe.skipIf(missing('workerd', workerd))('workerd', SLOW, () => {
       export default { test: async () => report(await exercise(transport, setting)) };`;
     expect(await runWorker('fetch', source)).toEqual([expected]);
   });
+
+  test('a fetch and a tunnel that outlive a request keep connections within each request only', async () => {
+    const server = await startWispServer();
+    onTestFinished(server.close);
+    const source = `${preamble}
+      import { insecure } from 'bruin-tls';
+      import { createFetch } from 'bruin-tls/fetch';
+      const tunnel = new WispTunnel('${server.url}');
+      const ours = createFetch({ transport: () => tunnel.client(), trust: insecure(), responseTimeoutMs: 20_000 });
+      const ask = async () => (await ours(setting.site + '/peer', { method: 'POST' })).json();
+      export default {
+        async fetch() {
+          const [first, second] = [await ask(), await ask()];
+          return Response.json({ resumed: first.resumed, kept: first.port === second.port });
+        },
+        async test(_controller, _env, { exports }) {
+          const request = async () => report(await (await exports.default.fetch('http://worker/')).json());
+          await request();
+          await Promise.all([request(), request()]);
+        },
+      };`;
+    const script = basename(await bundle('requests.mjs', source));
+    const config = join(scratch, 'requests.capnp');
+    writeFileSync(
+      config,
+      `using Workerd = import "/workerd/workerd.capnp";
+      const config :Workerd.Config = (services = [
+        (name = "main", worker = (modules = [(name = "main", esModule = embed "${script}")],
+          compatibilityDate = "2026-01-01", globalOutbound = "loopback")),
+        (name = "loopback", network = (allow = ["127.0.0.1/32"])),
+      ]);`,
+    );
+    expect(await reportsOf(workerd, ['test', config])).toEqual(
+      [false, true, true].map((resumed) => ({ resumed, kept: true })),
+    );
+  });
 });
 
 describe.skipIf(missing('Deno', findRuntime('deno')))('Deno', SLOW, () => {
@@ -109,5 +147,16 @@ describe.skipIf(missing('Deno', findRuntime('deno')))('Deno', SLOW, () => {
       report(await exercise(() => new StreamClient((hostname, port) => Deno.connect({ hostname, port })), setting));`;
     const args = ['run', '--allow-net=127.0.0.1', await bundle('deno.mjs', source)];
     expect(await reportsOf(findRuntime('deno'), args)).toEqual([expected]);
+  });
+});
+
+describe.skipIf(missing('Bun', findRuntime('bun')))('Bun', SLOW, () => {
+  test("agrees with undici through wisp-js's server", async () => {
+    const server = await startWispServer();
+    onTestFinished(server.close);
+    const source = `${preamble}
+      const tunnel = new WispTunnel('${server.url}');
+      report(await exercise(() => tunnel.client(), setting));`;
+    expect(await reportsOf(findRuntime('bun'), [await bundle('bun.mjs', source)])).toEqual([expected]);
   });
 });

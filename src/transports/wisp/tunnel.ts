@@ -3,6 +3,7 @@ import type { Client } from '../../client/client.ts';
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { MAX_WEBSOCKET_QUEUE } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { PerRequest } from '../per-request.ts';
 import { type Dial, Transport } from '../transport.ts';
 import type { WebSocketLike } from '../websocket-client.ts';
 import { socketOpener } from './open-socket.ts';
@@ -18,9 +19,8 @@ export interface WispTunnelOptions {
 export class WispTunnel {
   readonly #open: () => MaybePromise<WebSocketLike>;
   readonly #maxQueued: number;
-  /** All that have not closed. Only the latest takes new streams. */
-  readonly #sessions = new Set<WispSession>();
-  #latest: WispSession | undefined;
+  /** All that have not closed. At most one of them takes new streams. */
+  readonly #sessions = new PerRequest(() => new Set<WispSession>());
 
   /** Takes a `ws:` or `wss:` URL, or a function that opens a new WebSocket, at once or by a promise. */
   constructor(source: string | URL | (() => MaybePromise<WebSocketLike>), options?: WispTunnelOptions) {
@@ -35,19 +35,19 @@ export class WispTunnel {
 
   /** Closes the WebSocket. Connections that have not been stopped fail with `CLOSED`. A later one dials again. */
   async close(): Promise<void> {
-    await Promise.all([...this.#sessions].map((session) => session.shutDown()));
+    await Promise.all([...this.#sessions.current].map((session) => session.shutDown()));
   }
 
   #route(host: string, port: number): Route {
     if (/[\s\p{Cc}]/u.test(host)) throw new TlsError('BAD_PARAM', 'host holds a space or a control character');
-    return { session: this.#latest?.usable ? this.#latest : this.#dial(), host, port };
+    const sessions = this.#sessions.current;
+    return { session: [...sessions].find(({ usable }) => usable) ?? this.#dial(sessions), host, port };
   }
 
-  #dial(): WispSession {
+  #dial(sessions: Set<WispSession>): WispSession {
     const session = new WispSession();
-    this.#latest = session;
-    this.#sessions.add(session);
-    session.done.then(() => this.#sessions.delete(session));
+    sessions.add(session);
+    session.done.then(() => sessions.delete(session));
     // Not at once, so that the stream has joined before the session can fail. A socket is attached as it is given, since
     // it may have the greeting ready.
     Promise.resolve()

@@ -6,6 +6,30 @@ import { runTable } from './table.js';
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const rejection = (promise) => promise.then(String, (error) => [error.name, error.cause?.code]);
 
+/** Reads the start of `url` slowly, and gives the bytes that decompressors were given meanwhile. */
+async function fedToDecompressors(fetch, url) {
+  const Platform = DecompressionStream;
+  let fed = 0;
+  globalThis.DecompressionStream = class {
+    constructor(format) {
+      const { readable, writable } = new Platform(format);
+      const writer = writable.getWriter();
+      const write = (bytes) => {
+        fed += bytes.length;
+        return writer.write(bytes);
+      };
+      Object.assign(this, { readable, writable: { getWriter: () => ({ write, close: () => writer.close() }) } });
+    }
+  };
+  const reader = (await fetch(url)).body.getReader();
+  for (let reads = 0, length = 0; reads < 40 && length < 4_000_000; reads++, await sleep(5)) {
+    length += (await reader.read()).value.length;
+  }
+  await reader.cancel();
+  globalThis.DecompressionStream = Platform;
+  return fed;
+}
+
 /** Gives JSON. `transport` is the option of that name. */
 export async function exercise(transport, { site, other, mutual, ca, otherCa, clientAuth }) {
   const fetch = createFetch({ transport, trust: trustAnchors(ca), clientAuth });
@@ -14,13 +38,11 @@ export async function exercise(transport, { site, other, mutual, ca, otherCa, cl
   const short = encodeURIComponent('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nshort');
   try {
     const { name, version } = await json(`${mutual}/peer`);
-    const bomb = (await fetch(`${site}/bomb`)).body.getReader();
-    for (let i = 0; i < 20; i++) await bomb.read().then(() => sleep(5));
-    await bomb.cancel();
     const offered = (await json(`${site}/accepted`)).split(', ');
     const decoded = offered.map(async (coding) => (await (await fetch(`${site}/coded?with=${coding}`)).text()).length);
     return {
       peer: { name, version },
+      bombHeld: (await fedToDecompressors(fetch, `${site}/bomb`)) < 300_000,
       decodedLengths: [...new Set(await Promise.all(decoded))],
       untrusted: await rejection(doubting(`${site}/echo`)),
       cutShort: await rejection((await fetch(`${site}/raw?text=${short}`)).text()),

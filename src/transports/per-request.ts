@@ -1,0 +1,47 @@
+interface WorkerGlobals {
+  WebSocketPair?: new () => { 0: { readonly readyState: number } };
+}
+
+/** Requests whose values are remembered. One that has been forgotten just gets a new value. */
+const RECENT = 16;
+
+/**
+ * Something that holds connections. In a Cloudflare Worker, a socket or timer belongs to the request that made it, and
+ * another request that waits on it hangs. So there is one value for each request there, and one in all elsewhere.
+ */
+export class PerRequest<T> {
+  readonly #create: () => T;
+  readonly #recent: { value: T; isCurrent(): boolean }[] = [];
+
+  constructor(create: () => T) {
+    this.#create = create;
+  }
+
+  get current(): T {
+    const found = this.#recent.find((entry) => entry.isCurrent());
+    if (found) return found.value;
+    const value = this.#create();
+    this.#recent.unshift({ value, isCurrent: markRequest() });
+    this.#recent.splice(RECENT);
+    return value;
+  }
+}
+
+/** Whether this is a Cloudflare Worker. */
+export function isWorker(): boolean {
+  return 'WebSocketPair' in globalThis;
+}
+
+/** A Worker has no name for its current request, but a WebSocket of another request throws when it is touched. */
+function markRequest(): () => boolean {
+  const { WebSocketPair } = globalThis as WorkerGlobals;
+  if (!WebSocketPair) return () => true;
+  const socket = new WebSocketPair()[0];
+  return () => {
+    try {
+      return socket.readyState >= 0;
+    } catch {
+      return false;
+    }
+  };
+}
