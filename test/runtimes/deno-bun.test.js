@@ -5,7 +5,7 @@ import { missing } from '../support/programs.js';
 import { startTunnel } from '../support/tunnel.js';
 import { allPassed, bundle, findRuntime, reportsOf, vectorsSource } from './harness.js';
 
-const COMMON_WAYS = ['socket', 'socket with nodeCrypto', 'WebSocket with webCrypto'];
+const COMMON_WAYS = ['socket', 'socket with nodeCrypto', 'WebSocket with webCrypto', 'core with webCryptoOnly'];
 const RUNTIMES = {
   deno: {
     args: ['run', '--no-lock', '--allow-net=127.0.0.1', '--allow-read', '--allow-env'],
@@ -23,13 +23,15 @@ for (const [name, { args, ways }] of Object.entries(RUNTIMES)) {
       expect(await reportsOf(program, [...args, script])).toEqual([allPassed, allPassed]);
     });
 
-    test('echoes and resumes against node:tls over each of its transports', async () => {
+    test('echoes and resumes against node:tls over each of its transports, in both versions', async () => {
       const pki = makePki();
-      const server = await startNodeServer(pki);
+      const server = await startNodeServer(pki, { maxVersion: 'TLSv1.3' });
       const tunnel = await startTunnel(server.port);
       onTestFinished(() => Promise.all([tunnel.close(), server.close()]));
       const settings = JSON.stringify({ ca: pki.ca, port: server.port, tunnel: tunnel.url });
-      const rounds = [false, true].map((resumed) => ({ resumed, intact: true }));
+      const rounds = ['TLSv1.2', 'TLSv1.3'].flatMap((version) =>
+        [false, true].map((resumed) => ({ version, resumed, intact: true })),
+      );
       const reports = await reportsOf(program, [...args, 'test/runtimes/live-client.js', settings]);
       expect(reports).toEqual(ways.map((way) => ({ way, rounds })));
     });

@@ -13,12 +13,38 @@ describe.skipIf(missing('workerd', workerd))('workerd', () => {
   test('starts with every portable entry point imported', async () => {
     const names = [
       'bruin-tls',
-      ...['webcrypto', 'roots', 'legacy', 'keys', 'remote-write'].map((name) => `bruin-tls/${name}`),
+      ...['core', 'tls13', 'fetch', 'revocation', 'webcrypto', 'roots', 'legacy', 'keys', 'remote-write'].map(
+        (name) => `bruin-tls/${name}`,
+      ),
     ];
     const source = `${names.map((name, i) => `import * as m${i} from '${name}';`).join('')}
       const modules = [${names.map((_, i) => `m${i}`)}];
       export default { test() { console.log('REPORT ' + JSON.stringify(modules.map((m) => Object.keys(m).length > 0))); } };`;
     expect(await runWorker('imports', source)).toEqual([names.map(() => true)]);
+  });
+
+  test('speaks both versions from bruin-tls/core, with webCryptoOnly', async () => {
+    const pki = makePki();
+    const server = await startNodeServer(pki, { maxVersion: 'TLSv1.3' });
+    onTestFinished(() => server.close());
+    const source = `import { connect } from 'cloudflare:sockets';
+      import { SSLClient, StreamClient, trustAnchors } from 'bruin-tls/core';
+      import { modernProfile } from 'bruin-tls/tls13';
+      import { webCryptoOnly as crypto } from 'bruin-tls/webcrypto';
+      export default { async test(_controller, env) {
+        for (const profile of [undefined, modernProfile]) {
+          const transport = new StreamClient((hostname, port) => connect({ hostname, port }));
+          const tls = new SSLClient(transport, { trust: trustAnchors(env.CA), crypto, profile });
+          await tls.connect('127.0.0.1', ${server.port});
+          await tls.write('echo\\n');
+          console.log('REPORT ' + JSON.stringify([tls.info.version, await tls.readLine()]));
+          await tls.stop();
+        }
+      } };`;
+    expect(await runWorker('core', source, { CA: pki.ca })).toEqual([
+      ['TLSv1.2', 'echo'],
+      ['TLSv1.3', 'echo'],
+    ]);
   });
 
   test('runs the example, which trusts a private CA and no other', async () => {
