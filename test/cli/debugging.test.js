@@ -5,11 +5,11 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { makeCrl, makeStaple, TRY_LATER } from '../revocation/statements.js';
 import { startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
-import { accepts, freePorts, makeHome, runDaemon } from '../support/servers/daemon.js';
+import { missing } from '../support/programs.js';
 import { findDovecot, startDovecot } from '../support/servers/dovecot.js';
 import { findNginx, startNginx } from '../support/servers/nginx.js';
 import { findPostgres, startPostgres } from '../support/servers/postgres.js';
+import { findRedis, startRedis } from '../support/servers/redis.js';
 import { findTinyproxy, startTinyproxy } from '../support/servers/tinyproxy.js';
 import { startTunnel } from '../support/tunnel.js';
 import { addressOf, bruin, closing, plainServer, STEERING, scratch } from './bruin.js';
@@ -119,17 +119,11 @@ describe('a hang-up after our close_notify', () => {
     expect(result).toMatchObject({ status: 0, stderr: expect.stringContaining(version) });
   });
 
-  test.skipIf(missing('Redis', findProgram('redis-server'))).each(VERSIONS)(
-    "and Redis's, under %s",
-    async (version) => {
-      const [home, [port]] = [makeHome(), await freePorts(1)];
-      const files = ['--tls-cert-file', home.file('cert', pki.cert), '--tls-key-file', home.file('key', pki.key)];
-      const flags = `--bind 127.0.0.1 --port 0 --tls-port ${port} --tls-auth-clients no`.split(' ');
-      await closing(runDaemon(home, [findProgram('redis-server'), ...flags, ...files], () => accepts(port)));
-      const result = await run(`127.0.0.1:${port}`, ...CA, '--max-version', version);
-      expect(result.status, result.stderr).toBe(0);
-    },
-  );
+  test.skipIf(missing('Redis', findRedis())).each(VERSIONS)("and Redis's, under %s", async (version) => {
+    const { port } = await closing(startRedis(pki));
+    const result = await run(`127.0.0.1:${port}`, ...CA, '--max-version', version);
+    expect(result.status, result.stderr).toBe(0);
+  });
 
   test('is still a cut where the server was in the middle of an answer', async () => {
     const late = (socket) => socket.resume().on('end', () => socket.write('part', () => socket.destroy()));

@@ -46,7 +46,9 @@ export async function benchmark(settings: Settings): Promise<string> {
       measured++;
     } catch (error) {
       const refused = error instanceof TlsError && error.step === 'ServerHello' && error.code !== 'TIMEOUT';
-      if (!refused || error.code === 'IO') throw error;
+      if (!refused) throw error;
+      // Some servers refuse by hanging up, as one that has gone down does.
+      await round(setup, suites, false);
       cells.set(suite, [['not served', 4]]);
     }
     showRuns();

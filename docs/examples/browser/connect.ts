@@ -34,10 +34,11 @@ export async function connect(settings: Settings): Promise<string> {
 }
 
 function showChain(chain: ConnectionInfo['peerCertificates']): void {
-  const addCertificate = showTable('Chain', ['Subject', 'Issuer', 'Names', 'Expires']);
-  for (const { subject, issuer, names, notAfter } of chain) {
-    addCertificate(subject, issuer, names.join(', '), notAfter.toJSON()?.slice(0, 10) ?? 'unknown');
+  const addCertificate = showTable('Chain', ['Subject', 'Issuer', 'Expires']);
+  for (const { subject, issuer, notAfter } of chain) {
+    addCertificate(subject, issuer, notAfter.toJSON()?.slice(0, 10) ?? 'unknown');
   }
+  showNote(`The first is for ${chain[0]?.names.join(', ')}.`);
 }
 
 async function showReply({ status, statusText, headers, body }: Response): Promise<void> {
