@@ -6,10 +6,18 @@ const SLICE_MS = 20;
 
 /** Cuts long work into slices, between which timers and I/O run. */
 export class TimeSlice {
+  readonly #stepsPerCheck: number;
+  #steps = 0;
   #end = performance.now() + SLICE_MS;
 
-  get isOver(): boolean {
-    return performance.now() > this.#end;
+  /** The clock is read once in `stepsPerCheck` steps, so work with fewer is never interrupted. */
+  constructor(stepsPerCheck: number) {
+    this.#stepsPerCheck = stepsPerCheck;
+  }
+
+  /** Counts a step, and says whether it is time to await `next()`. */
+  step(): boolean {
+    return ++this.#steps % this.#stepsPerCheck === 0 && performance.now() > this.#end;
   }
 
   async next(): Promise<void> {
@@ -18,13 +26,10 @@ export class TimeSlice {
   }
 }
 
-/** Steps between two readings of the clock. Work with fewer is never interrupted. */
-const STEPS_PER_CHECK = 2_048;
-
-/** Runs `work` to its end. The first slice runs before this returns. */
+/** Runs `work`, whose steps take about a microsecond, to its end. The first slice runs before this returns. */
 export async function runInSlices(work: Iterator<void>): Promise<void> {
-  const slice = new TimeSlice();
-  for (let step = 1; !work.next().done; step++) if (step % STEPS_PER_CHECK === 0 && slice.isOver) await slice.next();
+  const slice = new TimeSlice(2_048);
+  while (!work.next().done) if (slice.step()) await slice.next();
 }
 
 /** Gives a function that tells how much of `ms` is left. No limit stays no limit. */

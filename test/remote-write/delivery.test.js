@@ -6,6 +6,7 @@ import { fileSpool } from 'bruin-tls/remote-write/node';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_REQUESTS_PER_BAD_SERIES } from '../../src/remote-write/limits.ts';
+import { holds } from '../property/holds.js';
 import { HOUR, MINUTE, mimir, prometheus, thanos, writerOver } from './support/models.js';
 import { pushGrid, range, scratchFolder, T0 } from './support/senders.js';
 
@@ -306,6 +307,6 @@ describe.each([
       }
       for (const id of range(series.length).filter(isGood)) expect(receiver.values(keyOf(id))).toEqual(range(times));
     };
-    await fc.assert(fc.asyncProperty(scenario, check), { seed: 11, numRuns: Number(process.env.PROPERTY_RUNS ?? 30) });
+    await holds(fc.asyncProperty(scenario, check), 30);
   }, 600_000);
 });

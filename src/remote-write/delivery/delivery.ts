@@ -59,8 +59,8 @@ export class Delivery {
   async #offer(part: Batch, metadata: readonly Metadata[] = []): Promise<Answer | undefined> {
     const { sender, ledger, suspects, splitRefused, watchPressure } = this.#context;
     const { retries } = ledger;
-    const isFirstOffence = part.length === 1 && !suspects.has((part[0] as Run).series.key);
-    const answer = await sender.send(part, metadata, isFirstOffence ? TRIALS_TO_GIVE_UP : TRIALS_TO_SPLIT);
+    const isNewSuspect = part.length === 1 && !suspects.has((part[0] as Run).series.key);
+    const answer = await sender.send(part, metadata, isNewSuspect ? TRIALS_TO_GIVE_UP : TRIALS_TO_SPLIT);
     const { batch, verdict, status = 0 } = answer;
     // An outage is not the search's fault.
     if (ledger.retries > retries) [this.#refusals, this.#isPressed] = [0, watchPressure()];

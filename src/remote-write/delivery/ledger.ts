@@ -51,7 +51,7 @@ export interface Callbacks {
   onError?: ((error: TlsError) => void) | undefined;
 }
 
-interface Refusal extends Pick<Loss, 'message' | 'status'> {
+export interface Refusal extends Pick<Loss, 'message' | 'status'> {
   readonly batch: Batch;
   readonly maybeStored: boolean;
 }

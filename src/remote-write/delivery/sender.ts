@@ -5,7 +5,7 @@ import { encodeRequest, type Metadata } from '../protobuf.ts';
 import type { Run } from '../samples.ts';
 import { TimeSlice } from '../timers.ts';
 import { type Batch, countSamples, sliceRun, splitAtTime, timeSpan } from './batch.ts';
-import type { Ledger } from './ledger.ts';
+import type { Ledger, Refusal } from './ledger.ts';
 import { HOUR_MS, judge, type Verdict } from './verdict.ts';
 
 export interface RetryPolicy {
@@ -16,10 +16,8 @@ export interface RetryPolicy {
 }
 
 /** The last answer to a request, with the samples that were still in it. `maybeStored` covers every attempt. */
-export interface Answer extends Pick<SendResult, 'message' | 'status'> {
-  readonly batch: Batch;
+export interface Answer extends Refusal {
   readonly verdict: Verdict;
-  readonly maybeStored: boolean;
 }
 
 /** Failures in a row after which a 500 or a 429 may be about the samples, and not the receiver. */
@@ -35,7 +33,7 @@ export class Sender {
   readonly #ledger: Ledger;
   readonly #policy: RetryPolicy;
   readonly #abort = new AbortController();
-  readonly #slice = new TimeSlice();
+  readonly #slice = new TimeSlice(8);
   /** A sample that the receiver has accepted, and would accept again as a repeat. */
   #control: Run | undefined;
   #backoffs = 0;
@@ -50,21 +48,21 @@ export class Sender {
   /** The samples are `'stuck'` once they have failed `trials` times in a row while another sample was accepted. */
   async send(given: Batch, metadata: readonly Metadata[], trials: number): Promise<Answer> {
     let maybeStored = false;
-    const answer = (verdict: Verdict, { message, status }: Pick<SendResult, 'message' | 'status'>): Answer => {
+    const answer = (verdict: Verdict, result?: SendResult): Answer => {
       const { batch } = this;
       this.batch = [];
-      return { batch, verdict, message, status, maybeStored };
+      return { batch, verdict, message: result?.message ?? '', status: result?.status, maybeStored };
     };
     this.batch = given;
     // A client that never waits would keep every timer from running.
-    if (this.#slice.isOver) await this.#slice.next();
+    if (this.#slice.step()) await this.#slice.next();
     for (let failures = 1, passes = 0; !this.#abort.signal.aborted; failures++) {
       const batch = this.#withoutExpired();
-      if (batch.length === 0 && given.length > 0) return answer('accepted', { message: '', status: undefined });
+      if (batch.length === 0 && given.length > 0) return answer('accepted');
       const result = await this.#post(batch, metadata);
       maybeStored ||= result.maybeStored === true && !/too old sample$/.test(result.message);
       let verdict = judge(result, () => timeSpan(batch)[0] < Date.now() - HOUR_MS);
-      if (result.status === 429 && verdict === 'retry' && !this.#policy.retryOn429) verdict = 'refused';
+      if (result.status === 429 && verdict !== 'kept-in-part' && !this.#policy.retryOn429) verdict = 'refused';
       if (verdict === 'accepted' && batch[0]) this.#control = sliceRun(batch[0], -1);
       if (verdict !== 'retry') {
         [this.failure, this.#backoffs] = [undefined, 0];
@@ -79,7 +77,7 @@ export class Sender {
       if (passes === trials) return answer(stuck, result);
       await this.#backOff(result);
     }
-    return answer('closed', { message: '', status: undefined });
+    return answer('closed');
   }
 
   /** Starts the back-off afresh, so that a deadline is not slept through. A wait that the server asked for stands. */

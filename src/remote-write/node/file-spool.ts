@@ -1,3 +1,4 @@
+import { writeSync } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../../client/deferred.ts';
@@ -93,7 +94,8 @@ export class FileSpool implements Spool {
     this.#active ??= await this.#startSegment();
     const { segment, file } = this.#active;
     try {
-      await writeAll(file, bytes, segment.size);
+      // This only fills the page cache. A trip to the thread pool would store one batch in each turn of the event loop.
+      for (let at = 0; at < bytes.length; ) at += writeSync(file.fd, bytes, at, bytes.length - at, segment.size + at);
     } catch (thrown) {
       await file.truncate(segment.size).catch(ignore);
       await this.#seal().catch(ignore);
@@ -272,11 +274,6 @@ async function makeDirectory(path: string): Promise<void> {
     const parent = await openDirectory(dirname(made));
     await parent?.sync().finally(() => parent.close());
   }
-}
-
-async function writeAll(file: FileHandle, bytes: Uint8Array, position: number): Promise<void> {
-  for (let at = 0; at < bytes.length; )
-    at += (await file.write(bytes, at, bytes.length - at, position + at)).bytesWritten;
 }
 
 /** Gives less if the file is shorter. */

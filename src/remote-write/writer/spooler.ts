@@ -7,6 +7,7 @@ import type { Sender } from '../delivery/sender.ts';
 import { decodeRequest, encodeRequest } from '../protobuf.ts';
 import type { Run } from '../samples.ts';
 import type { Spool, SpoolDamage, SpoolRecord } from '../spool.ts';
+import { TimeSlice } from '../timers.ts';
 import type { Settings } from './options.ts';
 import type { SampleQueue } from './queue.ts';
 
@@ -167,7 +168,11 @@ export class Spooler {
       this.#context.onEntered();
       return true;
     };
-    while (await this.#inTurn(step));
+    const slice = new TimeSlice(8);
+    while (await this.#inTurn(step)) {
+      // Pausing for a program that pushes faster than this stores would have its samples dropped.
+      if (slice.step() && queue.length * 2 < settings.maxQueueSamples) await slice.next();
+    }
   }
 
   async #open(): Promise<void> {

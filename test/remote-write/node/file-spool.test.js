@@ -1,7 +1,9 @@
 import { execFile } from 'node:child_process';
-import * as fs from 'node:fs';
+import fs from 'node:fs';
 import { open } from 'node:fs/promises';
+import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { fileSpool } from 'bruin-tls/remote-write/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -275,18 +277,21 @@ describe('a full disk', () => {
     const { writer, losses, errors } = writerOver(down, { spool: fileSpool(folder) });
     pushGrid(writer, 1, 2);
     await writer.sync();
-    const prototype = await fileHandlePrototype();
-    const { write } = prototype;
-    vi.spyOn(prototype, 'write')
-      .mockImplementationOnce(function (bytes, at, _, position) {
-        return write.call(this, bytes, at, 30, position);
-      })
-      .mockRejectedValue(failure('ENOSPC'));
+    const { writeSync } = fs;
+    const spy = vi
+      .spyOn(fs, 'writeSync')
+      .mockImplementationOnce((fd, bytes, at, _, position) => writeSync(fd, bytes, at, 30, position))
+      .mockImplementation(() => {
+        throw failure('ENOSPC');
+      });
+    syncBuiltinESMExports();
+    const freeSpace = () => spy.mockRestore() ?? syncBuiltinESMExports();
+    onTestFinished(freeSpace);
     for (const step of [2, 3]) {
       pushGrid(writer, 1, 1, step);
       await expect(writer.sync()).rejects.toMatchObject({ code: 'IO', cause: { code: 'ENOSPC' } });
     }
-    vi.restoreAllMocks();
+    freeSpace();
     pushGrid(writer, 1, 1, 4);
     expect(await writer.sync()).toMatchObject({ queued: 3, dropped: 2 });
     expect([losses[0].message, errors.length]).toEqual([expect.stringContaining('ENOSPC'), 2]);
@@ -337,6 +342,18 @@ test('a second writer is refused, by any path, and holds its samples until the f
   expect([errors, receiver.total()]).toMatchObject([[locked], 0]);
   await first.close({ timeoutMs: 0 });
   await until(() => expect(receiver.values('m{id="0"}')).toEqual(range(4)));
+});
+
+test('a program that pushes many batches in each turn of the event loop loses none', async () => {
+  const options = { spool: fileSpool(scratchFolder()), maxBatchSamples: 10, maxQueueSamples: 3000 };
+  const { writer } = writerOver(down, options);
+  pushGrid(writer, 1, 1);
+  await writer.sync();
+  for (const turn of range(20)) {
+    pushGrid(writer, 10, 50, 1 + 50 * turn);
+    await sleep(2);
+  }
+  expect(await writer.sync()).toMatchObject({ queued: 10_001, dropped: 0 });
 });
 
 test('a spool that cannot be opened is named in the loss at close()', async () => {
