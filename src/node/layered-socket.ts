@@ -39,14 +39,15 @@ export abstract class LayeredSocket extends BaseSocket {
    * listens for `connect`. So that it can run inside this socket, a listener that comes at once hears that it has.
    */
   get _handle(): null {
-    const onListener = (event: string, listener: () => void): void => {
-      if (event !== 'connect' || this.pending) return;
-      queueMicrotask(() => this.off('connect', listener) && listener.call(this));
-    };
-    this.once('newListener', onListener);
-    queueMicrotask(() => this.off('newListener', onListener));
+    if (this.pending || this.listeners('newListener').includes(this.#onListener)) return null;
+    this.once('newListener', this.#onListener);
+    queueMicrotask(() => this.off('newListener', this.#onListener));
     return null;
   }
+
+  readonly #onListener = (event: string, listener: () => void): void => {
+    if (event === 'connect') queueMicrotask(() => listener.call(this.off('connect', listener)));
+  };
 
   /** @internal The name that was dialled, where a `net.Socket` keeps it. */
   get _host(): string | undefined {

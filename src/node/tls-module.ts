@@ -1,6 +1,5 @@
 import type { Duplex } from 'node:stream';
 import type { SecureContextOptions, SecureVersion } from 'node:tls';
-import type { Client } from '../client/client.ts';
 import * as keys from '../keys/index.ts';
 import * as legacy from '../legacy/index.ts';
 import * as revocation from '../revocation/index.ts';
@@ -28,7 +27,7 @@ export interface TlsClientApi {
   connect: Connect;
   /** The handshake starts with `connect()` or the first write. Unlike Node's, it verifies as `connect` does. */
   TLSSocket: new (
-    socket?: Duplex | Client | null,
+    socket?: Duplex | null,
     options?: ConnectOptions & { isServer?: boolean },
   ) => TlsSocket;
   /** Checks the options and keeps a copy of them, for the `secureContext` option. */
@@ -56,10 +55,7 @@ export function createTlsApi(base: Environment, defaults: ModuleDefaults): TlsCl
   };
 
   class TLSSocket extends TlsSocket {
-    constructor(
-      socket?: Duplex | Client | null,
-      options?: ConnectOptions & { isServer?: boolean; credentials?: never },
-    ) {
+    constructor(socket?: Duplex | null, options?: ConnectOptions & { isServer?: boolean; credentials?: never }) {
       if (options?.isServer) throw noServer();
       // `credentials` is the old name of `secureContext`, which Node still reads here.
       super({ ...options, socket, secureContext: options?.secureContext ?? options?.credentials }, environment);

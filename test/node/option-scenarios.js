@@ -55,6 +55,7 @@ const offer = [
   },
   ...[
     [{ sigalgs: 'RSA-PSS+SHA384' }, 'secure'],
+    [{ sigalgs: 'RSA+SHA1:RSA-PSS+SHA384' }, 'secure'],
     [{ sigalgs: 'ed448:rsa_pss_rsae_sha384' }, 'secure'],
     [{ sigalgs: 'ECDSA+SHA256:RSA-PSS+SHA256' }],
   ].map(([options, expected]) => ({
@@ -151,13 +152,18 @@ const revocation = [
 const lenience = [
   ...Object.entries({
     'an RSA key that may not sign': served({ keys: 'rsa', keyUsage: ['keyEncipherment'] }, pki.intermediate),
+    'an RSA key of 768 bits': served({ keys: 'rsa768' }),
     'a chain of 20 certificates': served({}, ...Array.from({ length: 19 }, () => stranger)),
     'a version 1 certificate with no names': served({ version: 1, names: undefined }),
   }).map(([what, identity]) => ({
     name: `goes on with ${what} under rejectUnauthorized: false`,
     only: 'TLSv1.2',
     run: async (connect, start) =>
-      text(connect({ ...(await start.tls(identity)), rejectUnauthorized: false }).end('hi')),
+      text(
+        connect({ ...(await start.tls(identity, { ciphers: 'DEFAULT:@SECLEVEL=0' })), rejectUnauthorized: false }).end(
+          'hi',
+        ),
+      ),
     expected: 'hi',
   })),
   ...[

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { Reader } from '../../codec/reader.ts';
-import { ALL_SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
+import { ALL_SCHEMES, SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
 import type { EngineOptions } from '../../engine/options.ts';
 import type { Modern } from '../../engine/profile.ts';
 import type { Environment } from '../environment.ts';
@@ -111,11 +111,13 @@ function isScheme(word: string, { name, algorithm }: SignatureScheme): boolean {
   return kinds[algorithm.type].some((kind) => word === `${kind}+${algorithm.hash}`);
 }
 
-function readSchemes(sigalgs: string): SignatureScheme[] {
+function readSchemes(sigalgs: string, allowSha1: boolean): string[] {
   const words = sigalgs.toLowerCase().match(/[^:?]+/g) ?? [];
-  const schemes = words.flatMap((word) => ALL_SCHEMES.filter((scheme) => isScheme(word, scheme)));
-  if (schemes.length > 0) return schemes;
-  throw unsupportedOption(`sigalgs: '${sigalgs}'`, 'Name a scheme that it has, such as ECDSA+SHA256 or RSA-PSS+SHA256');
+  const ours = allowSha1 ? ALL_SCHEMES : SCHEMES;
+  const schemes = words.flatMap((word) => ours.filter((scheme) => isScheme(word, scheme)));
+  if (schemes.length > 0) return schemes.map(({ name }) => name);
+  const advice = "Name a scheme that it has, such as ECDSA+SHA256. SHA-1 needs '@SECLEVEL=0' in ciphers";
+  throw unsupportedOption(`sigalgs: '${sigalgs}'`, advice);
 }
 
 /** Node takes a list of names, or the list as it stands in the extension (RFC 7301 §3.1). */
@@ -143,17 +145,15 @@ export function readProtocol(options: ConnectOptions, defaults: Defaults): Proto
   // None of the engine's default suites exists before TLS 1.2.
   const old = versions[0] === 'TLSv1' || versions[0] === 'TLSv1.1';
   const ciphers = options.ciphers || defaults.ciphers || (old ? 'DEFAULT' : undefined);
-  const schemes = options.sigalgs ? readSchemes(options.sigalgs) : undefined;
+  // As in OpenSSL, SHA-1 may sign a handshake only at level 0. Certificates are judged apart from this.
+  const allowSha1 = Boolean(ciphers?.includes('@SECLEVEL=0'));
   return {
     minVersion: versions[0],
     maxVersion: versions.at(-1),
     cipherSuites: ciphers === undefined ? undefined : readSuites(ciphers, versions),
     groups: readGroups(options.ecdhCurve || defaults.ecdhCurve, versions.includes('TLSv1.3')),
-    signatureSchemes: schemes?.map(({ name }) => name),
-    // As in OpenSSL, SHA-1 may sign a handshake only at level 0. Certificates are judged apart from this.
-    allowSha1:
-      Boolean(ciphers?.includes('@SECLEVEL=0')) &&
-      (schemes ?? SHA1_SCHEMES).some((scheme) => SHA1_SCHEMES.includes(scheme)),
+    signatureSchemes: options.sigalgs ? readSchemes(options.sigalgs, allowSha1) : undefined,
+    allowSha1,
     renegotiation: (flags & NO_RENEGOTIATION) === 0,
 
     omit: (Object.keys(NO_EXTENSION) as (keyof typeof NO_EXTENSION)[]).filter((name) => flags & NO_EXTENSION[name]),
