@@ -1,7 +1,6 @@
 import { ignore } from '../client/deferred.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { nextTurn } from '../sslio/next-turn.ts';
 import { PerRequest } from '../transports/per-request.ts';
 import { onAbort } from './abort.ts';
 import { decoded } from './decode.ts';
@@ -69,16 +68,14 @@ class Fetcher {
             throw new TlsError('LIMIT_EXCEEDED', `Over ${MAX_REDIRECTS} redirects came`, { phase: 'data' });
           }
           request = redirected(request, head);
-          // A body that is as good as here saves the connection. One that is not is of no use.
-          await nextTurn();
-          transfer.cancel();
+          await transfer.discard();
           continue;
         }
         const empty = request.method === 'HEAD' || NO_BODY.includes(head.status);
         let body = decoded(transfer, empty ? [] : head.list('content-encoding'));
         if (call.integrity) body = await verified(body, call.integrity, this.#settings.tls.crypto as CryptoProvider);
         // HTTP gives a 205 a body, and the Fetch standard does not.
-        if (head.status === 205) nextTurn().then(() => transfer.cancel());
+        if (head.status === 205) transfer.discard();
         const origin = { url: withoutFragment(request.url), redirected: redirects > 0, signal };
         return createResponse(head, empty ? undefined : body, origin);
       } catch (thrown) {
@@ -106,10 +103,10 @@ class Fetcher {
     const transfer = new Transfer(this.#pool, this.#settings, request);
     const unwatch = signal ? onAbort(signal, () => transfer.abort(signal.reason)) : ignore;
     this.#transfers.add(transfer);
-    transfer.onDone = () => {
+    transfer.done.then(() => {
       this.#transfers.delete(transfer);
       unwatch();
-    };
+    });
     return transfer;
   }
 }

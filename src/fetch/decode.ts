@@ -1,6 +1,7 @@
 import { ignore } from '../client/deferred.ts';
 import { copyBytes, EMPTY } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
 import { isWorker } from '../transports/per-request.ts';
 import { waitAtMost } from '../transports/timers.ts';
 import { MAX_CONTENT_CODINGS } from './limits.ts';
@@ -17,6 +18,7 @@ export interface BodySource {
  */
 const DEFLATE_STEP = 16_384;
 const BROTLI_STEP = 64;
+const TURN_MS = 25;
 
 let formats: Map<string, string> | undefined;
 
@@ -71,6 +73,7 @@ class Decoder implements BodySource {
   #writer: WritableStreamDefaultWriter<BufferSource> | undefined;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
   #feeding: Promise<void> | undefined;
+  #lastTurn = Date.now();
 
   constructor(source: BodySource, format: string) {
     this.#source = source;
@@ -126,6 +129,11 @@ class Decoder implements BodySource {
   /** It rejects if the source does. The decompressor's own errors reach its reader. */
   async #feed(): Promise<void> {
     const writer = this.#writer as WritableStreamDefaultWriter<BufferSource>;
+    // A browser inflates without a wait, so no timer or abort would get its turn.
+    if (Date.now() - this.#lastTurn > TURN_MS) {
+      await nextTurn();
+      this.#lastTurn = Date.now();
+    }
     const input = await this.#fill();
     if (input) {
       this.#input = input.subarray(this.#step);

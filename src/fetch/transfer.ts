@@ -5,6 +5,7 @@ import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { HttpConnection } from '../http/connection.ts';
 import { Exchange } from '../http/exchange.ts';
 import type { ResponseHead } from '../http/response-head.ts';
+import { waitAtMost } from '../transports/timers.ts';
 import { MAX_BODY_READ_AHEAD } from './limits.ts';
 import type { FetchSettings } from './options.ts';
 import type { Pool } from './pool.ts';
@@ -24,17 +25,17 @@ type Step =
 /** RFC 9110 §9.2.2. */
 const IDEMPOTENT = /^(GET|HEAD|OPTIONS|PUT|DELETE)$/;
 const REQUEST_TIMEOUT = 408;
+const DISCARD_MS = 50;
 /** A connection is given up this long before the server has said that it will close it. */
 const KEEP_ALIVE_MARGIN_MS = 1_000;
 
 /** One request and its reply, from the wait for a connection to that connection's return to the pool. */
 export class Transfer {
-  /** Called once, when the network has no more to do for it. */
-  onDone: () => void = ignore;
   readonly #pool: Pool;
   readonly #settings: FetchSettings;
   readonly #request: Outgoing;
   readonly #head = defer<ResponseHead>();
+  readonly #done = defer();
   readonly #body = new Reader();
   readonly #deadline = new Deadline(() => this.#timedOut());
   #step: Step = 'waiting for a free connection';
@@ -48,6 +49,11 @@ export class Transfer {
     this.#pool = pool;
     this.#settings = settings;
     this.#request = request;
+  }
+
+  /** Resolves when the network has no more to do for it. */
+  get done(): Promise<void> {
+    return this.#done.promise;
   }
 
   /** Gives the head of the reply. Every failure is a `TlsError`. */
@@ -88,6 +94,12 @@ export class Transfer {
   /** Nobody wants the rest of the reply. Once that has all come, an upload that is still running is left to finish. */
   cancel(): void {
     if (this.#body.end === undefined) this.abort(undefined);
+  }
+
+  /** The same, after a moment for a short body to end, which saves the connection. */
+  async discard(): Promise<void> {
+    await waitAtMost(DISCARD_MS, this.done);
+    this.cancel();
   }
 
   abort(cause: unknown): void {
@@ -216,6 +228,6 @@ export class Transfer {
   #finish(): void {
     this.#step = 'done';
     this.#deadline.clear();
-    this.onDone();
+    this.#done.resolve();
   }
 }

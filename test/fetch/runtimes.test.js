@@ -32,6 +32,7 @@ beforeAll(async () => {
   expected = {
     peer: { name: 'bear', version: 'TLSv1.3' },
     bombHeld: true,
+    bombAborted: ['AbortError', null],
     decodedLengths: [PAGE.length],
     untrusted: ['TypeError', expect.stringMatching(/^X509_/)],
     cutShort: ['TypeError', 'TRUNCATED'],

@@ -14,6 +14,7 @@ import { startSite } from '../fetch/support/site.js';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { freePorts } from '../support/servers/daemon.js';
+import { startTunnel } from '../support/tunnel.js';
 import { startWispServer } from '../support/wisp-server.js';
 
 const pki = makePki();
@@ -112,6 +113,22 @@ describe.each([
     await tunnel.close();
     expect((await received).length).toBe(size);
   });
+});
+
+test('bruin tunnel carries an upload of many windows, and refuses a target that it was not given', async () => {
+  let received;
+  const onConnection = (socket) => {
+    received = sleep(500).then(() => buffer(socket));
+  };
+  const target = await forTest(listen(createServer(onConnection)));
+  const server = await forTest(startTunnel({ 'sink:1': target.port }, { wisp: true }));
+  const client = (await forTest(new WispTunnel(() => new WebSocket(server.url)))).client();
+  await client.connect('other', 1);
+  await expect(client.read()).rejects.toThrow(/other:1: the tunnel blocks/);
+  await client.connect('sink', 1);
+  await client.write(new Uint8Array(20_000_000));
+  await client.stop();
+  expect((await received).length).toBe(20_000_000);
 });
 
 test('an unused tunnel lets the process exit', async () => {

@@ -4,7 +4,7 @@ import { createFetch } from 'bruin-tls/fetch';
 import { runTable } from './table.js';
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const rejection = (promise) => promise.then(String, (error) => [error.name, error.cause?.code]);
+const rejection = (promise) => promise.then(String, (error) => [error.name, error.cause?.code ?? null]);
 
 /** Reads the start of `url` slowly, and gives the bytes that decompressors were given meanwhile. */
 async function fedToDecompressors(fetch, url) {
@@ -30,6 +30,14 @@ async function fedToDecompressors(fetch, url) {
   return fed;
 }
 
+async function readUntilAborted(fetch, url) {
+  const controller = new AbortController();
+  const reader = (await fetch(url, { signal: controller.signal })).body.getReader();
+  await reader.read();
+  setTimeout(() => controller.abort(), 10);
+  for (let length = 0; length < 1e9; ) length += (await reader.read()).value.length;
+}
+
 /** Gives JSON. `transport` is the option of that name. */
 export async function exercise(transport, { site, other, mutual, ca, otherCa, clientAuth }) {
   const fetch = createFetch({ transport, trust: trustAnchors(ca), clientAuth });
@@ -43,6 +51,7 @@ export async function exercise(transport, { site, other, mutual, ca, otherCa, cl
     return {
       peer: { name, version },
       bombHeld: (await fedToDecompressors(fetch, `${site}/bomb`)) < 300_000,
+      bombAborted: await rejection(readUntilAborted(fetch, `${site}/bomb`)),
       decodedLengths: [...new Set(await Promise.all(decoded))],
       untrusted: await rejection(doubting(`${site}/echo`)),
       cutShort: await rejection((await fetch(`${site}/raw?text=${short}`)).text()),

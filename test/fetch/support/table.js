@@ -78,7 +78,8 @@ export const SUCCEEDING = {
     body.fill(33);
     return response;
   },
-  'a Request': (fetch, { site }) => fetch(new Request(`${site}/echo`, post('a', { headers: { 'content-type': 'a/b' } }))),
+  'a Request': (fetch, { site }) =>
+    fetch(new Request(`${site}/echo`, post('a', { headers: { 'content-type': 'a/b' } }))),
   'a Request with no body': (fetch, { site }) => fetch(new Request(`${site}/echo`)),
   'a Request that is overridden': (fetch, { site }) =>
     fetch(new Request(`${site}/echo`, post('a', { headers: { b: 'c' } })), { method: 'PUT', headers: { d: 'e' } }),
