@@ -3,9 +3,11 @@ import { equalBytes } from '../codec/bytes.ts';
 import { isPromise, type Task } from '../crypto/task.ts';
 import { MAX_PATH_LENGTH } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import type { TrustAnchors } from '../x509/anchor-set.ts';
+import type { Anchor } from '../x509/anchor.ts';
+import { TrustAnchors } from '../x509/anchor-set.ts';
 import { type Certificate, parseCertificate } from '../x509/certificate.ts';
 import { readKeyLeniently } from '../x509/lenient-key.ts';
+import type { Name } from '../x509/name.ts';
 import type { IssuerKey } from '../x509/public-key.ts';
 import { normalizeServerName, type ServerName } from '../x509/server-name.ts';
 import { type ChainPolicy, type Revocation, TrustMode, type Verdict } from '../x509/trust.ts';
@@ -28,7 +30,7 @@ export function hostToVerify(host: string): ServerName | undefined {
 function followNames(chain: readonly Uint8Array[], anchors: TrustAnchors): { path: Uint8Array[]; rooted: boolean } {
   const path = chain.slice(0, 1);
   try {
-    const known = [...chain.map(parseCertificate), ...anchors.parts.intermediates];
+    const known = chain.map(parseCertificate);
     for (let top = known[0]; top && path.length <= MAX_PATH_LENGTH; ) {
       if (top.selfIssued) return { path, rooted: true };
       const { issuer }: Certificate = top;
@@ -41,8 +43,20 @@ function followNames(chain: readonly Uint8Array[], anchors: TrustAnchors): { pat
   return { path, rooted: false };
 }
 
+const rootSets = /* @__PURE__ */ new WeakMap<TrustAnchors, TrustAnchors>();
+
+/** Those of `anchors` that are self-issued. */
+function rootsAmong(anchors: TrustAnchors): TrustAnchors {
+  const index = (name: Name): Anchor[] => anchors.find(name).filter(({ certificate }) => certificate?.selfIssued);
+  const roots = rootSets.get(anchors) ?? new TrustAnchors({ ...anchors.parts, indexes: [index] });
+  rootSets.set(anchors, roots);
+  return roots;
+}
+
 export interface ServerPolicy {
   readonly anchors: TrustAnchors;
+  /** Whether an anchor that is no root ends a path. Otherwise it may only complete one, as in OpenSSL. */
+  readonly partialChains: boolean;
   readonly revocation: Revocation | undefined;
   /** Only `rejectUnauthorized: false` lets a connection go on after a failure. */
   readonly strict: boolean;
@@ -149,16 +163,19 @@ export class ServerCheck extends TrustMode {
     const [top, alone] = [this.#path.at(-1), this.#path.length === 1];
     if (this.#rooted) return alone ? 'DEPTH_ZERO_SELF_SIGNED_CERT' : 'SELF_SIGNED_CERT_IN_CHAIN';
     if (alone) return 'UNABLE_TO_VERIFY_LEAF_SIGNATURE';
-    const inCa = top && this.#policy.anchors.parts.intermediates.some(({ der }) => equalBytes(der, top));
-    return inCa ? 'UNABLE_TO_GET_ISSUER_CERT' : 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+    const trusted = this.#policy.anchors.find(parseCertificate(top as Uint8Array).subject).length > 0;
+    return trusted ? 'UNABLE_TO_GET_ISSUER_CERT' : 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
   }
 
   *#verify(chain: readonly Uint8Array[], serverName: string | null, now: number): Task<Verdict | TlsError> {
-    const { anchors: trust, revocation } = this.#policy;
-    const strength = { allowSha1: false, minRsaBits: checkMinRsaBits() };
+    const { anchors, partialChains, revocation } = this.#policy;
+    const { crypto } = this.#environment;
+    const policy = { revocation, serverName, now, crypto, allowSha1: false, minRsaBits: checkMinRsaBits() };
     try {
-      const { crypto } = this.#environment;
-      return yield* judgeChain(chain, { trust, revocation, serverName, now, crypto, ...strength });
+      const verdict = yield* judgeChain(chain, { ...policy, trust: anchors });
+      if (partialChains || verdict.path.at(-1)?.selfIssued) return verdict;
+      const completed = new Set([...chain, ...followNames(chain, anchors).path]);
+      return yield* judgeChain([...completed], { ...policy, trust: rootsAmong(anchors) });
     } catch (thrown) {
       return withOwnAdvice(asTlsError(thrown, 'INTERNAL', "The server's chain could not be checked"));
     }

@@ -436,6 +436,14 @@ const rules = [
     expected,
   })),
   {
+    name: 'completes a chain from ca',
+    run: async (connect, start) =>
+      outcomeOf(
+        connect({ ...(await start.tls({ cert: pki.leaf.pem, key: pki.key })), ca: [pki.intermediate.pem, ca] }),
+      ),
+    expected: 'secure',
+  },
+  {
     name: 'trusts the CA in a pfx',
     skip: missing('openssl', findProgram('openssl')),
     run: async (connect, start) => outcomeOf(connect({ ...(await start.tls(pki)), pfx: pfx(ca), passphrase })),

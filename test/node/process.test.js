@@ -92,6 +92,12 @@ describe('the default roots', () => {
     expect(lines).toEqual([...warning, 'ok ok ok', 'ok ok ok']);
   });
 
+  it('end no path at an intermediate, but in bruin-tls/node', async () => {
+    const env = { SSL_CERT_FILE: otherFile, NODE_EXTRA_CA_CERTS: folder.file('middle.pem', pki.intermediate.pem) };
+    const printed = await run(`${PRELUDE} await report();`, await start.tls(pki), { env });
+    expect(printed).toBe('UNABLE_TO_GET_ISSUER_CERT UNABLE_TO_GET_ISSUER_CERT ok');
+  });
+
   it.skipIf(!tls.setDefaultCACertificates).each([[[]], [['--use-openssl-ca']]])(
     'follow setDefaultCACertificates, with the flags %j',
     async (flags) => {

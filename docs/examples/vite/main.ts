@@ -23,9 +23,10 @@ async function run({ tunnelUrl, connectionString, broker, ca }: Fields): Promise
   // The browser build of MQTT.js has no `tls` to alias, so it is handed the socket.
   const [host, port] = broker.split(':');
   const client = new mqtt.MqttClient(() => connect({ host, port, servername: host, ca }), { reconnectPeriod: 0 });
-  await new Promise((resolve, reject) =>
-    client.on('error', reject).publish('bruin/example', message, { qos: 1 }, resolve),
-  );
+  const failed = new Promise((_, reject) => {
+    client.on('error', reject).on('close', () => reject(new Error('The broker closed the connection')));
+  });
+  await Promise.race([client.publishAsync('bruin/example', message, { qos: 1 }), failed]);
   await client.endAsync();
   return `Published: ${message}`;
 }

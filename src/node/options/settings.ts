@@ -24,6 +24,7 @@ export interface Context {
   readonly engine: Protocol;
 
   readonly anchors: TrustAnchors;
+  readonly partialChains: boolean;
   readonly revocation: Revocation | undefined;
 }
 
@@ -72,6 +73,7 @@ export function readContext(options: ConnectOptions, environment: Environment): 
     return {
       engine: { ...protocol, clientAuth, otherIdentities, profile, crypto: environment.crypto, advice: ADVICE },
 
+      partialChains: source.allowPartialTrustChain ?? !environment.nodeRules,
       anchors: environment.nodeRules && identities.issuers.length > 0 ? trustWith(identities.issuers) : anchors,
       revocation,
     };
@@ -87,7 +89,7 @@ export interface Target {
 
 /** `hooks` are the socket's callbacks among the engine's options. */
 export function settingsFor(
-  { engine, anchors, revocation }: Context,
+  { engine, ...trust }: Context,
   { host, sendsName }: Target,
   options: ConnectOptions,
   environment: Environment,
@@ -95,7 +97,7 @@ export function settingsFor(
 ): Settings {
   const strict = options.rejectUnauthorized !== false;
   const checkIdentity = options.checkServerIdentity ?? environment.defaults().checkServerIdentity;
-  const check = new ServerCheck(host, { anchors, revocation, strict, checkIdentity }, environment);
+  const check = new ServerCheck(host, { ...trust, strict, checkIdentity }, environment);
   const name = hostToVerify(host)?.name;
   if (!name && (utf8(host).length > MAX_SERVER_NAME || host.includes('\0'))) {
     throw badOption('ERR_INVALID_ARG_VALUE', `servername must have at most ${MAX_SERVER_NAME} bytes, and no NUL`);

@@ -2,8 +2,8 @@ import { Buffer } from 'node:buffer';
 import { RecentMap } from '../../codec/recent-map.ts';
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { TrustAnchors } from '../../x509/anchor-set.ts';
-import { readCertificates } from '../../x509/certificate-file.ts';
+import type { TrustAnchors } from '../../x509/anchor-set.ts';
+
 import { trustAnchors } from '../../x509/trust-anchors.ts';
 import type { Revocation } from '../../x509/verify.ts';
 import { type Environment, loadLayer } from '../environment.ts';
@@ -38,28 +38,13 @@ function anchorsOrNone(file: File): TrustAnchors[] {
   }
 }
 
-/** As in OpenSSL, only a root ends a path. The other certificates of `files` may still complete one. */
-function rootsOnly(sets: readonly TrustAnchors[], files: readonly File[]): TrustAnchors {
-  const { parts } = trustAnchors(sets, { intermediates: readCertificates(files) });
-  const indexes = parts.indexes.map(
-    (index): typeof index =>
-      (name) =>
-        index(name).filter(({ certificate }) => certificate?.selfIssued),
-  );
-  return new TrustAnchors({ ...parts, indexes, intermediates: parts.intermediates.filter((ca) => !ca.selfIssued) });
-}
-
 /** Whom a connection trusts: `ca` or else the default roots, and with them `issuers` and what a context was given. */
 export function readTrust(options: ContextOptions, issuers: readonly File[], environment: Environment): TrustAnchors {
   const { nodeRules = false } = environment;
   const files = [...fileList('ca', options.ca), ...fileList('ca', options.addedCa), ...issuers];
   if (!options.ca && files.length === 0) return environment.roots();
-  const partial = options.allowPartialTrustChain ?? !nodeRules;
-  const own = parseOnce(recentAnchors, `${nodeRules} ${partial} `, files, () => {
-    const sets = files.map((file) => (nodeRules ? anchorsOrNone(file) : [trustAnchors(file)]));
-    const usable = files.filter((_, i) => sets[i]?.length);
-    return partial ? trustAnchors(sets) : rootsOnly(sets.flat(), usable);
-  });
+  const parse = (): TrustAnchors => trustAnchors(nodeRules ? files.map(anchorsOrNone) : files);
+  const own = parseOnce(recentAnchors, `${nodeRules} `, files, parse);
   return options.ca ? own : trustAnchors([environment.roots(), own]);
 }
 
