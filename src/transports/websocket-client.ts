@@ -33,6 +33,8 @@ const CLOSED = 3;
 /** RFC 6455 §7.4.1: a close frame with no code, which counts as a normal closure. */
 const NO_CODE = 1005;
 const NORMAL_CODES = [1000, NO_CODE];
+/** A policy, a full tunnel, a target out of reach, or the tunnel's own code: no sign of what the server thinks. */
+const isRefusal = (code: number): boolean => [1008, 1013, 1014].includes(code) || code >= 3000;
 /** Writes wait while `bufferedAmount` is above this. No event says when it falls, so it is polled. */
 const HIGH_WATER = 262_144;
 const MAX_POLL_MS = 50;
@@ -80,7 +82,8 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
         this.stopError = new TlsError('IO', `${this.endReason}, with data unsent`, { phase: 'close' });
       }
       if (this.wasOpen && !cause && NORMAL_CODES.includes(code)) this.onEnd();
-      this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause);
+      const kind = isRefusal(code) ? 'turnedAway' : undefined;
+      this.#fail(cause ? `${this.endReason}: ${cause.message}` : this.endReason, cause, kind);
     });
     if (socket.readyState === OPEN) this.onOpen();
     else if (socket.readyState > OPEN) this.#fail('The WebSocket is already closed');
@@ -99,9 +102,9 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
     } else this.onData(chunk);
   }
 
-  #fail(message: string, cause?: unknown): void {
+  #fail(message: string, cause?: unknown, kind?: string): void {
     const [code, phase] = this.wasOpen ? (['IO', 'data'] as const) : (['CONNECT_FAILED', 'connect'] as const);
-    this.onError(new TlsError(code, message, { phase, cause }));
+    this.onError(new TlsError(code, message, { phase, cause, kind }));
   }
 
   protected flow(socket: WebSocketLike, on: boolean): void {

@@ -208,3 +208,10 @@ test.each([
   expect(stderr).not.toMatch(unsaid);
   expect(stderr).not.toContain('`');
 });
+
+test("a tunnel's refusal is not taken for the server's", async () => {
+  const { url } = await closing(startTunnel({ 'a:1': 1, 'b:1': 1 }));
+  const { status, stderr } = await run('localhost', '--via', url, ...CA);
+  expect([status, stderr]).toEqual([4, expect.stringContaining("one of the tunnel's targets")]);
+  expect(stderr).not.toMatch(/CBC|legacy/);
+});

@@ -80,7 +80,7 @@ describe('targets', () => {
 
   test('one that is down is named as the cause', async () => {
     const { ended } = visit(await tunnelTo(await closedPort()));
-    expect(await ended).toMatchObject({ code: 1011, reason: 'The target failed: ECONNREFUSED' });
+    expect(await ended).toMatchObject({ code: 1014, reason: 'The tunnel cannot reach its target: ECONNREFUSED' });
   });
 });
 

@@ -99,10 +99,13 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
     const good = await (await fetch(`${url}settings.json`)).json();
     const closed = await listen(createServer());
     await closed.close();
+    const toNowhere = await startTunnel(closed.port);
+    onTestFinished(toNowhere.close);
     for (const [name, value, message] of [
       ['tunnel', '127.0.0.1:8080', /URL is malformed.*“Tunnel”$/],
       ['tunnel', '', /URL is malformed.*“Tunnel”$/],
       ['tunnel', `ws://127.0.0.1:${closed.port}/`, /^CONNECT_FAILED: .*“Tunnel”$/],
+      ['tunnel', toNowhere.url, /cannot reach its target: ECONNREFUSED.*“Tunnel”$/],
       ['serverName', 'wrong.test', /^X509_BAD_SERVER_NAME: .*wrong\.test.*“Server name”$/],
       ['serverName', 'localhost:443', /no scheme, port or path.*“Server name”$/],
       ['serverName', 'a..b', /“Server name”$/],
@@ -131,7 +134,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
     { timeout: 300_000 },
     async (provider) => {
       const page = await open();
-      // A busy machine stretches any task, so this takes the thread's CPU time: all of it, not a task's.
+      // A busy machine stretches any task, so this takes the CPU time of all the page's scripts together.
       const devTools = await page.context().newCDPSession(page);
       await devTools.send('Performance.enable', { timeDomain: 'threadTicks' });
       await page.evaluate(() => {
@@ -141,7 +144,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
       });
       expect((await press('Run the vectors', { page, provider })).status).toBe(`${vectorCount} passed, 0 failed`);
       const { metrics } = await devTools.send('Performance.getMetrics');
-      expect(metrics.find(({ name }) => name === 'ScriptDuration').value).toBeLessThan(0.5);
+      expect(metrics.find(({ name }) => name === 'ScriptDuration').value).toBeLessThan(0.2);
       const counts = await page.evaluate(() => [...window.counts]);
       expect([counts.length, counts.at(-1)]).toEqual([vectorCount, `${vectorCount} of ${vectorCount}`]);
     },

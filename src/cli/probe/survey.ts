@@ -53,7 +53,8 @@ export async function survey(route: Route, best: Version, sighting: Sighting): P
 
 /** A server says no with an alert or by hanging up. Silence, or no connection at all, is not an answer. */
 function assertRefusal(failure: unknown): void {
-  if (!(failure instanceof TlsError) || failure.phase === 'connect' || failure.code === 'TIMEOUT') throw failure;
+  if (!(failure instanceof TlsError) || failure.phase === 'connect' || failure.kind === 'turnedAway') throw failure;
+  if (failure.code === 'TIMEOUT' || failure.code === 'CONNECT_FAILED') throw failure;
 }
 
 async function chosenSuite(route: Route, offer: Offer): Promise<string | undefined> {

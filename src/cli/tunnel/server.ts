@@ -135,8 +135,9 @@ function targetOf(path: string, targets: Targets): Target | undefined {
 function servePlain(visitor: Visitor, targets: Targets, target: Target): void {
   const onEnd = (end: End): void => {
     visitor.logConnection(target, end);
-    if (end.error) visitor.close(CLOSE_CODE.failed, `The target failed: ${end.error}`);
-    else visitor.close(CLOSE_CODE.normal);
+    if (!end.error) visitor.close(CLOSE_CODE.normal);
+    else if (end.connected) visitor.close(CLOSE_CODE.failed, `The target failed: ${end.error}`);
+    else visitor.close(CLOSE_CODE.unreachable, `The tunnel cannot reach its target: ${end.error}`);
   };
   const outlet = targets.dial(target, (chunk) => visitor.send(chunk), onEnd);
   visitor.logConnection(target);

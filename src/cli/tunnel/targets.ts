@@ -64,6 +64,7 @@ export class Targets {
 export interface End {
   /** The system's code, such as ECONNREFUSED. It is absent after an orderly close. */
   readonly error: string | undefined;
+  readonly connected: boolean;
   readonly sent: number;
   readonly received: number;
 }
@@ -79,8 +80,12 @@ export class Outlet {
     this.#socket = socket;
     this.#onData = onData;
     let error: string | undefined;
+    let connected = false;
     this.#destroyAfter(MAX_TUNNEL_SETUP_MS, Object.assign(new Error('No answer'), { code: 'ETIMEDOUT' }));
-    socket.on('connect', () => this.#onData && clearTimeout(this.#deadline));
+    socket.on('connect', () => {
+      connected = true;
+      if (this.#onData) clearTimeout(this.#deadline);
+    });
     socket.on('data', (chunk) => {
       if (!this.#onData) return;
       socket.pause();
@@ -90,12 +95,14 @@ export class Outlet {
     socket.on('end', () => socket.destroy());
     socket.on('error', (thrown: NodeJS.ErrnoException) => {
       error = thrown.code ?? 'EIO';
+      // A reset can overtake the news of the connection.
+      connected ||= error === 'ECONNRESET';
       // What was read before the failure is still the client's.
       for (let chunk = socket.read(); chunk; chunk = socket.read()) this.#onData?.(chunk);
     });
     socket.on('close', () => {
       clearTimeout(this.#deadline);
-      onEnd({ error, sent: socket.bytesWritten, received: socket.bytesRead });
+      onEnd({ error, connected, sent: socket.bytesWritten, received: socket.bytesRead });
     });
   }
 

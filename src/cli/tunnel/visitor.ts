@@ -4,7 +4,15 @@ import { MAX_TUNNEL_QUEUE } from '../limits.ts';
 import { type End, KEEP_ALIVE_MS, type Target, WRITE_OVERHEAD } from './targets.ts';
 
 /** RFC 6455 §7.4.1, and IANA's registry. */
-export const CLOSE_CODE = { normal: 1000, protocol: 1002, text: 1003, policy: 1008, failed: 1011, busy: 1013 } as const;
+export const CLOSE_CODE = {
+  normal: 1000,
+  protocol: 1002,
+  text: 1003,
+  policy: 1008,
+  failed: 1011,
+  busy: 1013,
+  unreachable: 1014,
+} as const;
 
 /** What the tunnel logs. `from` is the client's address. */
 export type TunnelEvent =
