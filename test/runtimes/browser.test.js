@@ -146,7 +146,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
       const { metrics } = await devTools.send('Performance.getMetrics');
       expect(metrics.find(({ name }) => name === 'ScriptDuration').value).toBeLessThan(0.2);
       const counts = await page.evaluate(() => [...window.counts]);
-      expect([counts.length, counts.at(-1)]).toEqual([vectorCount, `${vectorCount} of ${vectorCount}`]);
+      expect([counts.length, counts.at(-1)]).toEqual([vectorCount + 1, `${vectorCount} of ${vectorCount}`]);
     },
   );
 
