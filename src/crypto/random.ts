@@ -1,6 +1,7 @@
 import { copyBytes, isBytes } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { RandomSource } from './provider.ts';
+import { started } from './task.ts';
 
 /** The platform's random source. It is looked for at each call, never on import. */
 export const platformRandom: RandomSource = (length) => {
@@ -18,7 +19,7 @@ export function checkedRandom(random: RandomSource): RandomSource {
   return (length) => {
     let bytes: unknown;
     try {
-      bytes = random(length);
+      bytes = started(random(length));
     } catch (thrown) {
       throw asTlsError(thrown, 'NO_RANDOM', 'The `random` option threw');
     }
