@@ -53,7 +53,7 @@ describe('a receiver that stores all of a request or none', () => {
     pushGrid(writer, 4, 500);
     const { sent, requests } = await writer.flush();
     expect(requests).toBeLessThanOrEqual(1 + MAX_REQUESTS_PER_BAD_SERIES);
-    expect(sent).toBeGreaterThan(1500 + 200);
+    expect(sent).toBeGreaterThan(1500 + 350);
     expect([sent + 100, losses[0].series]).toEqual([receiver.total(), [keyOf(0)]]);
   });
 
@@ -307,6 +307,6 @@ describe.each([
       }
       for (const id of range(series.length).filter(isGood)) expect(receiver.values(keyOf(id))).toEqual(range(times));
     };
-    await holds(fc.asyncProperty(scenario, check), 30);
+    await holds(30, scenario, check);
   }, 600_000);
 });

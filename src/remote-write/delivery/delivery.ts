@@ -156,7 +156,9 @@ export class Delivery {
     let from = Infinity;
     if (first < last && verdict !== 'stuck' && left >= (halves ? 2 : 1) && !(await this.#mustStop())) {
       if (halves) return halveByTime(batch);
-      from = left > (verdict === 'too-old' ? 16 : 4) ? first + 1 : stride(first, last, left);
+      // The last few requests stride to the end, so that a long row of bad samples does not cost all behind it.
+      if (verdict === 'too-old') from = left > 16 ? first + 1 : nextRoundAge(first, last, left);
+      else from = first + (left > 4 ? 1 : (last - first) / left);
     }
     const [bad, rest] = splitAtTime(batch, from);
     this.#reject({ ...refusal, batch: bad });
@@ -176,8 +178,8 @@ export class Delivery {
   }
 }
 
-/** A time from which `left` such steps reach `last`. It is a round age, since receivers' bounds are. */
-function stride(first: number, last: number, left: number): number {
+/** A time from which `left` such steps reach `last`. Receivers' bounds are round ages, so it is likely to meet one. */
+function nextRoundAge(first: number, last: number, left: number): number {
   const step = HOUR_MS * 2 ** Math.ceil(Math.log2((last - first) / left / HOUR_MS));
   const now = Date.now() + 1_000;
   return left === 1 ? last : Math.min(last, now - Math.floor((now - first - 1) / step) * step);
