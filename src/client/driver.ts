@@ -6,7 +6,7 @@ import { TlsError } from '../errors/tls-error.ts';
 import { Pacer } from '../sslio/pacer.ts';
 import { Deadline } from './deadline.ts';
 import { defer, ignore } from './deferred.ts';
-import { MAX_GRACE_MS } from './limits.ts';
+import { MAX_GRACE_MS, MAX_LINGER_QUIET_MS } from './limits.ts';
 import type { Pipe } from './pipe.ts';
 import { type Completion, type Ending, Writer } from './writer.ts';
 
@@ -15,7 +15,7 @@ export interface Policy {
   /** The limit for a handshake, for output that makes no progress, and for an idle half-closed connection. */
   readonly timeoutMs: number;
   readonly allowTruncation: boolean;
-  /** Whether writing goes on after the server's close under TLS 1.2 too. Under TLS 1.3 it always does. */
+  /** Whether writing goes on after the server's close (RFC 9846 §6.1). Otherwise we close too. */
   readonly halfOpen: boolean;
   /** Runs the driver after a provider's promise, for an owner whose listeners must not throw inside a promise. */
   readonly schedule?: ((run: () => void) => void) | undefined;
@@ -79,10 +79,19 @@ type Wait =
   | 'output'
   /** The next write, after the server has closed its side. */
   | 'halfOpen'
+  /** The server's verdict on our certificate, which says whether the data before `stop()` was taken. */
+  | 'verdict'
   /** What the server sent before a write failed. */
   | 'lastInput'
   /** The alert and the pipe's close, after a failure. */
   | 'lastOutput';
+
+/** The others last for `timeoutMs`. */
+const SHORT_WAITS: Partial<Record<Wait, number>> = {
+  verdict: MAX_LINGER_QUIET_MS,
+  lastInput: MAX_GRACE_MS,
+  lastOutput: MAX_GRACE_MS,
+};
 
 /**
  * Runs one connection over one pipe. Every event (a call, the pipe, the engine's promise, a timer) changes some state
@@ -300,7 +309,8 @@ export class Driver {
   #endInput(end: TlsError | null): void {
     const { connection } = this;
     // Records that are still being opened came before the end. And once we have said goodbye, any end will do.
-    if (this.secure && (connection.pending || (this.#state === 'stopping' && connection.outputEnded))) return;
+    const saidGoodbye = this.#state === 'stopping' && connection.outputEnded && !connection.unconfirmed;
+    if (this.secure && (connection.pending || saidGoodbye)) return;
     const failure = end ?? (this.secure ? this.#writer.pipeError : undefined);
     if (failure) connection.fail(failure);
     else connection.endOfInput(this.#policy.allowTruncation);
@@ -317,8 +327,6 @@ export class Driver {
       if (stage === 'renegotiation' && this.#state === 'running') this.#events.renegotiated?.();
     } else if (connection.info && !this.#cause && !this.error) {
       this.#stage = connection.handshaking ? 'falseStart' : 'established';
-      // RFC 9846 §6.1: each side closes only its own direction.
-      connection.halfOpen ||= connection.info.version === 'TLSv1.3';
       this.#writer.send();
       this.#events.secure?.();
     } else this.#events.progressed?.();
@@ -337,7 +345,10 @@ export class Driver {
         else this.#state = 'closing';
       }
     }
-    const sentAll = this.#state === 'stopping' ? this.secure && !writer.waiting : this.#state === 'closing';
+    const sentAll =
+      this.#state === 'stopping'
+        ? this.secure && !writer.waiting && !connection.unconfirmed
+        : this.#state === 'closing';
     if (writer.pipeError && this.#state !== 'running') this.#pipe.destroy();
     else if (sentAll && !writer.busy) this.#pipe.stop(Number.POSITIVE_INFINITY);
     if (this.#state === 'closed' && this.error && drained) this.#finishSink(this.error);
@@ -380,7 +391,9 @@ export class Driver {
     if (this.#state === 'closing') return this.error ? 'lastOutput' : 'output';
     if (writer.pipeError && !(this.error && this.#sink?.full)) return 'lastInput';
     if (this.#stage !== 'established') return this.#pipe.stopping ? 'output' : 'handshake';
-    if (writer.timed > 0 || this.#state === 'stopping') return 'output';
+    const awaitsVerdict = this.connection.unconfirmed && !writer.waiting && !this.#pipe.stopping;
+    if (this.#state === 'stopping') return awaitsVerdict ? 'verdict' : 'output';
+    if (writer.timed > 0) return 'output';
     return this.connection.inputEnded && !writer.waiting ? 'halfOpen' : undefined;
   }
 
@@ -391,8 +404,7 @@ export class Driver {
     if (wait === this.#wait && !progressed) return;
     this.#wait = wait;
     this.#heard = false;
-    const ms = wait === 'lastInput' || wait === 'lastOutput' ? MAX_GRACE_MS : this.#policy.timeoutMs;
-    if (wait) this.#deadline.start(ms, wait !== 'halfOpen');
+    if (wait) this.#deadline.start(SHORT_WAITS[wait] ?? this.#policy.timeoutMs, wait !== 'halfOpen');
     else this.#deadline.clear();
   }
 
@@ -402,6 +414,7 @@ export class Driver {
     const timeOut = (what: string): void =>
       this.fail(new TlsError('TIMEOUT', `${what} within ${this.#policy.timeoutMs} ms (timeoutMs)`));
     if (wait === 'halfOpen') this.stop();
+    else if (wait === 'verdict') this.#pipe.stop(Number.POSITIVE_INFINITY);
     else if (wait === 'lastInput') this.#giveUpWriting(this.#writer.pipeError as TlsError);
     else if (wait === 'handshake') {
       const { destination } = this.#pipe;

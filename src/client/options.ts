@@ -20,6 +20,8 @@ export interface SSLClientOptions<V extends Modern = never> extends EngineOption
   timeoutMs?: number | undefined;
   /** Takes the pipe's end between records for a clean end. Set it only where the protocol shows what is complete. */
   allowTruncation?: boolean | undefined;
+  /** Go on writing after the server's close_notify, until `end`, `stop` or `timeoutMs` without a write. Off by default. */
+  halfOpen?: boolean | undefined;
   /** The least severe level to log. The default is `'none'`. */
   debug?: LogLevel | 'none' | undefined;
   /** Where messages go in place of `console.error`. They hold no secret and no application data. */
@@ -43,6 +45,8 @@ export function checkOptions(options: SSLClientOptions<Modern>, defaults: Defaul
     throw badParam('session', 'a Session (Session.fromBytes reads a stored one)', session);
   }
   if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) throw badParam('timeoutMs', 'above 0, or Infinity', timeoutMs);
+  const { halfOpen = false } = options;
+  if (typeof halfOpen !== 'boolean') throw badParam('halfOpen', 'true or false', halfOpen);
   if (typeof allowTruncation !== 'boolean') throw badParam('allowTruncation', 'true or false', allowTruncation);
   return {
     config: new Config(options, defaults),
@@ -51,7 +55,7 @@ export function checkOptions(options: SSLClientOptions<Modern>, defaults: Defaul
     session,
     timeoutMs,
     allowTruncation,
-    halfOpen: false,
+    halfOpen,
     log: createLog(options.debug, options.log),
   };
 }

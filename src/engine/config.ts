@@ -39,6 +39,7 @@ export class Config {
   /** The options by which the user cut the offer down. */
   readonly narrowed: readonly (keyof Advice)[];
   readonly hasOldSuites: boolean;
+  readonly limitsVersion: boolean;
 
   constructor(options: Options, defaults: Defaults) {
     const trust = checkTrust(options?.trust);
@@ -92,6 +93,7 @@ export class Config {
       schemesOption: options.signatureSchemes,
     };
     this.narrowed = (Object.keys(lists) as (keyof typeof lists)[]).filter((name) => lists[name]);
+    this.limitsVersion = options.maxVersion !== undefined;
     this.hasOldSuites = profilesOf(options).some(({ newest }) => !newest);
   }
 }

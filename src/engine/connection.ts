@@ -3,7 +3,7 @@ import { ALERTS, type Alert, alertName } from '../errors/alerts.ts';
 import { alertFor } from '../errors/codes.ts';
 import { MAX_EMPTY_RECORDS, MAX_WARNINGS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { advise, sentences } from './advice.ts';
+import { sentences } from './advice.ts';
 import type { Config } from './config.ts';
 import { causeOfHangUp, fatalAlert } from './diagnosis.ts';
 import type { Channel } from './handshake/channel.ts';
@@ -40,8 +40,9 @@ export class Connection {
   readonly #alerts = new AlertReader();
   #signal: { promise: Promise<void>; wake: () => void } | undefined;
   #pipeEnd: { allowTruncation: boolean } | undefined;
-  /** Whether `write` is on the stack, as it is when the trace of a key update calls back in. */
-  #writing = false;
+  /** Whether `write` is on the stack, as it is when the trace of a key update calls back in, and what must follow it. */
+  #writing: boolean | 'thenClose' = false;
+  #hasWritten = false;
   #emptyRecords = 0;
 
   constructor(config: Config, options: ConnectionOptions) {
@@ -107,6 +108,11 @@ export class Connection {
     return this.writer.closed;
   }
 
+  /** Whether data was sent to a server that may yet refuse our answer to its request for a certificate, and drop it. */
+  get unconfirmed(): boolean {
+    return this.#hasWritten && this.#handshaker.ifRefused !== undefined && !this.ended;
+  }
+
   /** Whether `takeRecords` will give more after `pending`. */
   get sealing(): boolean {
     return this.writer.sealing;
@@ -131,7 +137,8 @@ export class Connection {
   }
 
   get takesRecords(): boolean {
-    return !this.ended && !this.#handshaker.busy && !this.#pipeEnd && this.reader.hasRoom;
+    const { busy, running } = this.#handshaker;
+    return !this.ended && !busy && !running && !this.#pipeEnd && this.reader.hasRoom;
   }
 
   get takesData(): boolean {
@@ -188,14 +195,16 @@ export class Connection {
   write<T>(action: () => T): T | undefined {
     // A long upload may see many renegotiations or key updates, with no data from the server between them.
     if (!this.#handshaker.declined && this.#channel.repeats.size > 0) this.#channel.repeats.clear();
-    this.#writing = true;
+    this.#writing = this.#hasWritten = true;
     try {
       return action();
     } catch (thrown) {
       this.fail(thrown);
       return undefined;
     } finally {
+      const close = (this.#writing as unknown) === 'thenClose';
       this.#writing = false;
+      if (close) this.close();
     }
   }
 
@@ -266,7 +275,8 @@ export class Connection {
 
   /** Ends our side. Reading goes on, unless there is not yet a connection to read from. */
   close(): void {
-    if (this.writer.closed) return;
+    if (this.#writing) this.#writing = 'thenClose';
+    if (this.writer.closed || this.#writing) return;
     try {
       if (!this.#handshaker.peer) {
         this.#channel.ended = true;
@@ -290,7 +300,7 @@ export class Connection {
     const alert = error.code === 'RECV_FATAL_ALERT' ? error.alert : this.#sendFatalAlert(error);
     if (alert?.direction !== 'sent') this.writer.abandon();
     if (alert ?? alertFor(error)) this.#handshaker.revokeSessions();
-    const hungUp = error.code === 'TRUNCATED' || error.code === 'IO';
+    const hungUp = (error.code === 'TRUNCATED' || error.code === 'IO') && error.kind !== 'turnedAway';
     const message = sentences(error.message, hungUp && causeOfHangUp(this.#handshaker.circumstances));
     const details = { phase, step, alert, cause: error.cause, kind: error.kind } as const;
     this.lastError = new TlsError(error.code, step ? `${message} (handshake step: ${step})` : message, details);
@@ -376,9 +386,10 @@ export class Connection {
     if (!notified && (this.reader.midRecord || this.#alerts.midAlert)) throw truncated(' in the middle of a record');
     // A server that leaves because we would not renegotiate has not answered, however politely it leaves.
     if (this.#handshaker.declined && channel.repeats.has('HelloRequest') && !this.writer.closed) throw truncated('');
-    if (!notified && !allowTruncation) {
+    // Some servers refuse a certificate by hanging up.
+    if (!notified && (!allowTruncation || this.unconfirmed)) {
       const { truncation } = this.#config.settings.advice;
-      const allow = truncation && !this.#handshaker.ifRefused && advise('If your protocol can tell', truncation);
+      const allow = truncation && !this.#handshaker.ifRefused && `If your protocol can tell, ${truncation}`;
       throw truncated(sentences(' without close_notify, so the data may be cut short', allow), 'noCloseNotify');
     }
     // RFC 5246 §7.2.1: a close_notify is answered with ours.

@@ -3,6 +3,7 @@ import { type AlertName, alertName } from '../errors/alerts.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { advise, sentences } from './advice.ts';
 import type { Config } from './config.ts';
+import type { Doubt } from './handshake/context.ts';
 import { newestVersion } from './handshake/hellos.ts';
 import { TLS_1_2_ID } from './profile.ts';
 
@@ -16,7 +17,9 @@ export interface Circumstances {
   readonly declined: string | undefined;
   readonly recently: boolean;
   /** The same, or a doubt, for a client certificate that the server judges after the handshake. */
-  readonly ifRefused: string | undefined;
+  readonly ifRefused: Doubt | undefined;
+  /** What the provider cannot do, and was therefore not offered. */
+  readonly missing: readonly string[];
 }
 
 /** Its server hangs up on a hello. Those of the other STARTTLS protocols give themselves away by a greeting. */
@@ -31,22 +34,26 @@ export function fatalAlert(number: number, circumstances: Circumstances): TlsErr
   const refusal = name === 'handshake_failure' || name === 'insufficient_security';
   const cause =
     ((refusal || recently) && declined) ||
-    (config.settings.identities.length === 0 && ABOUT_CERTIFICATE.test(name) && ifRefused) ||
-    (refusal && awaitsHello ? nothingInCommon(config) : meaningOf(name, config, ifRefused));
+    (ifRefused?.sentCertificate === false && ABOUT_CERTIFICATE.test(name) && ifRefused.reason) ||
+    (refusal && awaitsHello ? nothingInCommon(circumstances) : meaningOf(name, config, ifRefused?.reason));
   const message = sentences(`The server sent the fatal alert ${name} (${number})`, cause);
   return new TlsError('RECV_FATAL_ALERT', message, { alert: { name, number, direction: 'received' } });
 }
 
 /** Why a server may have hung up without an alert. */
-export function causeOfHangUp({ config, port, awaitsHello, declined, ifRefused }: Circumstances): string | undefined {
-  if (!awaitsHello) return declined ?? ifRefused;
+export function causeOfHangUp(circumstances: Circumstances): string | undefined {
+  const { config, port, awaitsHello, declined, ifRefused } = circumstances;
+  if (!awaitsHello) return declined ?? ifRefused?.reason;
   if (port === POSTGRES_PORT) return advise('PostgreSQL must first be asked for TLS', config.settings.advice.startTls);
-  return sentences(nothingInCommon(config), 'Check also that this port speaks TLS from the first byte');
+  return sentences(nothingInCommon(circumstances), 'Check also that this port speaks TLS from the first byte');
 }
 
 function meaningOf(name: AlertName | 'unknown', config: Config, ifRefused: string | undefined): string | undefined {
   const { advice } = config.settings;
-  if (name === 'protocol_version') return otherVersions(config);
+  if (name === 'protocol_version') {
+    const offered = config.terms.versions.map((version) => version.name).join(', ');
+    return sentences(`It has none of ${offered}`, newerVersions(config), olderVersions(config));
+  }
   if (name === 'unrecognized_name') {
     return `It does not serve the name that was sent: check the host, ${advice.nameOptions}`;
   }
@@ -58,36 +65,33 @@ function meaningOf(name: AlertName | 'unknown', config: Config, ifRefused: strin
   return ABOUT_CERTIFICATE.test(name) ? ifRefused : undefined;
 }
 
-function onlyTls13({ terms, settings: { advice } }: Config): string | false {
-  return newestVersion(terms) <= TLS_1_2_ID && advise('It may speak only TLS 1.3', advice.tls13);
+/** The versions on either side of those that were offered. */
+function newerVersions({ terms, settings, limitsVersion }: Config): string | false {
+  const newest = newestVersion(terms);
+  if (newest < TLS_1_2_ID) return 'It may need TLS 1.2, which was not offered';
+  const cause = `It may speak only TLS 1.3${limitsVersion ? ', which is above the newest version that was allowed' : ''}`;
+  return newest === TLS_1_2_ID && advise(cause, settings.advice.tls13);
 }
 
-function otherVersions(config: Config): string {
-  const {
-    terms,
-    settings: { advice },
-  } = config;
+function olderVersions({ terms, settings }: Config): string | false {
   const oldest = terms.versions.at(-1)?.id as number;
-  return sentences(
-    `It has none of ${terms.versions.map(({ name }) => name).join(', ')}`,
-    onlyTls13(config),
-    oldest > TLS_1_2_ID && 'It may lack TLS 1.3, and no older version was offered',
-    oldest === TLS_1_2_ID && advise('It may have only TLS 1.0 or 1.1', advice.oldVersions),
-  );
+  if (oldest > TLS_1_2_ID) return 'It may lack TLS 1.3, and no older version was offered';
+  return oldest === TLS_1_2_ID && advise('It may have only TLS 1.0 or 1.1', settings.advice.oldVersions);
 }
 
 /** Only what was not offered can be advised. */
-function nothingInCommon(config: Config): string {
-  const {
-    narrowed,
-    hasOldSuites,
-    settings: { advice },
-  } = config;
-  const options = narrowed.map((option) => advice[option]).join(' or ');
+function nothingInCommon({ config, missing }: Circumstances): string {
+  const { narrowed, hasOldSuites, settings, terms } = config;
+  const options = narrowed.map((option) => settings.advice[option]).join(' or ');
+  const onlyTls13 = terms.versions.every(({ id }) => id > TLS_1_2_ID);
   return sentences(
     options && `It may take none of ${options}, which must also fit its certificate's key`,
-    !hasOldSuites && advise('It may have only older cipher suites, such as CBC', advice.oldSuites),
-    onlyTls13(config),
+    missing.length > 0 && `It may need ${missing.join(' or ')}, which ${settings.crypto.name} lacks here`,
+    onlyTls13 && olderVersions(config),
+    !onlyTls13 &&
+      !hasOldSuites &&
+      advise('It may have only older cipher suites, such as CBC', settings.advice.oldSuites),
+    newerVersions(config),
     'It may need another server name, or what this client does not speak: finite-field DHE, PSK, RC4 or another curve',
   );
 }

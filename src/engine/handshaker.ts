@@ -44,7 +44,7 @@ export class Handshaker {
   established: Established | undefined;
   session: Session | undefined;
   declined: string | undefined;
-  ifRefused: string | undefined;
+  ifRefused: Established['ifRefused'];
   /** Warning alerts since the last data or handshake. */
   warnings = 0;
 
@@ -55,6 +55,7 @@ export class Handshaker {
   readonly #flow: Step<never>;
   /** One of each family that was offered or made here, all of which a fatal alert revokes. */
   readonly #sessions: Session[] = [];
+  #missing: readonly string[] = [];
   #prepare: (() => void) | undefined;
 
   /** `resumed` hears that the flow has gone on after a promise. */
@@ -72,7 +73,8 @@ export class Handshaker {
     return {
       config: this.#config,
       port: this.#options.port,
-      awaitsHello: step === 'ServerHello' && !this.choice,
+      awaitsHello: step === 'ServerHello' && !this.choice && !this.channel.strict,
+      missing: this.#missing,
       declined: this.declined,
       recently: handshaking || repeats.has('HelloRequest'),
       ifRefused: this.ifRefused,
@@ -144,7 +146,8 @@ export class Handshaker {
       },
       onSession: (arrived) => this.#takeSession(arrived),
     };
-    let established = yield* negotiate(context, terms, session, (offered, prepare) => {
+    let established = yield* negotiate(context, terms, session, (offered, prepare, missing) => {
+      this.#missing = missing;
       if (offered) this.#track(offered);
       this.#prepare = prepare;
     });
@@ -163,6 +166,8 @@ export class Handshaker {
   #takeSession(session: Session): void {
     this.#track(session);
     this.session = session;
+    // A ticket comes only to a client that was accepted.
+    this.ifRefused = undefined;
     this.#options.onSession?.(session);
     if (session !== this.#options.session) this.#guarded('onSession', this.#config.callbacks.onSession)?.(session);
   }

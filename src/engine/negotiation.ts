@@ -1,4 +1,4 @@
-import { type Task, wait } from '../crypto/task.ts';
+import { wait } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Step } from './handshake/channel.ts';
 import type { Context, Established, Handshake, Offer, Protocol, Settings, Terms } from './handshake/context.ts';
@@ -20,8 +20,7 @@ export function coherent(terms: Terms): Terms {
   };
 }
 
-function* withinProvider(terms: Terms, { crypto }: Settings): Task<Terms> {
-  const missing: readonly unknown[] = (yield* wait(crypto.missing?.())) ?? [];
+function without(missing: readonly unknown[], terms: Terms, { crypto }: Settings): Terms {
   if (missing.length === 0) return terms;
   const left = coherent({
     ...terms,
@@ -35,18 +34,20 @@ function* withinProvider(terms: Terms, { crypto }: Settings): Task<Terms> {
 
 /**
  * A connection's first handshake: one hello that holds every version's offer, and then the flow of the one that the
- * server chose. `onOffer` hears of the session that is offered, and of work that can be done while the hello travels.
+ * server chose. `onOffer` hears of the session that is offered, of work that can be done while the hello travels, and
+ * of what the provider lacks.
  */
 export function* negotiate(
   context: Context,
   configured: Terms,
   session: Session | undefined,
-  onOffer: (session: Session | undefined, prepare: Offer['prepare']) => void,
+  onOffer: (session: Session | undefined, prepare: Offer['prepare'], missing: readonly string[]) => void,
 ): Step<Established> {
   const { channel, settings } = context;
   channel.beginHandshake();
   const now = settings.now();
-  const terms = yield* withinProvider(configured, settings);
+  const missing = (yield* wait(settings.crypto.missing?.())) ?? [];
+  const terms = without(missing, configured, settings);
   // All 32 bytes are random: the time that RFC 5246 puts first would only tell clients apart.
   const handshake: Handshake = { ...context, terms, now, clientRandom: settings.random(32) };
   const resumable = session && (yield* vetSession(handshake, session));
@@ -58,7 +59,7 @@ export function* negotiate(
     offers.push(yield* protocol.offer(handshake, protocol === resumer ? resumable : undefined));
   }
   const sent = composeHello(handshake, offers);
-  onOffer(resumable?.session, offers[0]?.prepare);
+  onOffer(resumable?.session, offers[0]?.prepare, missing);
   const message = sendClientHello(handshake, sent);
   for (const offer of offers) offer.amend?.(message);
   channel.endFlight();

@@ -5,9 +5,15 @@ import type { PublicKey } from '../crypto/provider.ts';
 import { SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
 import { checkKeyUsage, readChain, readStaple, verifyServer } from '../engine/handshake/certificates.ts';
 import type { Step } from '../engine/handshake/channel.ts';
-import type { ClientHello, ServerIdentity } from '../engine/handshake/context.ts';
+import type { ClientHello, Doubt, ServerIdentity } from '../engine/handshake/context.ts';
 import { Extensions } from '../engine/handshake/extensions.ts';
-import { clientSchemes, demandSignature, serverScheme, whyNoCertificate } from '../engine/handshake/signatures.ts';
+import {
+  clientSchemes,
+  demandSignature,
+  type KeyProof,
+  serverScheme,
+  whyNoCertificate,
+} from '../engine/handshake/signatures.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { keyFits } from '../x509/public-key.ts';
 import { signsHandshakes, type Tls13Handshake, transcriptHash } from './context.ts';
@@ -50,7 +56,10 @@ export function* receiveCertificateRequest({ channel, settings }: Tls13Handshake
 }
 
 /** The Certificate and the CertificateVerify. */
-export function* authenticateServer(handshake: Tls13Handshake, sent: ClientHello): Step<ServerIdentity> {
+export function* authenticateServer(
+  handshake: Tls13Handshake,
+  sent: ClientHello,
+): Step<ServerIdentity & { proof: KeyProof }> {
   const { channel, settings } = handshake;
   let staple: Uint8Array | undefined;
   const chain = yield* channel.receive('Certificate', (reader) => {
@@ -76,12 +85,12 @@ export function* authenticateServer(handshake: Tls13Handshake, sent: ClientHello
       `The server signed with ${scheme.name}, which TLS 1.3 does not allow its key`,
     );
   }
-  yield* demandSignature(settings.crypto.verify(server.publicKey, scheme.algorithm, signed, signature), 'handshake');
-  return identity;
+  const verdict = settings.crypto.verify(server.publicKey, scheme.algorithm, signed, signature);
+  return { ...identity, proof: yield* demandSignature(verdict, 'handshake') };
 }
 
 /** Answers a CertificateRequest. The server judges the answer after the handshake: this gives what to say if it refuses. */
-export function* authenticateClient(handshake: Tls13Handshake, schemeIds: readonly number[]): Step<string> {
+export function* authenticateClient(handshake: Tls13Handshake, schemeIds: readonly number[]): Step<Doubt> {
   const { channel, settings } = handshake;
   const { identities, advice } = settings;
   const [choice] = identities.flatMap((identity) =>
@@ -97,11 +106,12 @@ export function* authenticateClient(handshake: Tls13Handshake, schemeIds: readon
   if (!choice) {
     const reason = whyNoCertificate(handshake);
     handshake.onDeclined(reason);
-    return reason;
+    return { sentCertificate: false, reason };
   }
   const signature = yield* choice.identity.sign(signedContent(handshake, 'client'), choice.scheme, settings);
   channel.send('CertificateVerify', (writer) => writer.uint(2, choice.scheme.id).vector(2, signature));
-  return `The server may have refused the client certificate: check ${advice.identityOption}, its chain and its dates`;
+  const check = `check ${advice.identityOption}, its chain and its dates`;
+  return { sentCertificate: true, reason: `The server may have refused the client certificate: ${check}` };
 }
 
 /** A signer that no TLS 1.3 server could ever use is a mistake in the options, and not a reason to go on without it. */

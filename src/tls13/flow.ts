@@ -64,7 +64,8 @@ export function* run(handshake: Tls13Handshake, first: Hellos): Step<Established
     ...afterHandshake(handshake, traffic, receiveTicket),
     finished: { client, server },
     ifRefused,
-    exportKeyingMaterial: (length, label, context) => exporter.export(length, label, context),
+    // RFC 9846 §7.1: a closure made here would keep the ephemeral keys and the earlier secrets alive.
+    exportKeyingMaterial: exporter.export.bind(exporter),
   };
 }
 

@@ -28,6 +28,12 @@ export function afterHandshake(
     channel.endFlight();
   }
 
+  /** Sends the data that has gathered, behind the update that the server is owed, if any. */
+  function answer(): void {
+    writer.flush();
+    if (writer.renewalDue) sendKeyUpdate(false);
+  }
+
   /** RFC 9846 §4.7.3. */
   function* receiveKeyUpdate(): Step<void> {
     const request = yield* channel.receive('KeyUpdate', (reader) => reader.uint(1));
@@ -38,8 +44,8 @@ export function afterHandshake(
     awaitsAnswer = false;
     if (request !== UPDATE_REQUESTED || writer.closed) return;
     // The answer need only come before our next data, so a server that does not read gets one for all its requests.
-    if (channel.backlogged) writer.renewalDue = true;
-    else sendKeyUpdate(false);
+    writer.renewalDue = true;
+    if (!channel.backlogged) answer();
   }
 
   writer.renewKey = () => sendKeyUpdate(false);
@@ -48,8 +54,7 @@ export function afterHandshake(
       // RFC 9846 §4.7.3: one request at a time.
       const request = !awaitsAnswer;
       awaitsAnswer = true;
-      writer.flush();
-      if (writer.renewalDue) sendKeyUpdate(false);
+      answer();
       sendKeyUpdate(request);
     },
     *follow() {

@@ -84,9 +84,9 @@ describe.each([
     await expectEcho(tls, parts[0]);
   });
 
-  test("writing goes on after the server's close, until end()", async () => {
+  test("with halfOpen, writing goes on after the server's close, until end()", async () => {
     const transport = tap();
-    const { tls, peer } = await modernPair({ crypto, transport, server: { allowHalfOpen: true } });
+    const { tls, peer } = await modernPair({ crypto, transport, halfOpen: true, server: { allowHalfOpen: true } });
     await settled(tls);
     const got = collect(peer.end('bye'));
     expect(await drain(tls)).toEqual({ bytes: Buffer.from('bye') });
@@ -96,6 +96,39 @@ describe.each([
     await tls.end();
     expect(digest(await got.ended)).toBe(digest(bytes));
     await until(() => transport.stops);
+    expect(tls.lastError).toBeUndefined();
+  });
+
+  test("without it, the server's close is answered at once, and a later write is refused", async () => {
+    const transport = tap();
+    const { tls, peer } = await modernPair({ crypto, transport, server: { allowHalfOpen: true } });
+    await settled(tls);
+    const got = collect(peer.end('bye'));
+    await drain(tls);
+    await Promise.all([got.ended, until(() => transport.stops)]);
+    expect((await failure(tls.write('late'))).code).toBe('CLOSED');
+  });
+
+  test.each([
+    ['none', undefined, /got none/],
+    ['an untrusted one', makePki(), /may have refused the client certificate/],
+  ])('stop() after a write tells that the server refused %s', async (_name, own, message) => {
+    const { port } = await serve(undefined, { ...TLS13, requestCert: true, ca: pki.ca });
+    const clientAuth = own && { cert: own.cert, key: own.key };
+    const tls = client({ ...modern, crypto, clientAuth, allowTruncation: true });
+    await tls.connect(HOST, port);
+    await tls.write('password');
+    await tls.stop();
+    expect(tls.lastError.message).toMatch(message);
+  });
+
+  test('stop() after a write is clean where the server did without a certificate', async () => {
+    const server = { requestCert: true, rejectUnauthorized: false };
+    const { port } = await serve(undefined, { ...TLS13, ...server });
+    const tls = client({ ...modern, crypto });
+    await tls.connect(HOST, port);
+    await tls.write('hello');
+    await tls.stop();
     expect(tls.lastError).toBeUndefined();
   });
 
@@ -143,7 +176,7 @@ test('keyUpdate() under TLS 1.2 is refused, and the connection lives on', async 
 describe('a connection that the server has half closed', () => {
   async function halfClosed() {
     const transport = tap();
-    const connection = await modernPair({ transport, server: { allowHalfOpen: true } });
+    const connection = await modernPair({ transport, halfOpen: true, server: { allowHalfOpen: true } });
     await settled(connection.tls);
     fakeTimers();
     const got = collect(connection.peer.end());

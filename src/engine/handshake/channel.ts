@@ -136,6 +136,11 @@ export class Channel {
     this.#takeHelloRequest(yield* this.#expect('HelloRequest'));
   }
 
+  /** Whether bytes have come that do not begin a `name`. */
+  beginsOtherThan(name: MessageName): boolean {
+    return this.#input.length > 0 && this.#input.peek()[0] !== MESSAGE[name];
+  }
+
   /** Where the server must wait for us, or its keys change, a record must end with the message. */
   expectBoundary(after: MessageName): void {
     if (!this.midMessage && !this.#midRecord) return;

@@ -140,12 +140,17 @@ declare const checked: unique symbol;
 /** The server's verify_data. Only `checkFinished` makes one, and no connection is established without it. */
 export type VerifiedFinished = Uint8Array & { readonly [checked]: true };
 
+export interface Doubt {
+  readonly sentCertificate: boolean;
+  readonly reason: string;
+}
+
 /** The result of a handshake, whatever its version. */
 export interface Established extends Peer {
   readonly finished: { readonly client: Uint8Array; readonly server: VerifiedFinished };
   readonly session?: Session | undefined;
   /** Where the server has yet to judge our answer to its request for a certificate: what to say if it now gives up. */
-  readonly ifRefused?: string | undefined;
+  readonly ifRefused?: Doubt | undefined;
   /** The arguments have their types, and `length` is from 1 to 65535. */
   exportKeyingMaterial(length: number, label: string, context: Uint8Array | undefined): Uint8Array;
   /** Handles what the server sends after the handshake. It returns only with the result of another handshake. */

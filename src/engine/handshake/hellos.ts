@@ -25,7 +25,8 @@ export const legacyVersion = (terms: Terms): number => Math.min(newestVersion(te
 /** The hello that holds each protocol's offer, newest first. The ID of a session to resume wins over a made-up one. */
 export function composeHello({ settings, terms, sni }: Handshake, offers: readonly Offer[]): ClientHello {
   const { maxFragmentLength, requestsStaple } = settings;
-  const { versions, schemes, alpn } = terms;
+  const { suites, schemes, alpn } = terms;
+  const versions = terms.versions.filter(({ id }) => suites.some(({ minVersion }) => minVersion <= id));
   const when = (wanted: unknown, write: (writer: Writer) => unknown): Uint8Array | undefined =>
     wanted ? Writer.build(write) : undefined;
   const shared: OfferedExtensions = {

@@ -1,8 +1,10 @@
 // When a session may be offered, in any version.
 import { equalBytes } from '../../codec/bytes.ts';
 import type { Task } from '../../crypto/task.ts';
+import { keyFits } from '../../x509/public-key.ts';
 import { isInsecure, type Trust } from '../../x509/trust.ts';
 import { type ChainPolicy, checkChain, type VerifiedChain } from '../../x509/verify.ts';
+import { TLS_1_2_ID } from '../profile.ts';
 import type { Session, SessionState } from '../session.ts';
 import { chainPolicy } from './certificates.ts';
 import type { Handshake, Resumable, ServerIdentity, Settings } from './context.ts';
@@ -51,6 +53,8 @@ export function* vetSession(handshake: Handshake, session: Session): Task<Resuma
     const { chain, staple } = state;
     const server = recall(handshake, chain) ?? (yield* checkChain(chain, chainPolicy(handshake, staple)));
     remember(settings, chain, server);
+    const signs = state.version >= TLS_1_2_ID && server.usages.sign;
+    if (signs && !terms.schemes.some((scheme) => keyFits(server.publicKey, scheme, server.pssOnly))) return undefined;
     return protocol.canResume(state, server, terms, settings) && session.claim() ? { session, server } : undefined;
   } catch {
     // The server may have a better chain by now. If it has not, the full handshake says what is wrong.

@@ -13,18 +13,28 @@ import { hex16 } from './messages.ts';
 export const usesSha1 = (schemeId: number): boolean => SHA1_SCHEMES.some(({ id }) => id === schemeId);
 
 /** The scheme that the server signed with, which must be one that we offered and that fits its key. */
-export function serverScheme({ terms, settings }: Handshake, server: VerifiedChain, schemeId: number): SignatureScheme {
+export function serverScheme(
+  { terms, settings, channel }: Handshake,
+  server: VerifiedChain,
+  schemeId: number,
+): SignatureScheme {
   const scheme = terms.schemes.find(({ id }) => id === schemeId);
   if (scheme && keyFits(server.publicKey, scheme, server.pssOnly)) return scheme;
-  const sha1 = usesSha1(schemeId) && !settings.allowSha1 ? advise('. It uses SHA-1', settings.advice.sha1) : '';
+  const sha1 =
+    usesSha1(schemeId) && !settings.allowSha1 && !channel.strict ? advise('. It uses SHA-1', settings.advice.sha1) : '';
   const fault = scheme
     ? `${scheme.name}, which does not fit its key`
     : `scheme ${hex16(schemeId)}, which was not offered${sha1}`;
   throw new TlsError('INVALID_ALGORITHM', `The server signed with ${fault}`);
 }
 
-export function* demandSignature(verdict: MaybePromise<boolean>, what: string): Task<void> {
-  if ((yield* wait(verdict)) === true) return;
+declare const proved: unique symbol;
+
+/** The server has signed this handshake with its certificate's key. Only `demandSignature` makes one. */
+export type KeyProof = true & { readonly [proved]: true };
+
+export function* demandSignature(verdict: MaybePromise<boolean>, what: string): Task<KeyProof> {
+  if ((yield* wait(verdict)) === true) return true as KeyProof;
   throw new TlsError(
     'BAD_SIGNATURE',
     `The signature on the ${what} is wrong: the peer does not hold its certificate's key, or the handshake was altered`,

@@ -5,7 +5,7 @@ import { TlsError } from '../../errors/tls-error.ts';
 import type { VerifiedChain } from '../../x509/verify.ts';
 import type { Step } from '../handshake/channel.ts';
 import { sharedSecret } from '../handshake/key-shares.ts';
-import { demandSignature, serverScheme, usesSha1 } from '../handshake/signatures.ts';
+import { demandSignature, type KeyProof, serverScheme, usesSha1 } from '../handshake/signatures.ts';
 import type { Group } from '../profile.ts';
 import type { Agreement, KeyExchange, Tls12Handshake } from './context.ts';
 import { groupsOf } from './offer.ts';
@@ -16,7 +16,7 @@ export const ECDHE_ECDSA: KeyExchange = { name: 'ECDHE_ECDSA', keyTypes: ['ec', 
 export const ECDHE_RSA: KeyExchange = { name: 'ECDHE_RSA', keyTypes: ['rsa'], usage: 'sign', agree };
 
 /** RFC 8422 §5.4. */
-function* agree(handshake: Tls12Handshake, server: VerifiedChain): Step<Agreement> {
+function* agree(handshake: Tls12Handshake, server: VerifiedChain): Step<Agreement & { proof: KeyProof }> {
   const { channel, settings, terms, hello, clientRandom } = handshake;
   const { fixedSignatures } = hello.version;
   const { group, point, schemeId, signature } = yield* channel.receive('ServerKeyExchange', (reader) => ({
@@ -32,9 +32,9 @@ function* agree(handshake: Tls12Handshake, server: VerifiedChain): Step<Agreemen
     : settings.crypto.verify(server.publicKey, serverScheme(handshake, server, schemeId).algorithm, signed, signature);
   // A provider that gives promises works on both at once. The agreement is used only once the signature has passed.
   const early = typeof verdict === 'boolean' ? undefined : started(agreeLater(handshake, group, point));
-  yield* demandSignature(verdict, 'key exchange');
+  const proof = yield* demandSignature(verdict, 'key exchange');
   const agreement = yield* early ? wait(early) : agreeWith(handshake, group, point);
-  return { ...agreement, signedWithSha1: usesSha1(schemeId) };
+  return { ...agreement, proof, signedWithSha1: usesSha1(schemeId) };
 }
 
 const agreeLater = async (...args: Parameters<typeof agreeWith>): Promise<Agreement> => runTask(agreeWith(...args));

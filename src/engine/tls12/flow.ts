@@ -31,10 +31,12 @@ export function* full(handshake: Tls12Handshake): Step<Outcome> {
   if (signer) yield* sendCertificateVerify(handshake, signer);
   const client = sendFinished(handshake, secrets);
   const peer = describe(handshake, identity, agreement.group);
-  if (mayFalseStart(handshake, agreement)) handshake.onFalseStart(peer);
+  // RFC 7918 §5.3: not with a client certificate, which the server has yet to accept.
+  if (!request && mayFalseStart(handshake, agreement)) handshake.onFalseStart(peer);
 
   const ticket = yield* receiveTicket(handshake);
   const server = yield* receiveFinished(handshake, secrets);
+  if (handshake.channel.beginsOtherThan('HelloRequest')) handshake.channel.expectBoundary('Finished');
 
   const session = newSession(handshake, identity, agreement, secrets.masterSecret, ticket);
   return { ...peer, finished: { client, server }, session, prf: secrets.prf };
@@ -84,7 +86,10 @@ function* receiveFinished(handshake: Tls12Handshake, { prf, serverCipher }: Secr
   return checkFinished(yield* channel.receive('Finished', (reader) => reader.bytes(VERIFY_DATA_LENGTH)), expected);
 }
 
-/** RFC 7918 §5: until the server's Finished, an attacker may have chosen the terms, so they must all be strong. */
+/**
+ * RFC 7918 §5: until the server's Finished, an attacker may have chosen the terms, so they must all be strong.
+ * A downgrade from TLS 1.3 would show in the server's random, which it has signed.
+ */
 function mayFalseStart({ settings, hello, previous }: Tls12Handshake, { signedWithSha1 }: Agreement): boolean {
   const { keyExchange, cipher } = hello.suite;
   return (

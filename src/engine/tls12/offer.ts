@@ -20,7 +20,9 @@ export const groupsOf = ({ groups }: Terms): Group[] => groups.filter(({ minVers
 export function suitesOf(terms: Terms): Tls12Suite[] {
   const newest = terms.versions.find(({ id }) => id <= TLS_1_2_ID)?.id ?? 0;
   const suites = terms.suites.filter(({ minVersion }) => minVersion <= newest) as Tls12Suite[];
-  return groupsOf(terms).length > 0 ? suites : suites.filter((suite) => !usesCurve(suite));
+  if (groupsOf(terms).length > 0) return suites;
+  // Whoever lists only newer groups wants those, and not the RSA key exchange that would be left.
+  return terms.groups.length > 0 ? [] : suites.filter((suite) => !usesCurve(suite));
 }
 
 export function offerExtensions(
