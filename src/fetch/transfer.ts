@@ -18,6 +18,7 @@ type Step =
   | 'connecting'
   | 'waiting for the reply'
   | 'reading the reply'
+  | 'waiting for the reader'
   /** The reply is whole, and the request is not. */
   | 'sending the request'
   | 'done';
@@ -165,7 +166,7 @@ export class Transfer {
     for (;;) {
       let piece = exchange.poll();
       if (piece === undefined) {
-        while (this.#body.queue.length >= MAX_BODY_READ_AHEAD && this.#step !== 'done') await this.#readerCatchesUp();
+        while (this.#body.queue.length >= MAX_BODY_READ_AHEAD) await this.#readerCatchesUp();
         this.#advance('reading the reply');
         piece = await exchange.read();
       }
@@ -175,9 +176,8 @@ export class Transfer {
     this.#body.finish(null);
   }
 
-  /** The reader's slowness is not the server's, so no timer runs. */
   #readerCatchesUp(): Promise<void> {
-    this.#deadline.clear();
+    this.#advance('waiting for the reader');
     return new Promise((resolve) => {
       this.#resume = resolve;
     });
@@ -212,6 +212,7 @@ export class Transfer {
   }
 
   get #timeoutMs(): number {
+    if (this.#step === 'waiting for the reader') return Number.POSITIVE_INFINITY;
     if (this.#step !== 'connecting') return this.#settings.responseTimeoutMs;
     // An SSLClient has this limit itself, and can name the step of the handshake.
     return this.#request.url.protocol === 'https:' ? Number.POSITIVE_INFINITY : this.#settings.connectTimeoutMs;
