@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { nobleCrypto } from 'bruin-tls';
 import { nodeCrypto } from 'bruin-tls/node';
 import { webCrypto } from 'bruin-tls/webcrypto';
@@ -57,4 +58,10 @@ describe('the files cover', () => {
     expect(valuesOf(FILES.groups.vectors, 'group')).toEqual(new Set(Object.keys(GROUPS)));
     expect(valuesOf(FILES.signatures.vectors, 'scheme')).toEqual(valuesOf(SCHEMES, 'name'));
   });
+});
+
+test('the files of the first release are unchanged', () => {
+  const names = ['chains', 'failures', 'groups', 'handshakes', 'key-schedule', 'records', 'signatures'];
+  const digest = createHash('sha256').update(JSON.stringify(names.map((name) => FILES[name])));
+  expect(digest.digest('hex')).toBe('04f2bd47176f823119482807091d8aeaac933074b30b8ee5e4671f15f286a867');
 });
