@@ -8,8 +8,8 @@ import { TlsError } from '../../errors/tls-error.ts';
 
 /** Has `open` take an exclusive lock, on macOS and the BSDs. */
 const O_EXLOCK = 0x20;
-/** Versions of Node differ in how they pad a shorter abstract name. */
-const ABSTRACT_NAME_LENGTH = 107;
+/** The longest abstract name, since versions of Node differ in how they pad a shorter one. Bun takes one byte less. */
+const abstractName = (name: string): string => `\0${name.padEnd(process.versions.bun ? 106 : 107, '.')}`;
 
 export interface Lock {
   close(): Promise<void>;
@@ -25,7 +25,7 @@ export async function lockDirectory(directory: string): Promise<Lock> {
     const { dev, ino } = await stat(directory, { bigint: true });
     const name = `bruin-tls-spool-${dev}-${ino}`;
     const isWindows = process.platform === 'win32';
-    return await holdName(isWindows ? `\\\\.\\pipe\\${name}` : `\0${name.padEnd(ABSTRACT_NAME_LENGTH, '.')}`);
+    return await holdName(isWindows ? `\\\\.\\pipe\\${name}` : abstractName(name));
   } catch (thrown) {
     const { code } = thrown as NodeJS.ErrnoException;
     if (code !== 'EADDRINUSE' && code !== 'EAGAIN') throw thrown;
