@@ -1,12 +1,11 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { nodeCrypto as crypto } from 'bruin-tls/node';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { hasJsse } from '../support/peers/jsse.js';
 import { der, extension, oid, sequence } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
+import { missing } from '../support/programs.js';
 import { failure, makeCa, makeLeaf, refusalOf, trusting, verdict } from './chains.js';
 
 const [A, B, C, ANY] = ['1.2.1', '1.2.2', '1.2.3', '2.5.29.32.0'];
@@ -102,38 +101,44 @@ test('many paths over many policies end at a limit', async () => {
   expect(await verdict([leaf, ...twins, fitting], trusting(root), { crypto })).toMatch(/^X509_/);
 });
 
-test.skipIf(missing('openssl', findProgram('openssl')))(
-  'seeded chains get the verdict of `openssl verify -policy_check`',
+function seededChain(seed) {
+  const draws = [...createHash('shake128', { outputLength: 99 }).update(`${seed}`).digest()];
+  const pick = (...choices) => choices[draws.pop() % choices.length];
+  const some = () => policies(...pick([A], [A], [B], [A, B], [ANY], [ANY], [C, ANY]));
+  const level = () => [
+    some(),
+    pick(false, mapping([A, B]), mapping([A, B], [B, A]), mapping([A, A], [A, C])),
+    pick(
+      false,
+      REQUIRED,
+      constraints({ explicit: 2 }),
+      constraints({ explicit: 1, mappings: 0 }),
+      constraints({ mappings: 1 }),
+    ),
+    pick(false, false, false, inhibitAny(0), inhibitAny(1)),
+  ];
+  return build([[], level(), level(), level(), [some()]]);
+}
+
+// OpenSSL (3.0 and 3.6) is no judge here. It lets a CA map from an anyPolicy that is inhibited, although RFC 5280
+// §6.1.3 (d)(2) then adds no node that §6.1.4 (b) could map.
+test.skipIf(missing('Java', hasJsse()))(
+  "seeded chains get the verdict of Java's PKIX validator",
   async () => {
-    const cwd = mkdtempSync(join(tmpdir(), 'bruin-policies-'));
-    onTestFinished(() => rmSync(cwd, { recursive: true }));
-    const verdicts = new Set();
-    for (let seed = 0; seed < 80; seed++) {
-      const draws = [...createHash('shake128', { outputLength: 99 }).update(`${seed}`).digest()];
-      const pick = (...choices) => choices[draws.pop() % choices.length];
-      const some = () => pick([A], [A], [B], [A, B], [ANY], [ANY], [C, ANY]);
-      const level = (ids = some()) => [
-        policies(...ids),
-        // OpenSSL departs from RFC 5280 where a CA that asserts anyPolicy also maps. The table above has those cases.
-        !ids.includes(ANY) && pick(false, mapping([A, B]), mapping([A, B], [B, A]), mapping([A, A], [A, C])),
-        pick(
-          false,
-          REQUIRED,
-          constraints({ explicit: 2 }),
-          constraints({ explicit: 1, mappings: 0 }),
-          constraints({ mappings: 1 }),
-        ),
-        pick(false, false, false, inhibitAny(0), inhibitAny(1)),
-      ];
-      const [chain, root] = build([[], level(), level(), level(), [policies(...some())]]);
-      const files = { 'root.pem': [root], 'pool.pem': chain.slice(1), 'leaf.pem': chain.slice(0, 1) };
-      for (const [name, list] of Object.entries(files))
-        writeFileSync(join(cwd, name), list.map(({ pem }) => pem).join(''));
-      const command = `verify -policy_check -policy ${ANY} -CAfile root.pem -untrusted pool.pem leaf.pem`;
-      const accepted = spawnSync('openssl', command.split(' '), { cwd }).status === 0;
-      expect((await verdict(chain, trusting(root), { crypto })) === 'ok', `seed ${seed}`).toBe(accepted);
-      verdicts.add(accepted);
+    const cases = Array.from({ length: 200 }, (_, seed) => seededChain(seed));
+    const input = cases.map((each) => Buffer.concat(each.flat().map(({ der }) => der)).toString('base64')).join('\n');
+    const program = fileURLToPath(new URL('PkixVerdicts.java', import.meta.url));
+    const flags = ['-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1'];
+    const theirs = execFileSync('java', [...flags, program], { input, encoding: 'utf8' })
+      .trim()
+      .split(/\s+/);
+    const ours = [];
+    for (const [chain, root] of cases) {
+      const error = await refusalOf(chain, trusting(root), { crypto });
+      ours.push(error?.kind === 'policy' ? 'INVALID_POLICY' : (error?.code ?? 'ok'));
     }
-    expect(verdicts.size).toBe(2);
+    expect(ours).toEqual(theirs);
+    expect(new Set(ours)).toEqual(new Set(['ok', 'INVALID_POLICY']));
   },
+  120_000,
 );

@@ -216,3 +216,11 @@ describe('a leaf that is written by hand', () => {
     expect(await verdict([rewrite(root, { [VALIDITY]: validity })], trusting(root))).toBe(expected);
   });
 });
+
+test.each(['md5', 'sha1'])('a signature with %s is refused under that kind, which picks the alert', async (hash) => {
+  const ca = makeCa('Root', undefined, { keys: 'rsa' });
+  expect(await refusalOf([makeLeaf(ca, { hash })], trusting(ca))).toMatchObject({
+    code: 'X509_UNSUPPORTED',
+    kind: hash,
+  });
+});
