@@ -27,7 +27,7 @@ export type CrlLookup = (
 /** The CRLs in an issuer's name. Nothing about them is verified yet. */
 export type CrlSource = (issuer: Anchor, urls: readonly string[]) => Task<readonly Crl[]>;
 
-/** Bytes of a file that are kept to know it again. A larger one must also be the same object. */
+/** Bytes of a file that are kept to know it again. A larger one must also be, or equal, the first object. */
 const SAMPLE = 1_048_576;
 
 interface ParsedFile {
@@ -52,9 +52,10 @@ function parseFile(file: FileInput): ParsedFile {
   const [{ length }, sample] = [contents, copyBytes(contents.subarray(-SAMPLE))];
   const isFrom = (other: FileInput): boolean => {
     const bytes = contentsOf(other);
-    if (typeof bytes === 'string' || bytes.length !== length || (length > SAMPLE && other !== file)) return false;
+    if (typeof bytes === 'string' || bytes.length !== length) return false;
     // The last signature stands at the end, which tells most files apart at once.
-    return equalBytes(bytes.subarray(-64), sample.subarray(-64)) && equalBytes(bytes.subarray(-SAMPLE), sample);
+    const endsAlike = [64, SAMPLE].every((count) => equalBytes(bytes.subarray(-count), sample.subarray(-count)));
+    return endsAlike && (length <= SAMPLE || other === file || equalBytes(bytes, contents));
   };
   return { crls, isFrom };
 }

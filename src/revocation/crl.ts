@@ -45,10 +45,17 @@ function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
   };
 }
 
-/** Whether an entry's extensions are a reason code that is not critical, and nothing else, as nearly all are. */
-const PLAIN_REASON = [0x30, 0x0a, 0x06, 0x03, 0x55, 0x1d, 0x15, 0x04, 0x03, 0x0a, 0x01];
-const isPlainReason = (list: Uint8Array): boolean =>
-  list.length === PLAIN_REASON.length + 1 && PLAIN_REASON.every((byte, at) => list[at] === byte);
+/**
+ * Whether an entry's extensions hold the bytes of a critical flag, or of certificateIssuer's OID. Nearly none do, and
+ * parsing them all would triple the time that a large CRL takes to load.
+ */
+function mayMatter(list: Uint8Array): boolean {
+  for (let at = 0; at < list.length - 3; at++) {
+    if (list[at] === TAG.BOOLEAN && list[at + 1] === 1 && list[at + 3] === TAG.OCTET_STRING) return true;
+    if (list[at] === 0x55 && list[at + 1] === 0x1d && list[at + 2] === 0x1d) return true;
+  }
+  return false;
+}
 
 /** A certificate revocation list. It holds views of its DER, and an index of its entries. */
 export class Crl {
@@ -129,7 +136,7 @@ export class Crl {
       add(entry.content(TAG.INTEGER), whole.byteOffset - this.#entries.byteOffset);
       entry.element();
       const extensions = entry.done ? undefined : entry.element(TAG.SEQUENCE);
-      if (extensions && !isPlainReason(extensions.content)) this.#checkEntry(extensions.whole);
+      if (extensions && mayMatter(extensions.content)) this.#checkEntry(extensions.whole);
     };
     while (!list.done) list.sequence(readEntry);
   }

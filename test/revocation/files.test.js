@@ -9,7 +9,7 @@ import { readCrlFile } from '../../src/revocation/crl-file.ts';
 import { MAX_CRL_ENTRIES, MAX_CRL_FILE } from '../../src/revocation/limits.ts';
 import { SerialIndex } from '../../src/revocation/serial-index.ts';
 import { der, sequence, toPem } from '../support/pki.js';
-import { childrenOf, failure } from '../x509/chains.js';
+import { childrenOf, countingCrypto, failure, makeCa, trusting } from '../x509/chains.js';
 import { issuer, leaf, outcome, root } from './outcome.js';
 import { entry, makeCrl } from './statements.js';
 
@@ -48,6 +48,12 @@ describe.each([1, 5000])('two CRLs, one with %i entries', (count) => {
     ['two labels', pem(first) + pem(second).replaceAll('X509 CRL', 'CRL')],
     ['clean PEM, then indented PEM', pem(first) + pem(second).replace(/^/gm, '  ')],
     ['the label CRL', text.replaceAll('X509 CRL', 'CRL')],
+    ['a mail', `Here is ca.CRL.pem, as of 9:00\n${text.replace(/^/gm, '> ')}`],
+    ['a listing in front, as `openssl crl -text` writes', `${'    Serial Number: 0A\n'.repeat(9000)}${text}`],
+    ['lines that end in CR', text.replaceAll('\n', '\r')],
+    ['source code', text.replace(/^.+$/gm, '"$&\\n" +')],
+    ['PEM in a URL', encodeURIComponent(text)],
+    ['PEM in which one CRL is commented out', `${text}${pem(makeCrl(root, [issuer])).replace(/^/gm, '# ')}`],
     ['DER after a certificate', Buffer.concat([root.der, first, second])],
   ])('load as %s', async (_, crls) => {
     const status = revocation({ crls });
@@ -58,6 +64,7 @@ describe.each([1, 5000])('two CRLs, one with %i entries', (count) => {
   test.each([
     ['DER that is cut short', second.subarray(0, -9), /cut short/],
     ['PEM that ends in a BEGIN line', `${text}-----BEGIN X5`, /cut short/],
+    ['PEM that lacks an END line', text.replace(/-+END.*/, ''), /cut short/],
     ['PEM that is cut short', text.slice(0, -200), /cut short/],
     ['PEM that lacks a line', pem(first) + pem(second).replace(/\n.{64}\n(?=.{64}\n.{1,64}\n-)/, '\n'), /cut short/],
     [
@@ -85,6 +92,20 @@ test.each([
   ['/etc/ssl/ca.crl', /file's path/],
 ])('what is no CRL is named (%#)', (crls, message) => {
   expect(() => revocation({ crls })).toThrow(failure('BAD_PEM', message));
+});
+
+test('a large file that a lookup reads anew is verified once, and a change at its start is noticed', async () => {
+  const large = makeCrl(issuer, [manyEntries(30_000)]);
+  // Signatures of Ed25519 have one length, and so have the two files.
+  const top = makeCa('Top', undefined, { keys: 'ed25519' });
+  const [ca, twin] = [1, 2].map(() => makeCa('Issuer', top, { keys: issuer.keys }));
+  let first = makeCrl(top, [twin]);
+  const status = revocation({ crls: () => Buffer.concat([first, large]) });
+  const crypto = countingCrypto();
+  const options = { chain: [leaf, ca], trust: trusting(top), revocation: status, crypto };
+  for (const count of [4, 5]) expect([await outcome(options), crypto.keys.length]).toEqual(['ok', count]);
+  first = makeCrl(top, [ca]);
+  expect(await outcome(options)).toBe('revoked');
 });
 
 test('the limits', () => {
@@ -121,11 +142,17 @@ const MEASURE = `
   const [hits, findMs] = timed(() => Array.from({ length: 1000 }, () => crl.find(serial)).filter(Boolean).length);
   console.log(JSON.stringify({ loadMs, megabytes, hits, findMs }));`;
 
-test('a million entries in PEM load in under 3 s and 200 MB, and a look-up is no scan', () => {
+test.each([
+  ['PEM', (text) => root.pem + text],
+  [
+    'UTF-16, indented, with CRLF and text around it',
+    (text) => utf16(`ca.CRL.pem\n${text}Bye`.replaceAll('\n', '\r\n ')),
+  ],
+])('a million entries in %s load in under 3 s and 200 MB, and a look-up is no scan', (_, save) => {
   const folder = mkdtempSync(join(tmpdir(), 'bruin-crl-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const path = join(folder, 'large.crl');
-  writeFileSync(path, root.pem + pem(makeCrl(issuer, [manyEntries(1_000_000), entry(der(2, [0x42, 0x42]))])));
+  writeFileSync(path, save(pem(makeCrl(issuer, [manyEntries(1_000_000), entry(der(2, [0x42, 0x42]))]))));
   // By way of a shell that forks, since on Linux a child's peak memory starts at its parent's.
   const command = [
     '-c',
