@@ -2,7 +2,7 @@ import { bytesToHex } from '@noble/hashes/utils.js';
 import type { Task } from '../crypto/task.ts';
 import { MAX_PATH_LENGTH } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import type { Anchor, AnchorIndex } from '../x509/anchor.ts';
+import type { Anchor, AnchorLoader } from '../x509/anchor.ts';
 import type { Certificate } from '../x509/certificate.ts';
 import { quoted } from '../x509/name.ts';
 import { refusal } from '../x509/path-rules.ts';
@@ -10,8 +10,9 @@ import { formatTime } from '../x509/time.ts';
 import type { ChainPolicy, Revocation } from '../x509/trust.ts';
 import type { CrlSource } from './crl-source.ts';
 import { crlStatus, type Signers } from './crl-status.ts';
+import { MAX_STATUS_CHECKS } from './limits.ts';
 import { mustStaple, stapleStatus } from './staple-status.ts';
-import { GOOD, isIssuedBy, type Revoked, reasonName, type Status, type Unknown, unknown } from './status.ts';
+import { GOOD, isIssuedBy, type Revoked, reasonName, type Status, type Unknown, unknown, withSha1 } from './status.ts';
 
 export interface Rules {
   readonly source: CrlSource | undefined;
@@ -34,16 +35,23 @@ function revokedError(certificate: Certificate, entry: Revoked, by: string): Tls
   return refusal('X509_REVOKED', certificate, why);
 }
 
+function unknownError(certificate: Certificate, byCrl: Unknown, byStaple?: Status): TlsError {
+  const whys = new Set([byCrl.why, byStaple?.state === 'unknown' ? byStaple.why : byCrl.why]);
+  const why = `has no known revocation status. ${[...whys].join('. ')}`;
+  return refusal('X509_REVOCATION_UNKNOWN', certificate, why, byCrl.cause);
+}
+
 /** The status of the certificates of one chain, over all the paths that a search tries. */
 export class ChainStatus {
   readonly #rules: Rules;
   readonly #policy: ChainPolicy;
-  readonly #anchors: AnchorIndex;
+  readonly #anchors: AnchorLoader;
   /** A certificate that is revoked or has a bad staple stays so on every path, whichever copy of its issuer is on it. */
   readonly #refused = new Map<Certificate, unknown>();
   readonly #known: (Findings & { certificate: Certificate; signers: Signers })[] = [];
+  readonly #trustedIssuers = new Map<Certificate, Anchor | undefined>();
 
-  constructor(rules: Rules, policy: ChainPolicy, anchors: AnchorIndex) {
+  constructor(rules: Rules, policy: ChainPolicy, anchors: AnchorLoader) {
     this.#rules = rules;
     this.#policy = policy;
     this.#anchors = anchors;
@@ -72,10 +80,8 @@ export class ChainStatus {
         );
       }
       const required = this.#rules.require === 'chain' || (this.#rules.require === 'leaf' && at === 0);
-      if (!required || byStaple === GOOD || byCrl.state !== 'unknown') continue;
-      const whys = new Set([byCrl.why, (byStaple as Unknown | undefined)?.why ?? []].flat());
-      const why = `has no known revocation status. ${[...whys].join('. ')}`;
-      missing = refusal('X509_REVOCATION_UNKNOWN', certificate, why, byCrl.cause);
+      if (required && byStaple !== GOOD && byCrl.state === 'unknown')
+        missing = unknownError(certificate, byCrl, byStaple);
     }
     if (missing) throw missing;
   }
@@ -95,24 +101,30 @@ export class ChainStatus {
 
   /** The anchor that signed a certificate which is trusted itself. */
   *#trustedIssuerOf(certificate: Certificate): Task<Anchor | undefined> {
-    try {
-      for (const anchor of this.#anchors(certificate.issuer)) {
-        if (yield* isIssuedBy(certificate, anchor, this.#policy)) return anchor;
+    if (this.#trustedIssuers.has(certificate)) return this.#trustedIssuers.get(certificate);
+    let found: Anchor | undefined;
+    for (const anchor of yield* this.#anchors(certificate.issuer)) {
+      try {
+        if (!found && (yield* isIssuedBy(certificate, anchor, withSha1(this.#policy)))) found = anchor;
+      } catch (thrown) {
+        // A trusted certificate may be signed in any way at all.
+        if (!(thrown instanceof TlsError)) throw thrown;
       }
-    } catch (thrown) {
-      // A trusted certificate may be signed in any way at all.
-      if (!(thrown instanceof TlsError)) throw thrown;
     }
-    return undefined;
+    this.#trustedIssuers.set(certificate, found);
+    return found;
   }
 
-  /** Throws where the certificate is revoked. */
+  /** Throws where the certificate is refused under every setting. */
   *#statusOf(certificate: Certificate, signers: Signers, isLeaf: boolean): Task<Findings> {
     const [issuer] = signers;
     const same = (others: Signers): boolean =>
       others.length === signers.length && others.every((each) => signers.includes(each));
     const known = this.#known.find((each) => each.certificate === certificate && same(each.signers));
     if (known) return known;
+    if (this.#known.length === MAX_STATUS_CHECKS) {
+      throw new TlsError('X509_LIMIT_EXCEEDED', `The chain needs more than the limit of ${MAX_STATUS_CHECKS} statuses`);
+    }
     const { source, staples } = this.#rules;
     const policy = this.#policy;
     function* byCrls(subject: Certificate): Task<Status> {
@@ -123,6 +135,7 @@ export class ChainStatus {
       if (byStaple?.state === 'revoked') throw revokedError(certificate, byStaple, 'the stapled OCSP response');
       const byCrl = yield* byCrls(certificate);
       if (byCrl.state === 'revoked') throw revokedError(certificate, byCrl, `the CRL of ${quoted(issuer.subject)}`);
+      if ('listed' in byCrl) throw unknownError(certificate, byCrl);
       this.#known.push({ certificate, signers, byStaple, byCrl });
       return { byStaple, byCrl };
     } catch (thrown) {

@@ -16,7 +16,17 @@ import {
   reasonsCovered,
   urlsOf,
 } from './scope.ts';
-import { GOOD, isIssued, messageOf, reasonName, type Status, staleness, type Unknown, unknown } from './status.ts';
+import {
+  GOOD,
+  isIssued,
+  messageOf,
+  reasonName,
+  type Status,
+  staleness,
+  type Unknown,
+  unknown,
+  withSha1,
+} from './status.ts';
 
 /** A certificate's issuer, and then that CA's other keys from higher on the path, as after a change of keys. */
 export type Signers = readonly [issuer: Issuer, ...others: Issuer[]];
@@ -24,8 +34,14 @@ export type Signers = readonly [issuer: Issuer, ...others: Issuer[]];
 const isDelta = (crl: Crl): boolean => crl.baseNumber !== undefined;
 
 /** RFC 5280 §5.2.3: of two CRLs of one scope, the later has the greater number. */
-function newestFirst(a: Crl, b: Crl): number {
-  return b.thisUpdate - a.thisUpdate || Number((b.number ?? 0n) - (a.number ?? 0n));
+const byNumber = (a: Crl, b: Crl): number =>
+  a.number === undefined || b.number === undefined ? 0 : Number(a.number - b.number);
+
+const newestFirst = (a: Crl, b: Crl): number => b.thisUpdate - a.thisUpdate || byNumber(b, a);
+
+/** Date and number must agree, since a CA's clock may be set back, and its counter restored from a backup. */
+function replaces(later: Crl | undefined, crl: Crl): boolean {
+  return later !== undefined && newestFirst(later, crl) < 0 && byNumber(later, crl) >= 0;
 }
 
 /** RFC 5280 §5.2.4 (c) and (d). */
@@ -40,7 +56,7 @@ function listing(crl: Crl, serial: Uint8Array): Status | undefined {
 }
 
 /**
- * RFC 5280 §6.3.3 (i) to (k), for authentic CRLs of one scope: the newest complete one, under its newest delta.
+ * RFC 5280 §6.3.3 (i) to (k), for the CRLs of one key and scope: the newest complete one, under its newest delta.
  * A revocation counts also where its CRL is out of date or lacks its base. Only "good" needs a CRL that holds now.
  */
 function statusInScope(crls: readonly Crl[], serial: Uint8Array, now: number): Status {
@@ -49,11 +65,11 @@ function statusInScope(crls: readonly Crl[], serial: Uint8Array, now: number): S
   const base = issued.find((crl) => !isDelta(crl));
   const delta = base && issued.find((crl) => updates(crl, base));
   const current = (delta && listing(delta, serial)) ?? (base && listing(base, serial));
-  const latest = delta ?? base;
-  const newer = latest ? sorted.slice(0, sorted.indexOf(latest)) : sorted;
-  const revoked = [current, ...newer.map((crl) => listing(crl, serial))].find((status) => status?.state === 'revoked');
+  const rivals = crls.filter((crl) => crl !== base && !replaces(base, crl) && !replaces(delta, crl));
+  const revoked = [current, ...rivals.map((crl) => listing(crl, serial))].find((status) => status?.state === 'revoked');
   if (revoked) return revoked;
 
+  const latest = delta ?? base;
   const deciding = latest ?? sorted.find((crl) => !isDelta(crl));
   if (!deciding) return unknown('noCrl', `${(sorted[0] as Crl).title} was given without its complete CRL`);
   const stale = staleness(deciding.thisUpdate, deciding.nextUpdate, now);
@@ -63,21 +79,46 @@ function statusInScope(crls: readonly Crl[], serial: Uint8Array, now: number): S
     : unknown('crlNotYetValid', `${deciding.title} ${stale}. Check the clock`);
 }
 
-/** RFC 5280 §6.3.3 (f) and (g): why the CRL is not the CA's usable word, if it is not. */
-function* findFault(crl: Crl, signers: Signers, policy: ChainPolicy): Task<Unknown | undefined> {
+interface Vetted {
+  readonly crl: Crl;
+  /** Missing where no key of the CA is known to have signed it. */
+  readonly signer?: Issuer | undefined;
+  /** Why it makes no status known. */
+  readonly fault: Unknown | undefined;
+}
+
+/** RFC 5280 §6.3.3 (f) and (g). */
+function* vet(crl: Crl, signers: Signers, policy: ChainPolicy): Task<Vetted> {
   const why = 'It is damaged, or signed by a key that is not on the path, which is not supported';
   let fault = unknown('crlSignature', `${crl.title} does not have that CA's signature. ${why}`);
-  for (const signer of signers) {
+  let signer: Issuer | undefined;
+  for (const candidate of signers) {
     try {
-      if (!(yield* crl.isSignedBy(signer, policy))) continue;
-      if ((signer.extensions.keyUsage ?? CRL_SIGN) & CRL_SIGN) return crl.unusable;
+      if (!(yield* crl.isSignedBy(candidate, withSha1(policy)))) continue;
+      signer = candidate;
+      // This only applies the policy: the verdict on the arithmetic is kept.
+      yield* crl.isSignedBy(signer, policy);
+      if ((signer.extensions.keyUsage ?? CRL_SIGN) & CRL_SIGN) return { crl, signer, fault: crl.unusable };
       fault = unknown('crlKeyUsage', `${crl.title} does not count, because that CA's key usage lacks cRLSign`);
     } catch (thrown) {
       fault = unknown('crlSignature', `A CRL's signature cannot be checked. ${messageOf(thrown)}`);
     }
   }
-  return fault;
+  return { crl, signer, fault };
 }
+
+/** A CA that changed its key may go on with a series of CRLs for each key, as Windows does. */
+function seriesOf(usable: readonly Vetted[]): Crl[][] {
+  const [first] = usable;
+  if (!first) return [];
+  const belongs = ({ crl, signer }: Vetted): boolean => signer === first.signer && crl.scopeKey === first.crl.scopeKey;
+  return [usable.filter(belongs).map(({ crl }) => crl), ...seriesOf(usable.filter((each) => !belongs(each)))];
+}
+
+const inDoubt = ({ cause, why }: Unknown): Unknown => ({
+  ...unknown(cause, `Its CA lists it in a CRL that cannot be used. ${why}`),
+  listed: true,
+});
 
 function whyNone(given: readonly Crl[], { subject }: Issuer, points: readonly DistributionPoint[]): Unknown {
   if (points.some(({ indirect }) => indirect)) {
@@ -97,34 +138,40 @@ function* judge(certificate: Certificate, signers: Signers, source: CrlSource, p
   const [issuer] = signers;
   const points = pointsOf(certificate);
   const covered = ({ scope }: Crl): number => reasonsCovered(scope, certificate, points);
+  const lists = (crl: Crl): boolean => listing(crl, certificate.serial)?.state === 'revoked';
   const given = new Set<Crl>();
-  const authentic: Crl[] = [];
-  let fault: Unknown | undefined;
+  const [usable, faulty]: [Vetted[], Vetted[]] = [[], []];
   function* gather(urls: readonly string[]): Task<void> {
     for (const crl of yield* source(issuer, urls)) {
       if (given.has(crl)) continue;
       given.add(crl);
       if (!covered(crl)) continue;
-      const found = yield* findFault(crl, signers, policy);
-      if (!found) authentic.push(crl);
-      // A CRL of another key under the same name says the least about what is wrong.
-      else if (!fault || fault.cause === 'crlSignature') fault = found;
+      const vetted = yield* vet(crl, signers, policy);
+      (vetted.fault ? faulty : usable).push(vetted);
     }
   }
   yield* gather(urlsOf(points.slice(0, -1)));
   const announced = urlsOf(readPoints(certificate.extensions.all, FRESHEST_CRL, certificate.issuer));
-  const deltaUrls = new Set([...announced, ...authentic.flatMap((crl) => crl.deltaUrls)]);
-  if (deltaUrls.size > 0 && !authentic.some(isDelta)) yield* gather([...deltaUrls]);
+  const deltaUrls = new Set([...announced, ...usable.flatMap(({ crl }) => crl.deltaUrls)]);
+  if (deltaUrls.size > 0 && !usable.some(({ crl }) => isDelta(crl))) yield* gather([...deltaUrls]);
 
+  // A CRL of another key under the same name says the least about what is wrong.
+  let fault = (faulty.find(({ signer }) => signer) ?? faulty[0])?.fault;
   let reasons = 0;
-  for (const scopeKey of new Set(authentic.map((crl) => crl.scopeKey))) {
-    const crls = authentic.filter((crl) => crl.scopeKey === scopeKey);
+  for (const crls of seriesOf(usable)) {
     const status = statusInScope(crls, certificate.serial, policy.now);
     if (status.state === 'revoked') return status;
     if (status.state === 'good') reasons |= covered(crls[0] as Crl);
     else fault = status;
   }
+  const against = faulty.find(({ crl, signer }) => signer && lists(crl));
+  if (against?.fault) return inDoubt(against.fault);
   if (reasons === ALL_REASONS) return GOOD;
+  // A CA uses a serial number once, so where no CRL of the right scope clears it, one of another scope is heeded.
+  for (const crl of given) {
+    if (covered(crl) || !lists(crl) || !(yield* vet(crl, signers, policy)).signer) continue;
+    return inDoubt(whyNone([crl], issuer, points));
+  }
   if (fault) return fault;
   return reasons
     ? unknown('crlScope', `The CRLs of ${quoted(issuer.subject)} cover only some of the reasons for revocation`)

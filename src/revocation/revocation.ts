@@ -1,5 +1,5 @@
 import { TlsError } from '../errors/tls-error.ts';
-import type { AnchorIndex } from '../x509/anchor.ts';
+import type { AnchorLoader } from '../x509/anchor.ts';
 import { type ChainPolicy, Revocation, type StatusCheck } from '../x509/trust.ts';
 import { ChainStatus } from './chain-status.ts';
 import { type CrlFiles, type CrlLookup, type CrlSource, crlSource } from './crl-source.ts';
@@ -49,7 +49,7 @@ export class RevocationChecker extends Revocation {
   }
 
   /** @internal */
-  begin(policy: ChainPolicy, anchors: AnchorIndex): StatusCheck {
+  begin(policy: ChainPolicy, anchors: AnchorLoader): StatusCheck {
     const rules = { source: this.#source, require: this.require, staples: this.wantsStaple };
     const status = new ChainStatus(rules, policy, anchors);
     return (path, anchor) => status.check(path, anchor);

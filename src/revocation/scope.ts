@@ -48,10 +48,12 @@ function readReasons(reader: DerReader, tag: number): number {
 
 /** Reads the extension `oid`, which is cRLDistributionPoints or freshestCRL. */
 export function readPoints(extensions: ExtensionList, oid: string, issuer: Name): DistributionPoint[] {
+  const isIssuer = ({ kind, value }: GeneralName): boolean => kind === DIRECTORY && value === issuer.key;
   const readPoint = (reader: DerReader): DistributionPoint => ({
     names: readPointName(reader, issuer) ?? [],
     reasons: readReasons(reader, TAG.IMPLICIT + 1),
-    indirect: !reader.done && Boolean(reader.content(TAG.EXPLICIT + 2)),
+    // Some CAs name themselves as the CRL's issuer, although they should leave that out.
+    indirect: reader.optional(TAG.EXPLICIT + 2, (names) => !names.rest(readGeneralName).some(isIssuer)) ?? false,
   });
   return readExtension(extensions, oid, (outer) => listOf(outer, (list) => list.sequence(readPoint))) ?? [];
 }

@@ -78,7 +78,8 @@ function* checkDelegate(
   const critical = unknownCritical?.find((oid) => oid !== NO_CHECK);
   if (critical) throw refuse(`has the critical extension ${critical}, which is not supported`);
   checkDates(responder, policy.now);
-  if (!all?.has(NO_CHECK) && (yield* statusOf(responder)).state === 'revoked') throw refuse('was revoked');
+  const status = all?.has(NO_CHECK) ? GOOD : yield* statusOf(responder);
+  if (status.state === 'revoked' || 'listed' in status) throw refuse('was revoked');
 }
 
 function* checkSigner(

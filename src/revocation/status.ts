@@ -36,6 +36,8 @@ export interface Unknown {
   readonly cause: Cause;
   /** A sentence, without its full stop. */
   readonly why: string;
+  /** Set where the CA lists the certificate in a CRL that cannot be used. It is then refused under every setting. */
+  readonly listed?: true;
 }
 
 /** What a source says of one certificate. */
@@ -94,6 +96,9 @@ export function* isIssuedBy(certificate: Certificate, issuer: Issuer, policy: Ch
   const what = (): string => `The certificate ${quoted(certificate.subject)}`;
   return (yield* wait(prepareCheck(certificate.readSignature(), issuer, policy, what)())) === true;
 }
+
+/** For finding out who signed what can only count against a certificate. */
+export const withSha1 = (policy: ChainPolicy): ChainPolicy => ({ ...policy, allowSha1: true });
 
 /** The message of a `TlsError`. Anything else is no verdict on the input, and is thrown again. */
 export function messageOf(thrown: unknown): string {

@@ -1,5 +1,5 @@
 import type { Task } from '../crypto/task.ts';
-import type { Anchor, AnchorIndex } from './anchor.ts';
+import type { Anchor, AnchorIndex, AnchorLoader } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import type { Name } from './name.ts';
 import { PathSearch } from './path-search.ts';
@@ -16,7 +16,7 @@ export interface SkippedAnchor {
 
 interface AnchorParts {
   readonly indexes: readonly AnchorIndex[];
-  readonly loaders: readonly ((name: Name) => Task<readonly Anchor[]>)[];
+  readonly loaders: readonly AnchorLoader[];
   readonly intermediates: readonly Certificate[];
   readonly skipped: readonly SkippedAnchor[];
 }

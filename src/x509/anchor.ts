@@ -1,3 +1,4 @@
+import type { Task } from '../crypto/task.ts';
 import type { Certificate } from './certificate.ts';
 import type { Extensions } from './extensions.ts';
 import type { Name } from './name.ts';
@@ -20,6 +21,9 @@ export interface Anchor extends Issuer {
 
 /** Gives the anchors that have a name, as the same objects each time, so that a provider imports each key once. */
 export type AnchorIndex = (name: Name) => readonly Anchor[];
+
+/** The same where a user's lookup may have to be asked. */
+export type AnchorLoader = (name: Name) => Task<readonly Anchor[]>;
 
 /** Throws where the certificate's name, key or extensions cannot be used. */
 export function anchorOf(certificate: Certificate): Anchor {

@@ -1,6 +1,6 @@
 import { copyBytes, equalBytes } from '../codec/bytes.ts';
 import type { PublicKey } from '../crypto/provider.ts';
-import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { type MaybePromise, started, type Task, wait } from '../crypto/task.ts';
 import { MAX_CONSTRAINT_CHECKS, MAX_PATH_LENGTH, MAX_PATH_STEPS, MAX_SIGNATURE_CHECKS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Anchor, Issuer } from './anchor.ts';
@@ -69,7 +69,7 @@ export class PathSearch implements PathContext {
     this.#server = policy.serverName === null ? null : normalizeServerName(policy.serverName);
     this.now = policy.now;
     this.honoured = policy.revocation?.extensions ?? [];
-    this.#checkStatus = policy.revocation?.begin(policy, (name) => store.find(name));
+    this.#checkStatus = policy.revocation?.begin(policy, (name) => this.#allAnchors(name));
     this.#store = store;
     this.#policy = policy;
     for (const der of sent) {
@@ -108,6 +108,16 @@ export class PathSearch implements PathContext {
     const { key } = certificate.subject;
     const named = this.#pool.get(key) ?? [];
     if (!named.some(({ der }) => equalBytes(der, certificate.der))) this.#pool.set(key, [...named, certificate]);
+  }
+
+  *#load(name: Name): Task<readonly Anchor[]> {
+    const loaded = this.#loaded.get(name.key) ?? (yield* this.#store.load(name));
+    this.#loaded.set(name.key, loaded);
+    return loaded;
+  }
+
+  *#allAnchors(name: Name): Task<readonly Anchor[]> {
+    return [...this.#store.find(name), ...(yield* this.#load(name))];
   }
 
   /** Whether the search may go on. */
@@ -164,8 +174,7 @@ export class PathSearch implements PathContext {
     const early = yield* this.#finish(path, held);
     if (early || this.#exhausted) return early;
 
-    const loaded = this.#loaded.get(top.issuer.key) ?? (yield* this.#store.load(top.issuer));
-    this.#loaded.set(top.issuer.key, loaded);
+    const loaded = yield* this.#load(top.issuer);
     const late =
       (path.length === 1 && (yield* this.#trustDirectly(top, loaded))) || (yield* this.#finish(path, loaded));
     if (late) return late;
@@ -249,9 +258,8 @@ export class PathSearch implements PathContext {
     const earlier = this.#checked.find((check) => check.child === child && samePublicKey(check.key, key));
     if (earlier) return earlier.good;
     if (!this.#spend('signature checks')) throw this.#exhausted;
-    const good = verify();
     // An earlier check may fail first, and then nobody waits for this one.
-    if (isPromise(good)) good.then(undefined, () => {});
+    const good = started(verify());
     this.#checked.push({ child, key, good });
     return good;
   }

@@ -1,7 +1,7 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { MaybePromise, Task } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import type { Anchor, AnchorIndex } from './anchor.ts';
+import type { Anchor, AnchorLoader } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
 import type { Name } from './name.ts';
 import type { IssuerKey } from './public-key.ts';
@@ -79,7 +79,7 @@ export abstract class Revocation {
   abstract readonly extensions: readonly string[];
 
   /** @internal The check for the paths of one chain. */
-  abstract begin(policy: ChainPolicy, anchors: AnchorIndex): StatusCheck;
+  abstract begin(policy: ChainPolicy, anchors: AnchorLoader): StatusCheck;
 }
 
 export function isInsecure(trust: Trust): boolean {

@@ -2,6 +2,7 @@ import { ClientEngine, fingerprint, insecure, knownKey, trustAnchors } from 'bru
 import { revocation } from 'bruin-tls/revocation';
 import { webCrypto } from 'bruin-tls/webcrypto';
 import { describe, expect, test, vi } from 'vitest';
+import { MAX_STATUS_CHECKS } from '../../src/revocation/limits.ts';
 import { DAY, der, extension, sequence, toPem } from '../support/pki.js';
 import {
   countingCrypto,
@@ -243,6 +244,15 @@ describe('a lookup', () => {
     expect(await outcome({ chain, crls: lookup, trust: trusting(makeCa('Root')) })).toBe('X509_NOT_TRUSTED');
     expect(await outcome({ chain, crls: lookup })).toBe('revoked');
     expect(questions(lookup)).toEqual([['CN=Root']]);
+  });
+
+  test('is asked a bounded number of times, however many paths a server offers', async () => {
+    const twins = (first, by) => Array.from({ length: 12 }, () => makeCa(first.name, by, { keys: first.keys }));
+    const lower = makeCa('Lower', issuer);
+    const lookup = vi.fn();
+    const pool = [...twins(lower, issuer), ...twins(issuer, root)];
+    expect(await outcome({ chain: [makeLeaf(lower), ...pool], crls: lookup })).toBe('noCrl');
+    expect(lookup).toHaveBeenCalledTimes(MAX_STATUS_CHECKS);
   });
 
   test('is asked for the delta that a CRL announces', async () => {

@@ -27,6 +27,17 @@ commonName = supplied
 [authority]
 basicConstraints = critical, CA:TRUE
 keyUsage = keyCertSign, cRLSign
+[mute]
+basicConstraints = critical, CA:TRUE
+keyUsage = keyCertSign
+[naming]
+subjectAltName = DNS:localhost
+crlDistributionPoints = named_point
+[named_point]
+fullname = URI:http://ca.test/a.crl
+CRLissuer = dirName:issuer_name
+[issuer_name]
+CN = issuer
 [server]
 subjectAltName = DNS:localhost
 crlDistributionPoints = URI:http://ca.test/a.crl
@@ -83,17 +94,22 @@ export function opensslCa() {
   return {
     read,
     issue,
+    /** Another certificate for the name and key of `of`. */
+    reissue: (name, of, by, extensions, flags = '') =>
+      ca(by, `-in ${of}.csr -extensions ${extensions} -out ${name}.pem ${flags}`),
+    /** Sets the number of a CA's next CRL, in hex. */
+    renumber: (by, number) => write(`${by}.number`, number),
     close: () => rmSync(cwd, { recursive: true }),
     revoke: (name, by, flags = '') => ca(by, `-revoke ${name}.pem ${flags}`),
     crl: (by, flags = '') => ca(by, `-gencrl ${flags}`),
 
     /** A delta on a base of this number. */
-    delta(by, base) {
+    delta(by, base, more = '') {
       write('base.crl', base);
       const number = run('crl -in base.crl -noout -crlnumber')
         .toString()
         .match(/0x(\w+)/)[1];
-      write('ca.cnf', `${CONFIG}\n[delta]\n2.5.29.27 = critical, ASN1:INTEGER:0x${number}\n`);
+      write('ca.cnf', `${CONFIG}\n[delta]\n2.5.29.27 = critical, ASN1:INTEGER:0x${number}\n${more}\n`);
       return ca(by, '-gencrl -crlexts delta');
     },
 
