@@ -250,6 +250,13 @@ describe('bundles and stores', () => {
       expect(subjects(await anchors('convert', path, '--json'))).toEqual(['CN=Test Root', 'CN=Test Intermediate']);
     });
 
+    test('a root that its file rejects for servers is not trusted by --ca', async () => {
+      const rejected = file('rejected.pem', openssl('x509', '-in', both, '-addreject', 'serverAuth', '-trustout'));
+      const address = await addressOf(startNodeServer(pki, { onConnection: (socket) => socket.end() }));
+      const { status } = await bruin(['connect', address, '--ca', rejected, '--ca', samplePath('root.crt')]);
+      expect(status).toBe(5);
+    });
+
     test('a PKCS#12 trust store, with and without a passphrase', async () => {
       const store = (name, pass) => file(name, openssl('pkcs12', '-export', '-nokeys', '-in', both, '-passout', pass));
       const [locked, open] = [store('locked.p12', 'pass:secret'), store('open.p12', 'pass:')];
