@@ -17,7 +17,8 @@ export type CrlFiles = FileInput | readonly FileInput[];
 /**
  * Gives the CRLs that it has for a CA, or nothing. `distributionPoints` are the URLs in the certificate that is being
  * checked, whose path to an anchor is already verified. Where deltas are announced and it gave none, it is asked once
- * more with their URLs. A file that it gave before is not parsed again. If it throws, the chain is refused.
+ * more with their URLs. A file that it gave before is not parsed again, so one of over 1 MiB must not be changed in
+ * place. If it throws, the chain is refused.
  */
 export type CrlLookup = (
   issuer: CertificateInfo,

@@ -43,7 +43,7 @@ const LIMITS = {
   'signature checks': MAX_SIGNATURE_CHECKS,
   'name comparisons': MAX_CONSTRAINT_CHECKS,
   'policy comparisons': MAX_CONSTRAINT_CHECKS,
-} as const;
+};
 
 /** One depth-first search from a leaf to an anchor, with backtracking (RFC 4158). */
 export class PathSearch implements PathContext {
@@ -59,7 +59,7 @@ export class PathSearch implements PathContext {
   /** By whether a common name may stand in. Thousands of paths may share a leaf with thousands of names. */
   readonly #hostChecks = new Map<boolean, GeneralName[] | TlsError>();
   readonly #checked: { child: Certificate; key: PublicKey; good: MaybePromise<boolean> }[] = [];
-  readonly #spent = { steps: 0, 'signature checks': 0, 'name comparisons': 0, 'policy comparisons': 0 };
+  readonly #left = { ...LIMITS };
   #exhausted: TlsError | undefined;
   #unreadable = '';
   #failure: TlsError | undefined;
@@ -122,8 +122,8 @@ export class PathSearch implements PathContext {
 
   /** Whether the search may go on. */
   #spend(what: keyof typeof LIMITS, count = 1): boolean {
-    this.#spent[what] += count;
-    if (this.#spent[what] > LIMITS[what]) {
+    this.#left[what] -= count;
+    if (this.#left[what] < 0) {
       const message = `No path to a trust anchor was found within the limit of ${LIMITS[what]} ${what}`;
       this.#exhausted ??= new TlsError('X509_LIMIT_EXCEEDED', message);
     }
