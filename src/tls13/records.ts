@@ -1,5 +1,5 @@
 // RFC 9846 §5.2 to §5.5.
-import { EMPTY } from '../codec/bytes.ts';
+import { copyBytes, EMPTY } from '../codec/bytes.ts';
 import { putUint } from '../codec/writer.ts';
 import type { Aead, CryptoProvider } from '../crypto/provider.ts';
 import { andThen, isPromise, type MaybePromise, started } from '../crypto/task.ts';
@@ -73,7 +73,9 @@ function unwrap(plaintext: Uint8Array): OpenedRecord {
   while (end >= 0 && plaintext[end] === 0) end--;
   const type = plaintext[end];
   if (type === APPLICATION_DATA || type === HANDSHAKE || type === ALERT) {
-    return { type, content: plaintext.subarray(0, end) };
+    // Limits on what is queued count the content, so a view must not keep far more than that alive.
+    const content = plaintext.subarray(0, end);
+    return { type, content: 2 * end < plaintext.length ? copyBytes(content) : content };
   }
   const found = type === undefined ? 'of padding alone' : `of type ${type}, which is never protected`;
   throw new TlsError('UNEXPECTED', `The server sent a record ${found}`);
