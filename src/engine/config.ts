@@ -13,7 +13,7 @@ import { type Advice, LIBRARY_ADVICE } from './advice.ts';
 import type { Settings, Terms } from './handshake/context.ts';
 import type { EngineOptions } from './options.ts';
 import { FRAGMENT_LENGTHS, type Modern } from './profile.ts';
-import { chooseTerms, demand, profilesOf } from './terms.ts';
+import { chooseTerms, demand, type Profiles, profilesOf } from './terms.ts';
 
 type Options = EngineOptions<Modern>;
 
@@ -62,7 +62,8 @@ export class Config {
     const identities =
       clientAuth === undefined ? [] : [clientAuth, ...(options.otherIdentities ?? [])].map(defaults.loadIdentity);
     const leaves = identities.map(({ chain }) => chain[0] ?? EMPTY);
-    const advice = adviceFor(options);
+    const profiles = profilesOf(options);
+    const advice = { ...adviceFor(profiles), ...options.advice };
     this.settings = {
       trust,
       revocation,
@@ -82,7 +83,7 @@ export class Config {
       inspect: options.inspect,
       advice,
     };
-    this.terms = chooseTerms(options, crypto, advice);
+    this.terms = chooseTerms(options, profiles, crypto, advice);
     this.sni = options.rawSni ?? (typeof sni === 'string' ? hostNameToSend(sni) : sni);
     this.receiveBuffer = bufferSize('bufferSizes.receive', bufferSizes.receive);
     this.sendBuffer = bufferSize('bufferSizes.send', bufferSizes.send);
@@ -94,24 +95,21 @@ export class Config {
     };
     this.narrowed = (Object.keys(lists) as (keyof typeof lists)[]).filter((name) => lists[name]);
     this.limitsVersion = options.maxVersion !== undefined;
-    this.hasOldSuites = profilesOf(options).some(({ newest }) => !newest);
+    this.hasOldSuites = profiles.older !== undefined;
   }
 }
 
 /** A profile that is there already is not the thing to pass. */
-function adviceFor(options: Options): Advice {
-  const profiles = profilesOf(options);
-  const [modern, full] = [profiles.some(({ newest }) => newest), profiles.some(({ newest }) => !newest)];
+function adviceFor({ newer, older }: Profiles): Advice {
   const addFull = "add fullProfile from 'bruin-tls/legacy' to `profile`";
   return {
     ...LIBRARY_ADVICE,
-    ...(modern && {
+    ...(newer && {
       tls13: 'let `maxVersion` and `cipherSuites` have it',
       oldSuites: `${addFull}, beside modernProfile`,
       oldVersions: `pass \`minVersion\`, and ${addFull}`,
     }),
-    ...(full && { oldVersions: 'pass `minVersion`' }),
-    ...options.advice,
+    ...(older && { oldVersions: 'pass `minVersion`' }),
   };
 }
 

@@ -14,7 +14,7 @@ export interface Profile<V extends Modern = never> {
   readonly name: string;
   /** The version that it offers above TLS 1.2, if any. */
   readonly newest?: V;
-  /** @internal */
+  /** @internal The newest first. */
   readonly versions: readonly VersionId[];
   /** @internal In order of preference. Those of a version above TLS 1.2 go before the default ones. */
   readonly suites: readonly CipherSuite[];

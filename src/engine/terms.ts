@@ -14,7 +14,13 @@ import { DEFAULT_SUITES } from './tls12/suites.ts';
 
 type Options = EngineOptions<Modern>;
 
-export function profilesOf({ profile = [] }: Options): readonly Profile<Modern>[] {
+/** The user's profiles, by which way they reach from TLS 1.2. */
+export interface Profiles {
+  readonly newer: Profile<Modern> | undefined;
+  readonly older: Profile<Modern> | undefined;
+}
+
+export function profilesOf({ profile = [] }: Options): Profiles {
   const profiles = [profile].flat();
   const expected = "fullProfile from 'bruin-tls/legacy', modernProfile from 'bruin-tls/tls13', or an array of both";
   demand(
@@ -22,28 +28,34 @@ export function profilesOf({ profile = [] }: Options): readonly Profile<Modern>[
     'profile',
     expected,
   );
-  return [...new Set(profiles)];
+  return { newer: profiles.find(({ newest }) => newest), older: profiles.find(({ newest }) => !newest) };
 }
 
-export function chooseTerms(options: Options, crypto: CryptoProvider, advice: Advice): Terms {
-  const profiles = profilesOf(options);
-  const modern = profiles.some(({ newest }) => newest);
-  const forNewer = !modern && advice.tls13 && advise('For TLS 1.3', advice.tls13);
-  const forOlder =
-    !profiles.some(({ newest }) => !newest) && advice.oldSuites && advise('For older ones', advice.oldSuites);
+export function chooseTerms(
+  options: Options,
+  { newer, older }: Profiles,
+  crypto: CryptoProvider,
+  advice: Advice,
+): Terms {
+  const forNewer = !newer && advice.tls13 && advise('For TLS 1.3', advice.tls13);
+  const forOlder = !older && advice.oldSuites && advise('For older ones', advice.oldSuites);
   const names = (known: readonly { name: string }[]): string => `Use ${known.map(({ name }) => name).join(', ')}`;
 
-  const versions = [TLS_1_2, ...profiles.flatMap((profile) => profile.versions as Version[])].sort(
-    (a, b) => b.id - a.id,
-  );
+  const versions = [...(newer?.versions ?? []), TLS_1_2, ...(older?.versions ?? [])] as Version[];
   const { minVersion = 'TLSv1.2', maxVersion = versions[0]?.name as string } = options;
   const idOf = (option: string, name: string): number =>
     choose(option, [name], versions, sentences(names(versions), forNewer, forOlder))[0]?.id as number;
   const [min, max] = [idOf('minVersion', minVersion), idOf('maxVersion', maxVersion)];
   demand(min <= max, 'minVersion', `${maxVersion} or older, since that is \`maxVersion\``, minVersion);
 
-  const suites = knownSuites(profiles, crypto);
-  const groups = [...profiles.flatMap((profile) => profile.groups ?? []), ...GROUPS];
+  const suites = [
+    ...new Set([
+      ...byPreference(newer?.suites ?? [], crypto),
+      ...byPreference(DEFAULT_SUITES, crypto),
+      ...(older?.suites ?? []),
+    ]),
+  ];
+  const groups = [...(newer?.groups ?? []), ...GROUPS];
   const forSuites = sentences(`Use IANA names such as ${suites[0]?.name}`, forNewer, forOlder);
   const terms = coherent({
     versions: versions.filter(({ id }) => id >= min && id <= max),
@@ -61,12 +73,8 @@ export function chooseTerms(options: Options, crypto: CryptoProvider, advice: Ad
 }
 
 /** ChaCha20 stands first, since AES in JavaScript looks up tables by secret index. Native AES is faster, and does not. */
-function knownSuites(profiles: readonly Profile<Modern>[], { nativeAes }: CryptoProvider): CipherSuite[] {
-  const suitesOf = (modern: boolean): CipherSuite[] =>
-    profiles.flatMap(({ newest, suites }) => (Boolean(newest) === modern ? suites : []));
-  const ordered = (suites: readonly CipherSuite[]): readonly CipherSuite[] =>
-    nativeAes ? [...suites.filter(({ aead }) => aead === 'aes-gcm'), ...suites] : suites;
-  return [...new Set([...ordered(suitesOf(true)), ...ordered(DEFAULT_SUITES), ...suitesOf(false)])];
+function byPreference(suites: readonly CipherSuite[], { nativeAes }: CryptoProvider): readonly CipherSuite[] {
+  return nativeAes ? [...suites.filter(({ aead }) => aead === 'aes-gcm'), ...suites] : suites;
 }
 
 function chooseSchemes({ signatureSchemes, allowSha1 }: Options, advice: Advice): SignatureScheme[] {
