@@ -7,6 +7,7 @@ import { text } from 'node:stream/consumers';
 import tls from 'node:tls';
 import { TlsError } from 'bruin-tls';
 import { connect } from 'bruin-tls/node';
+import { createSecureContext } from 'bruin-tls/tls';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadSession, saveSession } from '../../src/node/saved-session.ts';
 import { DAY, der, extension, generalName, makeCertificate, makePki, sequence } from '../support/pki.js';
@@ -254,6 +255,9 @@ describe('options', () => {
     [{ secureContext: tls.createSecureContext() }, /option secureContext/],
     [{ sigalgs: 'DSA+SHA256' }, /DSA\+SHA256/],
     [{ certificateCompression: ['zlib'] }, /option certificateCompression/],
+    [{ crls: 'a list' }, /option crls.*in crl/],
+    [{ revocation: {} }, /option revocation/],
+    [{ crl: 'a list', secureContext: createSecureContext() }, /crl beside a secureContext/],
     [{ pskCallback() {} }, /option pskCallback/],
     [{ privateKeyEngine: 'pkcs11' }, /option privateKeyEngine/],
     [{ ecdhCurve: 'X25519MLKEM768' }, /in TLS 1.3 X25519MLKEM768/],

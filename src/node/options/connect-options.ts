@@ -29,6 +29,9 @@ const UNSUPPORTED = {
   privateKeyEngine: "Use SSLClient's clientAuth.sign for a key held elsewhere",
   privateKeyIdentifier: "Use SSLClient's clientAuth.sign for a key held elsewhere",
   certificateCompression: 'Leave it out, and the server sends its certificates as they are',
+  // These two are not Node's, but whoever passes one expects a check.
+  crls: 'Pass the lists in crl',
+  revocation: 'Pass the lists in crl, or use SSLClient',
 };
 
 const TYPES = {
@@ -45,7 +48,7 @@ const TYPES = {
 
 /** The options of a client that `createSecureContext` takes. */
 export const CONTEXT_OPTIONS: readonly string[] = [
-  ...['ca', 'allowPartialTrustChain', 'crl', 'cert', 'key', 'pfx', 'passphrase'],
+  ...['ca', 'allowPartialTrustChain', 'crl', 'crls', 'revocation', 'cert', 'key', 'pfx', 'passphrase'],
   ...['minVersion', 'maxVersion', 'secureProtocol', 'secureOptions', 'ciphers', 'sigalgs', 'ecdhCurve'],
   ...['clientCertEngine', 'privateKeyEngine', 'privateKeyIdentifier', 'certificateCompression'],
 ];

@@ -10,10 +10,10 @@ import type { Revocation } from '../../x509/trust.ts';
 import { ADVICE } from '../advice.ts';
 import { type Environment, loadLayer } from '../environment.ts';
 import { MAX_SERVER_NAME } from '../limits.ts';
-import { badOption } from '../node-error.ts';
+import { badOption, unsupportedOption } from '../node-error.ts';
 import { type ContextOptions, contextOptions } from '../secure-context.ts';
 import { hostToVerify, ServerCheck } from '../server-check.ts';
-import { type ConnectOptions, checkOptions } from './connect-options.ts';
+import { type ConnectOptions, checkOptions, fileList } from './connect-options.ts';
 import { type Identities, readIdentities } from './identity.ts';
 import { TLS13_SUITES } from './openssl-suites.ts';
 import { type Protocol, readAlpn, readProtocol } from './protocol.ts';
@@ -36,8 +36,8 @@ export interface Settings {
   readonly serverName: string;
 }
 
-/** Decrypting a key is slow on purpose, so a context does it once. */
-const opened = /* @__PURE__ */ new WeakMap<ContextOptions, Identities>();
+/** Decrypting a key is slow on purpose, and a CRL may be huge. A context never changes, so it reads them once. */
+const opened = /* @__PURE__ */ new WeakMap<ContextOptions, readonly [Identities, Revocation | undefined]>();
 
 function loadProfiles({ minVersion, maxVersion, cipherSuites = [] }: Protocol, environment: Environment) {
   const oldSuites = cipherSuites.some((name) => !isDefaultSuite(name) && !TLS13_SUITES.includes(name));
@@ -54,12 +54,14 @@ export function readContext(options: ConnectOptions, environment: Environment): 
   checkOptions(options);
   const source = contextOptions(options);
   if (source !== options) checkOptions(source);
+  if (fileList('crl', options.crl).length > 0 && fileList('crl', source.crl).length === 0) {
+    throw unsupportedOption('the option crl beside a secureContext', 'Pass it to createSecureContext');
+  }
   const protocol = readProtocol(source, environment.defaults());
   const trustWith = (issuers: readonly Uint8Array[]): TrustAnchors => readTrust(source, issuers, environment);
   const anchors = trustWith([]);
   const parts = [
-    opened.get(source) ?? readIdentities(source, environment),
-    readCrls(source, environment),
+    ...(opened.get(source) ?? ([readIdentities(source, environment), readCrls(source, environment)] as const)),
     ...loadProfiles(protocol, environment),
   ] as const;
   const assemble = ([identities, revocation, ...profile]: [
@@ -67,7 +69,7 @@ export function readContext(options: ConnectOptions, environment: Environment): 
     Revocation | undefined,
     ...Profile<Modern>[],
   ]) => {
-    if (source !== options) opened.set(source, identities);
+    if (source !== options) opened.set(source, [identities, revocation]);
     const [clientAuth, ...otherIdentities] = identities.keys;
 
     return {
