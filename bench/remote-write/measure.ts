@@ -83,7 +83,8 @@ export async function churnCost(series: number): Promise<{ idleBytes: number; cl
   const writer = await afterChurn(series);
   const idleBytes = memoryInUse() - before;
   await writer.close();
-  const closedBytes = memoryInUse() - before;
+  // Garbage of earlier work can make the difference negative.
+  const closedBytes = Math.max(0, memoryInUse() - before);
   if (writer.stats.sent !== series) throw new Error(`Only ${writer.stats.sent} of ${series} samples were sent`);
   return { idleBytes, closedBytes };
 }
