@@ -2,11 +2,13 @@ import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { createInterface } from 'node:readline';
+import { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { client as wispJs } from '@mercuryworkshop/wisp-js/client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { MAX_TUNNEL_MESSAGE } from '../../src/cli/limits.ts';
+import { Outlet } from '../../src/cli/tunnel/targets.ts';
 import { listen } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { startTunnel } from '../support/tunnel.js';
@@ -111,6 +113,12 @@ describe('who gets in', () => {
     expect(JSON.stringify(log.mock.calls)).toMatch(/^(?!.*sesam).*The token is wrong/);
   });
 
+  test('a token in base64 may stand in the URL as it is', async () => {
+    const url = await tunnelTo(await saying('in'), { token: 'a+b/c==' });
+    for (const token of ['a+b/c==', 'a%2Bb%2Fc%3D%3D'])
+      expect((await visit(`${url}?token=${token}`).ended).text).toBe('in');
+  });
+
   test('connections are capped, and a place that is freed is given again', async () => {
     const url = await tunnelTo(await target((socket) => socket.resume().write('in')), { maxConnections: 2 });
     const [first] = [await opened(url), await opened(url)];
@@ -173,6 +181,15 @@ describe('flow', () => {
     const writer = await opened(await tunnelTo(port));
     for (const piece of pieces.slice(0, 200)) writer.send(piece);
     expect((await writer.ended).code).toBe(1011);
+  });
+
+  test('a queued byte does not keep alive the whole read that it came in', () => {
+    const queued = [];
+    const socket = new Duplex({ read() {}, write: (chunk) => queued.push(chunk) });
+    const outlet = new Outlet(socket, vi.fn(), vi.fn());
+    outlet.write(Buffer.alloc(65_536, 7).subarray(9, 10));
+    socket.destroy();
+    expect([queued[0][0], queued[0].buffer.byteLength]).toEqual([7, 1]);
   });
 
   test('it answers a ping', async () => {

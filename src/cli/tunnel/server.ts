@@ -118,7 +118,8 @@ function whyRefused(
   if (token === undefined) return undefined;
   const given = query.get('token') ?? /^Bearer +(.*)$/i.exec(headers.authorization ?? '')?.[1];
   if (given === undefined) return 'No token was given';
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  // A query reads + as a space, and a token in base64 is often pasted in as it is.
+  const digest = (text: string): Buffer => createHash('sha256').update(text.replaceAll(' ', '+')).digest();
   return timingSafeEqual(digest(given), digest(token)) ? undefined : 'The token is wrong';
 }
 

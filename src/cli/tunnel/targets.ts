@@ -17,6 +17,11 @@ const LINGER_MS = 5_000;
 /** About what a queued write costs beside its bytes, so that a flood of empty messages counts too. */
 export const WRITE_OVERHEAD = 512;
 
+/** A message is a view of the read that it came in. Queued as it is, one byte could hold 64 KiB that nothing counts. */
+export function compact(message: Uint8Array): Uint8Array {
+  return message.length * 2 < message.buffer.byteLength ? new Uint8Array(message) : message;
+}
+
 const nameOf = ({ host, port }: Address): string => formatAddress({ host: normalizeServerName(host).name, port });
 
 /** The only place where the tunnel dials. A client's words choose among the targets, and are never resolved. */
@@ -112,7 +117,11 @@ export class Outlet {
   }
 
   /** Resolves once the target has taken the bytes, or has gone. */
-  async write(data: Uint8Array): Promise<void> {
+  write(message: Uint8Array): Promise<void> {
+    return this.#write(compact(message));
+  }
+
+  async #write(data: Uint8Array): Promise<void> {
     if (!this.#socket.writable) return;
     const cost = data.length + WRITE_OVERHEAD;
     this.#queued += cost;

@@ -1,7 +1,7 @@
 import type { WebSocket } from 'ws';
 import { formatAddress } from '../address.ts';
 import { MAX_TUNNEL_QUEUE } from '../limits.ts';
-import { type End, KEEP_ALIVE_MS, type Target, WRITE_OVERHEAD } from './targets.ts';
+import { compact, type End, KEEP_ALIVE_MS, type Target, WRITE_OVERHEAD } from './targets.ts';
 
 /** RFC 6455 §7.4.1, and IANA's registry. */
 export const CLOSE_CODE = {
@@ -36,7 +36,7 @@ export class Visitor {
     // Pings keep a proxy from dropping a quiet connection. No answer is due, since a client may have paused its reading.
     const pings = setInterval(() => webSocket.bufferedAmount > 0 || webSocket.ping(), KEEP_ALIVE_MS);
     webSocket.on('close', () => clearInterval(pings));
-    webSocket.on('ping', (data) => this.#enqueue(data, (done) => webSocket.pong(data, false, done)));
+    webSocket.on('ping', (data) => this.#pong(compact(data)));
     // `ws` closes the connection itself.
     webSocket.on('error', ({ message }) => this.logRefusal(message));
   }
@@ -52,6 +52,10 @@ export class Visitor {
   /** Resolves once the bytes have left, or the client has gone. */
   send(message: Uint8Array): Promise<void> {
     return this.#enqueue(message, (done) => this.#webSocket.send(message, done));
+  }
+
+  #pong(data: Uint8Array): void {
+    this.#enqueue(data, (done) => this.#webSocket.pong(data, false, done));
   }
 
   /** A client that provokes answers, and does not read them, is not read either. */
