@@ -8,6 +8,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { toBase64 } from '../src/codec/base64.ts';
+import { latin1 } from '../src/codec/bytes.ts';
 import { type DerElement, DerReader, TAG } from '../src/codec/der.ts';
 import { encodeDer } from '../src/codec/der-writer.ts';
 import { bucketOf } from '../src/roots/public-roots.ts';
@@ -56,11 +57,10 @@ function constraintsOf({ der, extensions }: Certificate): Uint8Array {
 
 function bareRowOf(der: Uint8Array): string {
   const certificate = parseCertificate(der);
-  const { subject, spki, extensions } = certificate;
+  const { subject, extensions } = certificate;
   // Without its certificate, an anchor is a CA only if it says so.
   if (!extensions.ca) throw new Error(`The root ${subject.text} lacks basicConstraints CA:TRUE`);
-  const parts = [subject.der, spki, constraintsOf(certificate)].map((part) => literal(toBase64(part)));
-  return `[${bucketOf(subject.key)}, ${parts.join(', ')}],`;
+  return `[${bucketOf(subject.key)}, ${literal(latin1(subject.der))}, ${literal(toBase64(constraintsOf(certificate)))}],`;
 }
 
 const header = (date: string): string => `/*!
@@ -82,10 +82,19 @@ ${roots.map(rowOf).join('\n')}
 `;
 
 const anchorsText = (date: string, roots: readonly Uint8Array[]): string => `${header(date)}
-/** For each of the ${roots.length} roots: the bucket of its subject, and in base64 the DER of three of its parts. */
-export const ANCHORS: readonly (readonly [bucket: number, subject: string, spki: string, constraints: string])[] = [
+/**
+ * For each of the ${roots.length} roots: the bucket of its subject, the subject's DER with one character for each byte, and the
+ * DER of its constraints in base64. The keys, in base64 too, stand apart, since gzip does better on like with like.
+ */
+export const ANCHORS: {
+  readonly rows: readonly (readonly [bucket: number, subject: string, constraints: string])[];
+  readonly keys: readonly string[];
+} = {
+rows: [
 ${roots.map(bareRowOf).join('\n')}
-];
+],
+keys: [${roots.map((der) => literal(toBase64(parseCertificate(der).spki)))}],
+};
 `;
 
 function write(path: string, input: string): void {

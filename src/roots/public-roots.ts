@@ -12,7 +12,11 @@ import { type NameConstraints, parseNameConstraints } from '../x509/name-constra
 import { parseIssuerKey } from '../x509/public-key.ts';
 
 type Root = readonly [subjectKey: string, base64: string];
-type BareRoot = readonly [bucket: number, subject: string, spki: string, constraints: string];
+
+interface BareRoots {
+  readonly rows: readonly (readonly [bucket: number, subject: string, constraints: string])[];
+  readonly keys: readonly string[];
+}
 
 /** Mozilla confines this root to one domain in NSS's code (lib/certdb/genname.c); its certificate does not say so. */
 const CONFINED = new Map([['TUBITAK Kamu SM SSL Kok Sertifikasi - Surum 1', '.tr']]);
@@ -55,15 +59,17 @@ export function bucketOf(subjectKey: string): number {
   return [...subjectKey].reduce((hash, character) => (hash * 31 + character.charCodeAt(0)) % 9973, 0);
 }
 
-export function publicAnchors(roots: readonly BareRoot[]): TrustAnchors {
+export function publicAnchors({ rows, keys }: BareRoots): TrustAnchors {
   return publicSet((key) => {
     const wanted = bucketOf(key);
-    return roots
-      .filter(([bucket]) => bucket === wanted)
-      .map(([, subject, spki, constraints]) => ({
-        subject: parseName(decode(subject)),
-        issuerKey: parseIssuerKey(decode(spki)),
-        extensions: parseExtensions(decode(constraints)),
-      }));
+    return rows.flatMap(([bucket, subject, constraints], index) =>
+      bucket === wanted
+        ? {
+            subject: parseName(Uint8Array.from(subject, (character) => character.charCodeAt(0))),
+            issuerKey: parseIssuerKey(decode(keys[index] as string)),
+            extensions: parseExtensions(decode(constraints)),
+          }
+        : [],
+    );
   });
 }

@@ -75,7 +75,7 @@ describe('mozillaAnchors', () => {
       const { all, keyId, issuerKeyId, altNames, policies, ...constraints } = extensions;
       return { subject: subject.der, issuerKey, constraints, publicRoot };
     };
-    expect(ANCHORS).toHaveLength(ROOTS.length);
+    expect(ANCHORS.rows).toHaveLength(ROOTS.length);
     for (const [, base64] of ROOTS) {
       const { subject } = parseCertificate(decode(base64));
       expect(mozillaAnchors.find(subject).map(essence)).toEqual(mozillaRoots.find(subject).map(essence));
@@ -83,7 +83,7 @@ describe('mozillaAnchors', () => {
   });
 
   test('leaves the certificates out of a bundle, as mozillaRoots leaves it out', async () => {
-    const [certificate, key] = [ROOTS[0][1], ANCHORS[0][2]].map((base64) => `"${base64}"`);
+    const [certificate, key] = [ROOTS[0][1], ANCHORS.keys[0]].map((base64) => `"${base64}"`);
     const holds = async (name) => {
       const stdin = { contents: `export { ${name} } from './src/roots/index.ts'`, resolveDir: process.cwd() };
       const [{ text }] = (await build({ stdin, bundle: true, write: false, format: 'esm' })).outputFiles;
