@@ -2,18 +2,15 @@ import { bytesToHex } from '@noble/hashes/utils.js';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { fields, type Parsed, type Shape } from './shape.ts';
 
-/** Awaited between the parts of a long vector, so that other work may have a turn. */
-export type Pause = () => Promise<void> | undefined;
-
 /** Runs one vector, given without its `id`, `kind` and `origin`. It throws or rejects to fail. */
-export type Check = (vector: unknown, crypto: CryptoProvider, pause: Pause) => void | Promise<void>;
+export type Check = (vector: unknown, crypto: CryptoProvider) => void | Promise<void>;
 
 /** A kind of vector: its fields, and what must hold for them. */
 export function check<S extends Record<string, Shape<unknown>>>(
   shapes: S,
-  run: (vector: { [K in keyof S]: Parsed<S[K]> }, crypto: CryptoProvider, pause: Pause) => void | Promise<void>,
+  run: (vector: { [K in keyof S]: Parsed<S[K]> }, crypto: CryptoProvider) => void | Promise<void>,
 ): Check {
-  return (vector, crypto, pause) => run(fields(shapes)(vector, 'vector'), crypto, pause);
+  return (vector, crypto) => run(fields(shapes)(vector, 'vector'), crypto);
 }
 
 type Plain = string | number | boolean | null;

@@ -1,9 +1,7 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { printable } from '../errors/printable.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import { nextTurn } from '../sslio/next-turn.ts';
 import { chain } from './chain.ts';
-import { type Check, messageOf, type Pause } from './check.ts';
+import { type Check, messageOf } from './check.ts';
 import { exporter, extendedMasterSecret, finished, keyBlock, masterSecret, prf } from './key-schedule.ts';
 import { group, signature } from './primitives.ts';
 import { openRecords, sealRecords } from './records.ts';
@@ -27,8 +25,6 @@ export interface RunOptions {
   readonly onResult?: ((result: VectorResult) => void) | undefined;
   /** Called before the first vector and after each, with how many have run and how many there are. */
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
-  /** Lets the event loop turn after this many milliseconds of work, as a page needs. By default it never does. */
-  readonly yieldAfterMs?: number | undefined;
 }
 
 const KINDS: Readonly<Record<string, Check>> = {
@@ -51,22 +47,20 @@ const file = fields({ format: oneOf(1), about: text, vectors: list(object) });
 const kindName = oneOf(...Object.keys(KINDS));
 
 /**
- * Runs the vectors of `files`: parsed JSON, by file name without `.json`. It needs no I/O, and no timer but for
- * `yieldAfterMs`. A malformed file, or one with an unknown kind of vector, is a failed result whatever the filter.
+ * Runs the vectors of `files`: parsed JSON, by file name without `.json`. It needs no I/O and no timer. A malformed
+ * file, or one with an unknown kind of vector, is a failed result whatever the filter.
  */
 export async function runVectors(
   files: Readonly<Record<string, unknown>>,
-  { crypto, filter = '', onResult, onProgress, yieldAfterMs }: RunOptions,
+  { crypto, filter = '', onResult, onProgress }: RunOptions,
 ): Promise<VectorResult[]> {
-  const pause = pauseAfter(yieldAfterMs);
   const cases = Object.entries(files).flatMap(([name, content]) => casesOf(name, content, filter.toLowerCase()));
   const results: VectorResult[] = [];
   onProgress?.(0, cases.length);
   for (const { name, run } of cases) {
-    await pause();
     let result: VectorResult = { name: printable(name), passed: true };
     try {
-      await run(crypto, pause);
+      await run(crypto);
     } catch (thrown) {
       result = { ...result, passed: false, message: printable(messageOf(thrown)) };
     }
@@ -77,20 +71,9 @@ export async function runVectors(
   return results;
 }
 
-function pauseAfter(ms: number | undefined): Pause {
-  if (ms === undefined) return () => undefined;
-  if (typeof ms !== 'number' || !(ms >= 0)) throw new TlsError('BAD_PARAM', 'yieldAfterMs must be a number, 0 or more');
-  let turned = Date.now();
-  return async () => {
-    if (Math.abs(Date.now() - turned) < ms) return;
-    await nextTurn();
-    turned = Date.now();
-  };
-}
-
 interface Case {
   readonly name: string;
-  run(crypto: CryptoProvider, pause: Pause): void | Promise<void>;
+  run(crypto: CryptoProvider): void | Promise<void>;
 }
 
 function casesOf(fileName: string, content: unknown, filter: string): Case[] {
@@ -105,7 +88,7 @@ function casesOf(fileName: string, content: unknown, filter: string): Case[] {
       names.add(name);
       text(origin, `${path}.origin`);
       const run = KINDS[kindName(kind, `${path}.kind`)] as Check;
-      return { name, run: (crypto, pause) => run(vector, crypto, pause) };
+      return { name, run: (crypto) => run(vector, crypto) };
     });
     return cases.filter(({ name }) => name.toLowerCase().includes(filter));
   } catch (thrown) {

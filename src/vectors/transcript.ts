@@ -8,7 +8,7 @@ import type { Session } from '../engine/session.ts';
 import { fullProfile } from '../legacy/index.ts';
 import { modernProfile } from '../tls13/index.ts';
 import { trustAnchors } from '../x509/index.ts';
-import { type Check, check, expectBytes, expectSame, type Pause, within } from './check.ts';
+import { type Check, check, expectBytes, expectSame, within } from './check.ts';
 import { type Pace, perform } from './driver.ts';
 import { CURVES } from './primitives.ts';
 import { RecordedRandom } from './recorded-random.ts';
@@ -95,13 +95,13 @@ export function engineOptions(client: Parsed<typeof clientShape>, crypto: Crypto
 
 export const transcript: Check = check(
   { client: clientShape, connections: list(connectionShape) },
-  async ({ client, connections }, crypto, pause) => {
+  async ({ client, connections }, crypto) => {
     const options = engineOptions(client, crypto);
     for (const pace of ['whole', 'bytewise'] as const) {
       let session: Session | undefined;
       for (const [index, connection] of connections.entries()) {
         const where = `${pace}, connection ${index}`;
-        session = await within(where, () => replay(connection, options, client.serverName, session, pace, pause));
+        session = await within(where, () => replay(connection, options, client.serverName, session, pace));
       }
     }
   },
@@ -114,7 +114,6 @@ async function replay(
   serverName: string,
   session: Session | undefined,
   pace: Pace,
-  pause: Pause,
 ): Promise<Session | undefined> {
   if (!agreed === !error) throw new Error('it must have one of agreed and error');
   const source = new RecordedRandom(random);
@@ -123,7 +122,6 @@ async function replay(
   engine.reset(serverName, session);
 
   for (const [index, step] of steps.entries()) {
-    await pause();
     await within(`step ${index}`, async () => {
       expectSame('is the start', step.do === 'start', index === 0);
       expectSame('has bytes', Boolean(step.bytes?.length), step.do === 'receive' || step.do === 'write');

@@ -60,6 +60,7 @@ describe('no data leaves early', () => {
     'with an RSA key exchange': { client: FULL, suite: 'TLS_RSA_WITH_AES_128_GCM_SHA256' },
     'with static ECDH': { client: FULL, suite: 'TLS_ECDH_ECDSA_WITH_AES_128_GCM_SHA256' },
     'with CBC': { client: FULL, suite: 'TLS_ECDHE_ECDSA_WITH_AES_128_CBC_SHA256' },
+    'where a client certificate is requested': { requestCertificate: true },
     'in TLS 1.1': { client: OLD, version: 'TLSv1.1' },
     'in TLS 1.3': { client: MODERN, version: 'TLSv1.3' },
     'to a chain that fails': { pki: makePki(), client: { trust: trustIn(pkiOf('p256')) } },

@@ -110,20 +110,6 @@ test('progress counts the vectors of all files that pass the filter', async () =
   expect(seen).toEqual(['0/2', '1/2', '2/2']);
 });
 
-test('yieldAfterMs lets the event loop turn, within a transcript too', async () => {
-  const files = { one: fileOf(vectorNamed(TRANSCRIPT)) };
-  async function turnsWith(yieldAfterMs) {
-    let turns = 0;
-    const timer = setInterval(() => turns++, 0);
-    const [{ passed }] = await runVectors(files, { crypto, yieldAfterMs }).finally(() => clearInterval(timer));
-    expect(passed).toBe(true);
-    return turns;
-  }
-  expect([await turnsWith(undefined), await turnsWith(60_000)]).toEqual([0, 0]);
-  expect(await turnsWith(0)).toBeGreaterThan(10);
-  await expect(turnsWith(Number.NaN)).rejects.toMatchObject({ code: 'BAD_PARAM' });
-});
-
 test('a provider that accepts every signature is caught', async () => {
   const results = await runVectors(FILES, { crypto: { ...crypto, verify: () => true }, filter: '/changed' });
   const caught = results.filter(({ passed }) => !passed).map(({ name }) => name.split('/')[0]);
