@@ -19,6 +19,8 @@ export interface Client {
   connected(): boolean;
   /** True where bytes wait to be read, or a read is pending. `SSLClient` refuses to start TLS on such a pipe. */
   hasUnread?(): boolean;
+  /** @internal True where bytes have come that cannot be read yet, and may turn out to be data. */
+  readonly receiving?: boolean | undefined;
   /** Drops the pipe at once, with whatever is unsent. `SSLClient` calls it before `stop` where waiting is of no use. */
   destroy?(): void;
   /** Lets the process exit while this open pipe is idle. It says whether it could. */

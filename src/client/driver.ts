@@ -153,6 +153,12 @@ export class Driver {
     return this.#state !== 'running' || this.error !== undefined || (this.secure && this.connection.inputEnded);
   }
 
+  /** Whether bytes have come that have yet to reach the sink, as while a provider decrypts them. */
+  get receiving(): boolean {
+    const { data, reader } = this.connection;
+    return data !== null || !reader.empty || reader.midRecord || this.#pipe.input.queue.length > 0;
+  }
+
   get closed(): boolean {
     return this.#state === 'closed';
   }

@@ -139,6 +139,11 @@ export class CoreClient<V extends Modern = never> implements Client {
     return this.#latest?.reader.hasUnread ?? false;
   }
 
+  /** @internal */
+  get receiving(): boolean {
+    return this.#latest?.driver.receiving ?? false;
+  }
+
   /** This connection's data as a stream. Cancelling it is `stop()`. */
   get readable(): ReadableStream<Uint8Array> {
     return this.#pair().readable;

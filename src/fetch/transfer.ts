@@ -114,7 +114,8 @@ export class Transfer {
     this.#head.resolve(head);
     await this.#readBody(exchange);
     // A server may accept a request before it has read it all. A stream, which may never end, is not waited for.
-    if (!exchange.written && head.status < 300 && head.keepAlive && isRepeatable(this.#request.body)) {
+    const { method, body } = this.#request;
+    if (!exchange.written && head.status < 300 && head.keepsAlive(method) && isRepeatable(body)) {
       this.#advance('sending the request');
       await exchange.writing;
     }
@@ -187,7 +188,9 @@ export class Transfer {
     const connection = this.#connection as HttpConnection;
     const hint = /\btimeout=(\d+)/i.exec(head.get('keep-alive') ?? '')?.[1];
     const keepMs = Number(hint ?? Number.POSITIVE_INFINITY) * 1_000 - KEEP_ALIVE_MARGIN_MS;
-    const keep = exchange.reusable && keepMs > 0 && !/\bclose\b/i.test(this.#request.headers.get('connection') ?? '');
+    const closing = /\bclose\b/i.test(this.#request.headers.get('connection') ?? '');
+    // Without `hasUnread`, bytes that come while it is idle would pass for the next reply.
+    const keep = exchange.reusable && keepMs > 0 && !closing && connection.client.hasUnread !== undefined;
     this.#finish();
     if (keep) connection.park(keepMs);
     else if (exchange.written) connection.drop();

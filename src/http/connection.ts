@@ -39,11 +39,12 @@ export class HttpConnection {
 
   /** Takes up the kept connection, if it still seems open. Bytes that came while it was idle answer no request. */
   reuse(): boolean {
-    if (this.#state !== 'idle' || !this.client.connected() || this.client.hasUnread?.()) return false;
+    const { client } = this;
+    if (this.#state !== 'idle' || !client.connected() || client.hasUnread?.() || client.receiving) return false;
     // No timer runs in a frozen page or on a sleeping machine.
     if (Date.now() > this.#idleUntil) return false;
     clearTimeout(this.#idleTimer);
-    this.client.ref?.();
+    client.ref?.();
     this.#state = 'busy';
     return true;
   }

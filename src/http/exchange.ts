@@ -84,7 +84,8 @@ export class Exchange {
   /** Whether both messages are through, and another request may follow. */
   get reusable(): boolean {
     const { input, ended } = this.#parser;
-    return this.written && this.#complete && !ended && input.length === 0 && this.#head?.keepAlive === true;
+    const through = this.written && this.#complete && !ended && input.length === 0;
+    return through && this.#head?.keepsAlive(this.#method) === true;
   }
 
   /** Takes the bytes that have come and are not parsed, such as those that follow the reply to a CONNECT. */

@@ -35,13 +35,16 @@ export class ResponseHead {
     return members.map(trimSpace).filter((member) => member !== '');
   }
 
-  /** Whether another request may follow this reply (RFC 9112 §9.3). */
-  get keepAlive(): boolean {
+  /** Whether another request may follow this reply to a request of this method (RFC 9112 §9.3). */
+  keepsAlive(method: string): boolean {
     const options = this.list('connection');
     const coded = this.get('transfer-encoding') !== undefined;
-    // A 204 has no body. A server that announces one may send it all the same, where the next reply should be.
-    if (this.status === 204 && (coded || Number(this.get('content-length') ?? 0) !== 0)) return false;
-    return !options.includes('close') && (this.version === '1.1' || (options.includes('keep-alive') && !coded));
+    const length = this.get('content-length');
+    if (coded && (length !== undefined || this.version === '1.0')) return false;
+    // These have no body. A faulty server sends one all the same, and if that is late it passes for the next reply.
+    if (method === 'HEAD' && length !== '0') return false;
+    if ((this.status === 204 || this.status === 304) && (coded || Number(length ?? 0) !== 0)) return false;
+    return !options.includes('close') && (this.version === '1.1' || options.includes('keep-alive'));
   }
 
   /** RFC 9112 §6.3, for a request of this method. It throws where two readers could disagree on the body's end. */

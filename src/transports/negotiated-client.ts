@@ -93,6 +93,11 @@ export class NegotiatedClient implements Client {
     return this.#rest.length > 0 || (this.#transport.hasUnread?.() ?? false);
   }
 
+  /** @internal */
+  get receiving(): boolean | undefined {
+    return this.#transport.receiving;
+  }
+
   stop(): Promise<void> {
     this.#close(stopped());
     return this.#transport.stop();

@@ -26,7 +26,7 @@ describe.each([
   ['chunks', `${CHUNKED}3;a="b"\r\none\r\n00A \r\n two three\r\n0\r\nTrailer: 1\r\n\r\n`, 'one two three', true],
   ['bare line feeds', 'HTTP/1.1 200\ntransfer-encoding:Chunked\n\n2\nhi\n0\n\n', 'hi', true],
   ['interim replies and a blank line', `\r\nHTTP/1.1 103\r\nLink: a\r\n\r\n${OK}Content-Length: 1\r\n\r\na`, 'a', true],
-  ['304 with a length', 'HTTP/1.1 304 Same\r\nContent-Length: 9\r\n\r\n', '', true],
+  ['304 with a length', 'HTTP/1.1 304 Same\r\nContent-Length: 9\r\n\r\n', '', false],
   ['204 with a length', 'HTTP/1.1 204 None\r\nContent-Length: 9\r\n\r\n', '', false],
   ['Connection: close', `${OK}Connection: a, Close\r\nContent-Length: 1\r\n\r\na`, 'a', false],
   ['HTTP/1.0', 'HTTP/1.0 200 OK\r\nContent-Length: 1\r\n\r\na', 'a', false],
@@ -53,7 +53,7 @@ describe.each(FEEDS)('%s', (_, { size, trailing }) => {
 
   test('a reply to HEAD has no body', async () => {
     const { body, exchange } = await ask(CHUNKED + trailing, { size, method: 'HEAD' });
-    expect([body, exchange.reusable]).toEqual(['', !trailing]);
+    expect([body, exchange.reusable]).toEqual(['', false]);
   });
 
   test('headers keep their order and their bytes, and are unfolded', async () => {
