@@ -65,8 +65,10 @@ export class WebSocketPipe extends Pipe<WebSocketLike> {
     on('open', () => this.onOpen());
     on('message', ({ data }) => this.#onMessage(socket, data));
     on('error', (event) => {
-      cause = event.error;
-      const { message = cause?.message } = event;
+      const { message: said = event.error?.message } = event;
+      // Bun quotes the URL, which may hold a token.
+      const message = typeof said === 'string' ? said.replace(/\b(wss?:\/\/)[^\s'"]+/gi, '$1…') : said;
+      cause = event.error && message !== said ? new Error(message) : event.error;
       if (!this.wasOpen) this.#fail(`The WebSocket failed to open: ${message || 'check its URL'}`, cause);
       else if (this.state !== 'closed' && this.state !== 'failed') {
         // Most go on to a close event, which has the code. That of a Worker does not.

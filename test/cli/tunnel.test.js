@@ -80,6 +80,11 @@ describe('targets', () => {
     expect(dialled).not.toHaveBeenCalled();
   });
 
+  test('a Wisp URL without its slash is told so', async () => {
+    const url = await tunnelTo(await saying('own'), { wisp: true });
+    expect((await visit(`${url}wisp`).ended).reason).toContain('a slash for Wisp');
+  });
+
   test('one that is down is named as the cause', async () => {
     const { ended } = visit(await tunnelTo(await closedPort()));
     expect(await ended).toMatchObject({ code: 1014, reason: 'The tunnel cannot reach its target: ECONNREFUSED' });

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
+import { inspect, promisify } from 'node:util';
 import { SSLClient, trustAnchors, WispTunnel } from 'bruin-tls';
 import { createFetch } from 'bruin-tls/fetch';
 import { nodeCrypto } from 'bruin-tls/node';
@@ -285,6 +285,20 @@ describe('a scripted server', () => {
     client.destroy();
   });
 
+  test('nor is one that has not opened, though other streams still wait for it', async () => {
+    vi.useFakeTimers({ toFake: ['Date'] });
+    const open = vi.fn(() => ({ readyState: 0, send() {}, close() {} }));
+    const tunnel = new WispTunnel(open);
+    const [first, second] = [tunnel.client(), tunnel.client()];
+    for (const client of [first, second]) client.connect('a', 1).catch(() => {});
+    vi.setSystemTime(Date.now() + 30_000);
+    first.destroy();
+    first.connect('a', 1).catch(() => {});
+    await sleep(0);
+    expect(open).toHaveBeenCalledTimes(2);
+    await tunnel.close();
+  });
+
   test('close() fails the streams that are in use or connecting', async () => {
     for (const packets of [[], [GREETING]]) {
       const { tunnel, client, socket } = await script(...packets);
@@ -307,6 +321,20 @@ test('a tunnel that cannot be opened says so, each time', async () => {
   }
 });
 
-test.each(['tunnel.example', 'https://a/', 'ws://a/\nb', undefined])('%j is not the URL of a tunnel', (url) => {
-  expect(() => new WispTunnel(url)).toThrow(/must be a ws:\/\/ or wss:\/\/ URL/);
+test("a token in the URL is not repeated, though Bun's error quotes it", async () => {
+  const error = new Error("WebSocket connection to 'wss://a/swordfish/?token=swordfish' failed: Expected 101");
+  const socket = { readyState: 0, send() {}, close() {} };
+  const connecting = new WispTunnel(() => socket).client().connect('a', 1);
+  await sleep(0);
+  socket.onerror({ error, message: error.message });
+  const shown = inspect(await connecting.catch((thrown) => thrown));
+  expect(shown).toContain('Expected 101');
+  expect(shown).not.toContain('swordfish');
 });
+
+test.each(['tunnel.example', 'https://a/', 'ws://a/\nb', 'ws://a:99999/', undefined])(
+  '%j is not the URL of a tunnel',
+  (url) => {
+    expect(() => new WispTunnel(url)).toThrow(/must be a ws:\/\/ or wss:\/\/ URL/);
+  },
+);

@@ -38,6 +38,7 @@ export interface Tunnel extends Listening {
 }
 
 const LOOPBACK_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
+const NO_TARGET = "The URL must end in the HOST:PORT of one of the tunnel's targets";
 /** The bytes queued for a target at which a plain connection stops reading its WebSocket. */
 const HIGH_WATER = 262_144;
 
@@ -62,7 +63,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       visitor.refuse(CLOSE_CODE.busy, 'The tunnel is at its limit of connections');
     } else if (multiplexed) serveWisp(visitor, targets);
     else if (target) servePlain(visitor, targets, target);
-    else visitor.refuse(CLOSE_CODE.policy, "The URL must end in the HOST:PORT of one of the tunnel's targets");
+    else visitor.refuse(CLOSE_CODE.policy, wisp ? `${NO_TARGET}, or in a slash for Wisp` : NO_TARGET);
   }
 
   const server = createHttpServer(tls);

@@ -67,6 +67,7 @@ export class WispStream extends LingeringPipe<Route> implements Member {
     this.#id = session.nextId();
     this.#connect = connectPacket(this.#id, host, port);
     this.destination = `${host.includes(':') ? `[${host}]` : host}:${port}`;
+    this.#started = { at: Date.now(), heard: session.heard };
     session.join(this.#id, this);
   }
 
@@ -159,12 +160,10 @@ export class WispStream extends LingeringPipe<Route> implements Member {
   protected drop(): void {
     const session = this.#session;
     while (this.#writes.first) this.#writes.shift();
-    if (this.#closeReason !== undefined) {
-      session.post(closePacket(this.#id, this.#closeReason));
-      // A WebSocket whose network has gone can seem open for many minutes.
-      const { at, heard } = this.#started;
-      if (session.heard === heard && Date.now() - at > SUSPECT_AFTER_MS) session.retire();
-    }
+    if (this.#closeReason !== undefined) session.post(closePacket(this.#id, this.#closeReason));
+    // A WebSocket whose network has gone can seem open, or opening, for many minutes.
+    const { at, heard } = this.#started;
+    if (session.heard === heard && Date.now() - at > SUSPECT_AFTER_MS) session.retire();
     session.leave(this.#id);
   }
 }

@@ -79,8 +79,10 @@ class WispClient extends Transport<Route> {
   }
 }
 
-/** The URL is not repeated, since it may hold a token. */
+/** The URL is not repeated, since it may hold a token. The platform's WebSocket would quote one that it cannot parse. */
 function checkUrl(source: unknown): string {
-  if (/^wss?:\/\/[^\s\p{Cc}#/][^\s\p{Cc}#]*$/iu.test(String(source))) return String(source);
+  const url = String(source);
+  const parses = globalThis.URL?.canParse?.(url) ?? true;
+  if (parses && /^wss?:\/\/[^\s\p{Cc}#/][^\s\p{Cc}#]*$/iu.test(url)) return url;
   throw badParam('The tunnel', 'a ws:// or wss:// URL, or a function that opens a WebSocket', source);
 }
