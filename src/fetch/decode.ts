@@ -31,6 +31,8 @@ function knownFormats(): Map<string, string> {
 }
 
 function has(format: string): boolean {
+  // Deno takes deflate that is cut short for whole. Its own fetch does not decode it either.
+  if (format === 'deflate' && 'Deno' in globalThis) return false;
   try {
     new DecompressionStream(format as CompressionFormat);
     return true;

@@ -41,8 +41,15 @@ export function extractBody(body: unknown): RequestBody {
     return { source: (body as ReadableStream).getReader() };
   }
   const iterator = (body as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
-  if (iterator) return { source: { read: async () => iterator.next(), cancel: () => iterator.return?.() } };
+  if (iterator) return { source: iterated(iterator, hasMethods(body, 'pipe', 'on')) };
   return whole(utf8(String(body)), 'text/plain;charset=UTF-8');
+}
+
+/** A Node stream's iterator is started at once. Until then it does not hear the stream's error, or close it. */
+function iterated(iterator: AsyncIterator<unknown>, isNodeStream: boolean): Pieces {
+  const ahead = isNodeStream ? [iterator.next()] : [];
+  ahead[0]?.catch(ignore);
+  return { read: async () => ahead.pop() ?? iterator.next(), cancel: () => iterator.return?.() };
 }
 
 /**

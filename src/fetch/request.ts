@@ -36,8 +36,14 @@ export function addressOfInput(input: unknown): string {
   return asRequest(input)?.url ?? String(input);
 }
 
+/** On Node, a `Request`'s signal stops following the caller's once the `Request` has been collected. */
+const owners = /* @__PURE__ */ new WeakMap<AbortSignal, Request>();
+
 export function signalOfCall(input: unknown, init: RequestInit): AbortSignal | undefined {
-  return signalOf({ signal: (init.signal === undefined ? asRequest(input)?.signal : init.signal) ?? undefined });
+  const owner = asRequest(init.signal === undefined ? input : init);
+  const signal = signalOf({ signal: (owner ?? init).signal ?? undefined });
+  if (signal && owner) owners.set(signal, owner);
+  return signal;
 }
 
 export async function readCall(input: unknown, init: RequestInit): Promise<Call> {

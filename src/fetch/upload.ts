@@ -1,6 +1,7 @@
 import { concat, copyBytes, EMPTY, isBytes } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { chunk } from '../http/request.ts';
+import { nextTurn } from '../sslio/next-turn.ts';
 import { cancelPieces, type Pieces, pieceOf, type RequestBody } from './request-body.ts';
 
 /** Bytes in one write, so that a slow upload shows progress. */
@@ -74,6 +75,8 @@ export class Upload {
         throw new TlsError('BAD_PARAM', 'The Content-Length header is not the length of the body', { phase: 'data' });
       }
       if (done) break;
+      // Asking again at once could keep every timer from running.
+      if (piece.length === 0) await nextTurn();
       if (left > 0) yield piece;
       else if (piece.length > 0) last = copyBytes(piece);
     }

@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
+import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { promisify } from 'node:util';
@@ -103,6 +104,34 @@ describe('streaming', () => {
     await expect(result).rejects.toMatchObject(code ? failed(code) : { name: 'AbortError' });
     await expect.poll(() => site.open).toBe(0);
     expect((await arrived)[0].complete).toBe(false);
+  });
+});
+
+test('an upload of empty chunks leaves room for its abort', async () => {
+  let chunks = 0;
+  async function* nothing() {
+    while (++chunks < 2_000_000) yield '';
+  }
+  const init = { method: 'POST', body: nothing(), signal: AbortSignal.timeout(10) };
+  await expect(newFetch({ transport: () => playback([]) })('http://host/', init)).rejects.toThrow(/timeout/);
+  expect(chunks).toBeLessThan(2_000_000);
+});
+
+describe('a Node stream', () => {
+  test('is closed if the request fails before it has been read', async () => {
+    const body = createReadStream(new URL(import.meta.url));
+    const fetch = newFetch({
+      transport: () => ({ ...playback([]), connect: () => Promise.reject(new Error('down')) }),
+    });
+    await expect(fetch('http://host/', { method: 'POST', body })).rejects.toMatchObject(failed('CONNECT_FAILED'));
+    await expect.poll(() => body.closed).toBe(true);
+  });
+
+  test('that fails during the dial fails the request, and not the process', async () => {
+    const body = createReadStream(new URL('missing', import.meta.url));
+    const connect = () => new Promise((resolve) => body.on('close', resolve));
+    const fetch = newFetch({ transport: () => ({ ...playback([]), connect, read: () => new Promise(() => {}) }) });
+    await expect(fetch('http://host/', { method: 'POST', body })).rejects.toMatchObject(failed('IO', /ENOENT/));
   });
 });
 

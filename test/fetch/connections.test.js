@@ -54,6 +54,43 @@ describe('the pool', () => {
     }
   });
 
+  test.each(['TLSv1.2', 'TLSv1.3'])(
+    'nor when the %s record behind the reply is still being decrypted',
+    async (version) => {
+      const forge = ({ socket }) => socket.write(sized('a'.repeat(16_384 - 42)) + sized('forged'.padEnd(16_000)));
+      const site = await newSite({ maxVersion: version, routes: { forge } });
+      const fetch = newFetch({ maxConnections: 1 });
+      for (let i = 0; i < 5; i++) {
+        const [, second] = await Promise.all([
+          text(fetch(`${site.url}/forge`)),
+          text(fetch(`${site.url}/hops?left=0`)),
+        ]);
+        expect(second.trim()).toBe('arrived');
+      }
+    },
+  );
+
+  test.each([
+    ['HEAD', '200 OK\r\nContent-Length: 44', 'fresh'],
+    ['HEAD', '200 OK', 'fresh'],
+    ['GET', '304 Same\r\nContent-Length: 44', 'fresh'],
+    ['GET', '304 Same\r\nTransfer-Encoding: chunked', 'fresh'],
+    ['GET', '200 OK\r\nTransfer-Encoding: identity\r\nContent-Length: 0', 'fresh'],
+    ['HEAD', '200 OK\r\nContent-Length: 0', 'kept'],
+    ['GET', '304 Same', 'kept'],
+  ])('after %s and %j, where a body might yet come, the connection is %s', async (method, head, expected) => {
+    const servers = [playback(['', `HTTP/1.1 ${head}\r\n\r\n`, sized('kept')]), playback(['', sized('fresh')])];
+    const fetch = newFetch({ transport: () => servers.shift() });
+    await fetch('http://host/', { method });
+    expect(await text(fetch('http://host/'))).toBe(expected);
+  });
+
+  test('does not keep a plain transport that cannot tell of stray bytes', async () => {
+    const transport = () => ({ ...playback(['', sized('a') + sized('forged')], { size: 1 }), hasUnread: undefined });
+    const fetch = newFetch({ transport });
+    for (let i = 0; i < 2; i++) expect(await text(fetch('http://host/'))).toBe('a');
+  });
+
   test('refuses a transport that is in use, which may lead to another server', async () => {
     const client = playback(['', sized('a'), sized('b')]);
     const fetch = newFetch({ transport: () => client });
@@ -168,6 +205,23 @@ test('a request that waits its turn can time out or be aborted, and the turn is 
   await unread.body.cancel();
   await text(fetch(`${site.url}/peer`));
   expect(site.requests).toEqual(['GET /zeros', 'GET /peer']);
+});
+
+test('an abort reaches the body after its Request has been dropped', async () => {
+  const site = await newSite({ secure: false });
+  const source = `
+    import { insecure } from 'bruin-tls';
+    import { createFetch } from 'bruin-tls/fetch';
+    import { SocketClient } from 'bruin-tls/node';
+    const fetch = createFetch({ transport: () => new SocketClient(), trust: insecure(), responseTimeoutMs: 3000 });
+    const controller = new AbortController();
+    const response = await fetch(new Request(process.argv[1], { signal: controller.signal }));
+    const reading = response.text().catch((error) => error.name);
+    for (let i = 0; i < 3; i++, gc()) await new Promise((resolve) => setTimeout(resolve, 10));
+    controller.abort();
+    console.log(await reading);`;
+  const args = ['--expose-gc', '--input-type=module', '-e', source, '--', `${site.url}/stall?midway`];
+  expect((await promisify(execFile)(process.execPath, args)).stdout).toBe('AbortError\n');
 });
 
 describe('TLS', () => {

@@ -34,6 +34,7 @@ beforeAll(async () => {
     bombHeld: true,
     bombAborted: ['AbortError', null],
     decodedLengths: [PAGE.length],
+    cutCodings: ['TypeError,UNEXPECTED'],
     untrusted: ['TypeError', expect.stringMatching(/^X509_/)],
     cutShort: ['TypeError', 'TRUNCATED'],
     table: await undiciOutcomes(pki, { site, other }),
@@ -147,7 +148,13 @@ describe.skipIf(missing('Deno', findRuntime('deno')))('Deno', SLOW, () => {
     const source = `${preamble}
       report(await exercise(() => new StreamClient((hostname, port) => Deno.connect({ hostname, port })), setting));`;
     const args = ['run', '--allow-net=127.0.0.1', await bundle('deno.mjs', source)];
-    expect(await reportsOf(findRuntime('deno'), args)).toEqual([expected]);
+    // Deno cannot tell that deflate was cut short, so it is not offered there, and a body stays as it came.
+    const undecoded = ['deflate', 'deflate with no wrapper', 'two codings'].map((name) => [
+      name,
+      { ...expected.table[name], body: expect.any(Number) },
+    ]);
+    const table = { ...expected.table, ...Object.fromEntries(undecoded) };
+    expect(await reportsOf(findRuntime('deno'), args)).toEqual([{ ...expected, table }]);
   });
 });
 

@@ -48,7 +48,11 @@ export async function exercise(transport, { site, other, mutual, ca, otherCa, cl
     const { name, version } = await json(`${mutual}/peer`);
     const offered = (await json(`${site}/accepted`)).split(', ');
     const decoded = offered.map(async (coding) => (await (await fetch(`${site}/coded?with=${coding}`)).text()).length);
+    const cut = offered.flatMap((coding) =>
+      [1, 9000].map(async (keep) => rejection((await fetch(`${site}/coded?with=${coding}&keep=${keep}`)).text())),
+    );
     return {
+      cutCodings: [...new Set((await Promise.all(cut)).map((outcome) => String(outcome).slice(0, 30)))],
       peer: { name, version },
       bombHeld: (await fedToDecompressors(fetch, `${site}/bomb`)) < 300_000,
       bombAborted: await rejection(readUntilAborted(fetch, `${site}/bomb`)),
