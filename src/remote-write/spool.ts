@@ -28,6 +28,8 @@ export interface Spool {
    * same ones again, to the next process too: a receiver then has each series of the request either whole or not at all.
    */
   claim(maxSamples: number): Promise<readonly (SpoolRecord | SpoolDamage)[]>;
+  /** Gives the records that follow the claimed ones, until they have `minSamples` or there are no more. It claims none. */
+  peek(minSamples: number): Promise<readonly (SpoolRecord | SpoolDamage)[]>;
   /** Deletes the claimed records. */
   remove(): Promise<void>;
   /** Makes room by deleting some of the oldest records, all the claimed ones among them, and counts their samples. */

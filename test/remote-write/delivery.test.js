@@ -46,6 +46,19 @@ describe('a receiver that stores all of a request or none', () => {
     for (const id of range(series)) expect(receiver.values(keyOf(id))).toEqual(range(times));
   });
 
+  test.each([
+    ['two series', 2, false],
+    ['one series, after a 503', 1, true],
+  ])('gets all that is new in a replay of %s among ten', async (_, replayed, startsDown) => {
+    const receiver = prometheus();
+    for (const id of range(replayed)) receiver.seed(keyOf(id), ...stepsOf(101 + id));
+    const answer = (request) => (startsDown && writer.stats.requests === 1 ? { status: 503 } : receiver.write(request));
+    const { writer } = writerOver(answer);
+    pushGrid(writer, 10, 200);
+    await writer.flush();
+    for (const id of range(10)) expect(receiver.values(keyOf(id))).toEqual(range(200));
+  });
+
   test('gets the later samples of a lone series that is far behind, within the limit on requests', async () => {
     const receiver = prometheus();
     receiver.seed(keyOf(0), ...stepsOf(100));

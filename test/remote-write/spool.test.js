@@ -11,6 +11,7 @@ function arraySpool(records = []) {
     append: async (record) => records.push(record) > 0,
     sync: async () => {},
     claim: async () => records.slice(0, 1),
+    peek: async () => records.slice(1),
     remove: async () => void records.shift(),
     dropOldest: async () => records.shift()?.samples ?? 0,
     close: async () => {},

@@ -64,6 +64,10 @@ export class Endpoint {
     else this.#fields.push(token === undefined ? this.#basic(username, password) : this.#bearer(token));
   }
 
+  get renewsToken(): boolean {
+    return this.#readToken !== undefined;
+  }
+
   /** The whole HTTP request for `body`. Rejects if the token function fails, or gives no usable token. */
   async request(body: Uint8Array): Promise<Uint8Array> {
     const fields: Field[] = [...this.#fields, ['Content-Length', String(body.length)]];

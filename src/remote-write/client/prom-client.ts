@@ -83,6 +83,11 @@ export class PromClient {
   }
 
   /** @internal */
+  get renewsToken(): boolean {
+    return this.#endpoint.renewsToken;
+  }
+
+  /** @internal */
   post(body: Uint8Array, signal: AbortSignal | undefined): Promise<SendResult> {
     const earlier = this.#turn;
     const result = this.#postAfter(earlier, body, signal);

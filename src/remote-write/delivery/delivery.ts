@@ -65,13 +65,13 @@ export class Delivery {
     // An outage is not the search's fault.
     if (ledger.retries > retries) [this.#refusals, this.#isPressed] = [0, watchPressure()];
     this.#maybeStored ||= answer.maybeStored || verdict === 'kept-in-part';
+    // "Retries & Backoff": a sender must not retry after any 4xx but 429.
+    const isFinal = !splitRefused && status < 500 && status !== 429;
     if (verdict === 'accepted') {
       ledger.sent += countSamples(batch);
       if (suspects.size > 0) for (const { series } of batch) suspects.delete(series.key);
     } else if (verdict === 'closed') this.#unsent.push(batch);
-    else if (verdict === 'refused' || verdict === 'kept-in-part') this.#reject(answer);
-    // "Retries & Backoff": a sender must not retry after any 4xx but 429.
-    else if (!splitRefused && status < 500 && status !== 429) this.#reject(answer);
+    else if (isFinal || verdict === 'refused' || verdict === 'kept-in-part') this.#reject(answer);
     else if (batch.length > 0) {
       this.#refusals++;
       return answer;
@@ -99,8 +99,8 @@ export class Delivery {
     const before = ledger.requests;
     const alone = await this.#isolate(refusal, []);
     const budget = MAX_REQUESTS_PER_BAD_SERIES - 1 - Math.ceil((ledger.requests - before) / alone.length);
-    // Where most series are behind, the batch repeats what is stored, and any sample may be the first new one.
-    const isReplay = alone.length * 2 > refusal.batch.length;
+    // Unless one series alone is behind the others, the batch may repeat what is stored, up to any sample.
+    const isReplay = this.#maybeStored || alone.length > 1 || refusal.batch.length === 1;
     for (const one of alone) {
       const { batch, verdict } = one;
       if (batch.length === 1) suspects.set((batch[0] as Run).series.key, true);

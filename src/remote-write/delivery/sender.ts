@@ -1,4 +1,4 @@
-import { type Timer, unrefTimer } from '../../transports/timers.ts';
+import { unrefTimer } from '../../transports/timers.ts';
 import type { PromClient } from '../client/prom-client.ts';
 import type { SendResult } from '../client/send-result.ts';
 import { encodeRequest, type Metadata } from '../protobuf.ts';
@@ -13,6 +13,10 @@ export interface RetryPolicy {
   readonly maxBackoffMs: number;
   readonly maxSampleAgeMs: number;
   readonly retryOn429: boolean;
+  /** Whether an answer that is about the sender or the URL, such as 401, is waited out like an outage. */
+  readonly retriesRefused: boolean;
+  /** A waiting sample that can be sent ahead of its turn. */
+  pickControl(turn: number): Promise<Run | undefined>;
 }
 
 /** The last answer to a request, with the samples that were still in it. `maybeStored` covers every attempt. */
@@ -20,7 +24,7 @@ export interface Answer extends Refusal {
   readonly verdict: Verdict;
 }
 
-/** Failures in a row after which a 500 or a 429 may be about the samples, and not the receiver. */
+/** Failures in a row after which a status up to 500 may be about the samples, and not the receiver. */
 const FAILURES_BEFORE_CONTROL = 5;
 
 /** Sends one request until an answer is about its samples (Remote-Write 1.0, "Retries & Backoff"). */
@@ -37,12 +41,11 @@ export class Sender {
   /** A sample that the receiver has accepted, and would accept again as a repeat. */
   #control: Run | undefined;
   #backoffs = 0;
-  #pause: { readonly timer: Timer; readonly end: () => void } | undefined;
+  /** Ends the wait before a retry. */
+  #wake = (): void => {};
 
   constructor(prom: PromClient, ledger: Ledger, policy: RetryPolicy) {
-    this.#prom = prom;
-    this.#ledger = ledger;
-    this.#policy = policy;
+    [this.#prom, this.#ledger, this.#policy] = [prom, ledger, policy];
   }
 
   /** The samples are `'stuck'` once they have failed `trials` times in a row while another sample was accepted. */
@@ -62,6 +65,7 @@ export class Sender {
       const result = await this.#post(batch, metadata);
       maybeStored ||= result.maybeStored === true && !/too old sample$/.test(result.message);
       let verdict = judge(result, () => timeSpan(batch)[0] < Date.now() - HOUR_MS);
+      if (verdict === 'refused' && this.#policy.retriesRefused) verdict = 'retry';
       if (result.status === 429 && verdict !== 'kept-in-part' && !this.#policy.retryOn429) verdict = 'refused';
       if (verdict === 'accepted' && batch[0]) this.#control = sliceRun(batch[0], -1);
       if (verdict !== 'retry') {
@@ -70,8 +74,9 @@ export class Sender {
       }
       if (this.#abort.signal.aborted) break;
       this.failure = result;
-      const mayBeStuck = failures >= FAILURES_BEFORE_CONTROL && (result.status === 500 || result.status === 429);
-      passes = mayBeStuck && !result.retryAfterMs && (await this.#acceptsAnother(failures)) ? passes + 1 : 0;
+      const mayBeStuck =
+        failures >= FAILURES_BEFORE_CONTROL && (result.status ?? Infinity) <= 500 && !result.retryAfterMs;
+      passes = mayBeStuck && (await this.#acceptsAnother(failures, passes > 0)) ? passes + 1 : 0;
       // A rate limit lets a small request through.
       const stuck = result.status === 429 && countSamples(batch) > 1 ? 'too-large' : 'stuck';
       if (passes === trials) return answer(stuck, result);
@@ -106,15 +111,12 @@ export class Sender {
     return this.batch;
   }
 
-  /** Sends the control, or else the first sample of one of the series, which shuts out nothing. */
-  async #acceptsAnother(turn: number): Promise<boolean> {
-    const [early] = splitAtTime(this.batch, timeSpan(this.batch)[0] + HOUR_MS);
-    if (early.length === 0) return false;
-    const control = this.#control ?? sliceRun(early[turn % early.length] as Run, 0, 1);
-    const { outcome } = await this.#post([control]);
-    if (outcome === 'success') this.#control = control;
-    else if (outcome === 'rejected' || early.length > 1) this.#control = undefined;
-    return outcome === 'success';
+  /** Tries the control and other samples in turn, since any of them may be one that fails. */
+  async #acceptsAnother(turn: number, passed: boolean): Promise<boolean> {
+    const control = ((passed || turn % 2 === 1) && this.#control) || (await this.#policy.pickControl(turn));
+    if (!control || this.#abort.signal.aborted || (await this.#post([control])).outcome !== 'success') return false;
+    this.#control = control;
+    return true;
   }
 
   #backOff(failure: SendResult): Promise<void> {
@@ -122,13 +124,9 @@ export class Sender {
     // The jitter keeps senders that failed together from coming back together.
     const delayMs = Math.ceil((failure.retryAfterMs ?? 0) + ceiling * (0.5 + Math.random() / 2));
     return new Promise((end) => {
-      this.#pause = { timer: unrefTimer(setTimeout(end, this.#abort.signal.aborted ? 0 : delayMs)), end };
-      this.#ledger.retry({ ...failure, delayMs });
+      const timer = unrefTimer(setTimeout(end, this.#abort.signal.aborted ? 0 : delayMs));
+      this.#wake = () => end(clearTimeout(timer));
+      this.#ledger.retry({ ...failure, outcome: 'retryable', delayMs });
     });
-  }
-
-  #wake(): void {
-    clearTimeout(this.#pause?.timer);
-    this.#pause?.end();
   }
 }

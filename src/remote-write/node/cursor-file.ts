@@ -1,7 +1,7 @@
 import { constants, writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { ignore } from '../../client/deferred.ts';
-import { CURSOR_BYTES, type Cursor, checkVersion, decodeCursor, encodeCursor } from './format.ts';
+import { CURSOR_BYTES, type Cursor, decodeCursor, encodeCursor } from './format.ts';
 
 /** While it keeps moving, the cursor is synced this often, which bounds what a power cut has sent again. */
 const SYNC_EVERY_MS = 100;
@@ -11,13 +11,13 @@ const SYNC_EVERY_MS = 100;
  * replay after a restart and loses nothing, so no failure is passed on.
  */
 export class CursorFile {
-  /** As it was found. */
-  readonly initial: Cursor;
+  /** As it was found, if it was sound. */
+  readonly initial: Cursor | undefined;
   readonly #file: FileHandle;
   #syncing = false;
   #syncedAt = 0;
 
-  private constructor(file: FileHandle, initial: Cursor) {
+  private constructor(file: FileHandle, initial: Cursor | undefined) {
     this.#file = file;
     this.initial = initial;
   }
@@ -25,9 +25,7 @@ export class CursorFile {
   static async open(path: string): Promise<CursorFile> {
     const file = await open(path, constants.O_RDWR | constants.O_CREAT, 0o600);
     try {
-      const bytes = await file.readFile();
-      checkVersion(bytes, path);
-      return new CursorFile(file, decodeCursor(bytes) ?? { segment: 0, offset: 0, claimEnd: 0 });
+      return new CursorFile(file, decodeCursor(await file.readFile(), path));
     } catch (thrown) {
       await file.close();
       throw thrown;

@@ -15,6 +15,7 @@ import {
   fileHeader,
   segmentId,
   segmentName,
+  startsWithRecord,
 } from './format.ts';
 import { type Lock, lockDirectory } from './lock.ts';
 
@@ -141,6 +142,21 @@ export class FileSpool implements Spool {
     return claimed;
   }
 
+  async peek(minSamples: number): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    let samples = 0;
+    for (const [index, { path, offset, size }] of this.#segments.entries()) {
+      const from = Math.max(offset, index === 0 ? this.#claimEnd : 0);
+      if (from >= size) continue;
+      for (const entry of decodeRecords(await readPart(path, from, size), from, path)) {
+        entries.push(entry);
+        samples += entry.samples;
+        if (samples >= minSamples) return entries;
+      }
+    }
+    return entries;
+  }
+
   async remove(): Promise<void> {
     const [segment] = this.#segments;
     if (!segment || this.#claimEnd === 0) return;
@@ -172,13 +188,15 @@ export class FileSpool implements Spool {
   }
 
   /** Finds the segments, and counts their samples. */
-  async #recover(cursor: Cursor): Promise<void> {
+  async #recover(found: Cursor | undefined): Promise<void> {
+    const cursor = found ?? { segment: 0, offset: 0, claimEnd: 0 };
     const ids = (await readdir(this.#directory)).flatMap((name) => segmentId(name) ?? []).sort((a, b) => a - b);
     this.#segments = [];
     for (const id of ids) {
       const path = join(this.#directory, segmentName(id));
       const bytes = await readFile(path).catch((thrown) => unreadable(thrown, undefined));
-      if (bytes) checkVersion(bytes, path);
+      // A later release rewrites the cursor first, so under ours another version before a sound record is damage.
+      if (bytes && !(found && startsWithRecord(bytes))) checkVersion(bytes, path);
       const { size } = await stat(path);
       const offset =
         id < cursor.segment ? size : Math.max(id === cursor.segment ? cursor.offset : 0, FILE_HEADER_BYTES);

@@ -43,12 +43,18 @@ export function checkVersion(bytes: Buffer, path: string): void {
   );
 }
 
+export function startsWithRecord(segment: Buffer): boolean {
+  return hasChecksum(segment, FILE_HEADER_BYTES, RECORD_HEADER_BYTES);
+}
+
 export function encodeCursor({ segment, offset, claimEnd }: Cursor): Buffer {
   return withChecksum(words(FILE_MARK, VERSION, segment, offset, claimEnd));
 }
 
-export function decodeCursor(bytes: Buffer): Cursor | undefined {
+/** Gives nothing for a damaged one, and throws for a sound one of a later version. */
+export function decodeCursor(bytes: Buffer, path: string): Cursor | undefined {
   if (!hasChecksum(bytes, 0, CURSOR_BYTES)) return undefined;
+  checkVersion(bytes, path);
   return { segment: bytes.readUInt32BE(8), offset: bytes.readUInt32BE(12), claimEnd: bytes.readUInt32BE(16) };
 }
 

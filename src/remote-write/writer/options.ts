@@ -32,7 +32,7 @@ export interface RemoteWriterOptions extends TimestampOptions, NameOptions, Call
   splitRefused?: boolean | undefined;
 }
 
-export interface Settings extends Callbacks, RetryPolicy {
+export interface Settings extends Callbacks, Omit<RetryPolicy, 'retriesRefused' | 'pickControl'> {
   readonly intervalMs: number;
   readonly maxBatchSamples: number;
   readonly maxQueueSamples: number;
@@ -44,7 +44,7 @@ export interface Settings extends Callbacks, RetryPolicy {
   readonly allowAnyTimestamp: boolean;
 }
 
-const SPOOL_METHODS = ['open', 'append', 'sync', 'claim', 'remove', 'dropOldest', 'close'];
+const SPOOL_METHODS = ['open', 'append', 'sync', 'claim', 'peek', 'remove', 'dropOldest', 'close'];
 
 export function checkWriterOptions(options: RemoteWriterOptions): Settings {
   checkOptions('RemoteWriter', options);

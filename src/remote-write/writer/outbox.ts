@@ -2,13 +2,14 @@ import { defer, ignore } from '../../client/deferred.ts';
 import { RecentMap } from '../../codec/recent-map.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import type { PromClient } from '../client/prom-client.ts';
-import { sliceRun, timeSpan } from '../delivery/batch.ts';
+import { type Batch, sliceRun, timeSpan } from '../delivery/batch.ts';
 import { Delivery, type DeliveryContext } from '../delivery/delivery.ts';
 import type { Ledger } from '../delivery/ledger.ts';
 import { Sender } from '../delivery/sender.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Run, SeriesId, Value } from '../samples.ts';
 import { finishesWithin } from '../timers.ts';
+import { pickControl } from './control.ts';
 import type { Settings } from './options.ts';
 import { SampleQueue } from './queue.ts';
 import { lastFailure, Spooler } from './spooler.ts';
@@ -43,6 +44,8 @@ export class Outbox {
   readonly #waiters = new Set<{ readonly until: number; readonly resolve: () => void }>();
   /** From when a `close()` has used half of its time. */
   #lateFrom = Infinity;
+  /** The batches that have left the backlog and are not settled, the one being delivered first. */
+  #taken: Batch[] = [];
   #running: Promise<void> | undefined;
   #stopped = false;
   /** Ends the wait after a failure of the spool. */
@@ -50,7 +53,12 @@ export class Outbox {
 
   constructor(prom: PromClient, settings: Settings, ledger: Ledger, takeMetadata: () => readonly Metadata[]) {
     const { spool, splitRefused } = settings;
-    const sender = new Sender(prom, ledger, settings);
+    const sender = new Sender(prom, ledger, {
+      ...settings,
+      // A spool is for waiting until the set-up is mended, and a token function may mend it by itself.
+      retriesRefused: splitRefused && (spool !== undefined || prom.renewsToken),
+      pickControl: (turn) => this.#pickControl(turn),
+    });
     const watchPressure = (): (() => boolean) => this.#watchPressure();
     this.#settings = settings;
     this.#ledger = ledger;
@@ -165,6 +173,19 @@ export class Outbox {
     return sliceRun(oldest, 0, 1);
   }
 
+  async #pickControl(turn: number): Promise<Run | undefined> {
+    const behind = await this.#backlog.peek();
+    const { batch } = this.#sender;
+    const taken = this.#taken;
+    // The request under way comes first: samples that it has given up must not be sent after all.
+    function* waiting(): Generator<Batch> {
+      yield batch;
+      yield* taken;
+      yield* behind;
+    }
+    return pickControl(waiting(), turn);
+  }
+
   /** Gives a test of whether the time spent on one batch, from now on, has come to endanger the samples behind it. */
   #watchPressure(): () => boolean {
     const [entered, overdue] = [this.#queue.entered, performance.now() + MAX_HOLD_UP_MS];
@@ -189,9 +210,12 @@ export class Outbox {
     const [backlog, spooler] = [this.#backlog, this.#spooler];
     while (!this.#stopped && (this.#settled < this.#due || backlog.entered - backlog.taken >= maxBatchSamples)) {
       const isRecovered = backlog.taken < (spooler?.recovered ?? 0);
-      const batches = spooler ? await this.#untilDone(() => spooler.take()) : [this.#queue.take(maxBatchSamples)];
+      this.#taken = spooler
+        ? ((await this.#untilDone(() => spooler.take())) ?? [])
+        : [this.#queue.take(maxBatchSamples)];
       let unsent: Run[] = [];
-      for (const batch of batches ?? []) {
+      for (; this.#taken.length > 0; this.#taken.shift()) {
+        const batch = this.#taken[0] as Batch;
         if (batch.length === 0) continue;
         unsent = unsent.concat(await new Delivery(this.#delivery, isRecovered).run(batch, this.#takeMetadata()));
       }

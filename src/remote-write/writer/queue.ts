@@ -1,4 +1,4 @@
-import type { Batch } from '../delivery/batch.ts';
+import { type Batch, sliceRun } from '../delivery/batch.ts';
 import { MAX_IDLE_SERIES_BYTES } from '../limits.ts';
 import { insertSample, type OpenRun, type Run, type SeriesId, sortRun, type Value } from '../samples.ts';
 
@@ -68,6 +68,13 @@ export class SampleQueue {
       this.#head = 0;
     }
     return lanes.map((lane) => this.#takeLeaving(lane));
+  }
+
+  /** The oldest sample of each series, which stays queued. */
+  *peek(): Generator<Batch> {
+    for (const lane of new Set(this.#tickets.slice(this.#head))) {
+      yield [sliceRun(sortRun(lane), lane.start, lane.start + 1)];
+    }
   }
 
   /** Takes all that is left, and forgets every series. */

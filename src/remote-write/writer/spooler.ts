@@ -112,6 +112,19 @@ export class Spooler {
     });
   }
 
+  /** What waits behind the samples that `take` gave, as far as it can be read without a gap. */
+  async peek(): Promise<Iterable<Batch>> {
+    const { maxQueueSamples } = this.#context.settings;
+    const entries = await this.#inTurn(async () =>
+      this.#state === 'open' ? this.#spool.peek(maxQueueSamples) : [],
+    ).catch(() => []);
+    const unspooled = [...this.#unspooled];
+    return (function* () {
+      yield* unspooled;
+      for (const entry of entries) yield ('bytes' in entry && tryDecode(entry.bytes)) || [];
+    })();
+  }
+
   /** Deletes what `take` gave. If that fails, the claim stands: `take` must not be called until this has succeeded. */
   done(): Promise<void> {
     return this.#inTurn(async () => {

@@ -5,6 +5,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { crc32 } from 'node:zlib';
 import { fileSpool } from 'bruin-tls/remote-write/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { prometheus, writerOver } from '../support/models.js';
@@ -114,7 +115,12 @@ describe('the next process', () => {
     const [path] = segmentsOf(folder);
     const bytes = fs.readFileSync(path).fill(2, 7, 8);
     fs.writeFileSync(path, bytes);
-    await expect(drain(folder)).rejects.toThrow(/format version 2, and this release of bruin-tls reads 1/);
+    const cursor = fs.readFileSync(join(folder, 'cursor')).fill(2, 7, 8);
+    cursor.writeUInt32BE(crc32(cursor.subarray(0, 20)), 20);
+    for (const content of [cursor, '']) {
+      fs.writeFileSync(join(folder, 'cursor'), content);
+      await expect(drain(folder)).rejects.toThrow(/format version 2, and this release of bruin-tls reads 1/);
+    }
     expect(fs.readFileSync(path)).toEqual(bytes);
   });
 });
@@ -159,6 +165,19 @@ describe('damage', () => {
     for (let at = second; at < third; at += 3) {
       const { values, losses } = await drainWith(Buffer.from(bytes).fill(bytes[at] ^ 0x10, at, at + 1));
       expect([values, losses]).toMatchObject([[1, 3], [{ message: expect.stringContaining('is damaged') }]]);
+    }
+  });
+
+  test("a changed byte in the cursor or a segment's header costs nothing, and is not taken for a version", async () => {
+    const { folder, bytes } = await setUp();
+    const [segment] = segmentsOf(folder);
+    const files = { [segment]: bytes, [join(folder, 'cursor')]: fs.readFileSync(join(folder, 'cursor')) };
+    for (const [damaged, content] of Object.entries(files)) {
+      for (const at of range(damaged === segment ? 8 : 24)) {
+        for (const [path, sound] of Object.entries(files)) fs.writeFileSync(path, sound);
+        fs.writeFileSync(damaged, Buffer.from(content).fill(content[at] ^ 0x10, at, at + 1));
+        expect(await drain(folder)).toMatchObject({ values: [1, 2, 3], losses: [], errors: [] });
+      }
     }
   });
 
