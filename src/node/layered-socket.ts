@@ -34,21 +34,6 @@ export abstract class LayeredSocket extends BaseSocket {
     this.#carrier = carrier;
   }
 
-  /**
-   * @internal There is no native handle. Node's TLS takes such a `net.Socket` for one that has yet to connect, and next
-   * listens for `connect`. So that it can run inside this socket, a listener that comes at once hears that it has.
-   */
-  get _handle(): null {
-    if (this.pending || this.listeners('newListener').includes(this.#onListener)) return null;
-    this.once('newListener', this.#onListener);
-    queueMicrotask(() => this.off('newListener', this.#onListener));
-    return null;
-  }
-
-  readonly #onListener = (event: string, listener: () => void): void => {
-    if (event === 'connect') queueMicrotask(() => listener.call(this.off('connect', listener)));
-  };
-
   /** @internal The name that was dialled, where a `net.Socket` keeps it. */
   get _host(): string | undefined {
     return this.#carrier._host;

@@ -7,13 +7,21 @@ import { nodeCrypto } from './crypto/index.ts';
 import { machineRoots } from './default-roots.ts';
 import type { Environment } from './environment.ts';
 import { LayeredSocket } from './layered-socket.ts';
+import { handleOf } from './native-handle.ts';
 import { hasTransport, TransportSocket } from './transport-socket.ts';
 
 // Libraries ask `instanceof tls.TLSSocket` before they protect a second connection. So Node's prototype goes beneath
-// ours, which have every method that would need its native handle. A plain TransportSocket must not get it.
+// ours, which have every method that would need a TLS handle. A plain TransportSocket must not get it.
 Object.setPrototypeOf(
   LayeredSocket.prototype,
-  Object.create(tls.TLSSocket.prototype, Object.getOwnPropertyDescriptors(BaseSocket.prototype)),
+  Object.create(tls.TLSSocket.prototype, {
+    ...Object.getOwnPropertyDescriptors(BaseSocket.prototype),
+    _handle: {
+      get(this: LayeredSocket) {
+        return handleOf(this);
+      },
+    },
+  }),
 );
 
 function toX509(der: Uint8Array): X509Certificate | undefined {

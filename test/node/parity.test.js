@@ -2,6 +2,7 @@ import tls from 'node:tls';
 import { connect } from 'bruin-tls/node';
 import ours from 'bruin-tls/tls';
 import { describe, expect, it } from 'vitest';
+import { HANDLE_SCENARIOS } from './handle-scenarios.js';
 import { servers } from './observe.js';
 import { MODULE_SCENARIOS, OPTION_SCENARIOS } from './option-scenarios.js';
 import { SCENARIOS } from './scenarios.js';
@@ -10,7 +11,7 @@ import { SCENARIOS } from './scenarios.js';
 const withoutTickets = (value) =>
   Array.isArray(value) ? value.filter((item) => item !== 'session').map(withoutTickets) : value;
 
-const COMMON = { ...SCENARIOS, ...OPTION_SCENARIOS };
+const COMMON = { ...SCENARIOS, ...OPTION_SCENARIOS, ...HANDLE_SCENARIOS };
 const RUNS = [
   ['bruin-tls/node', 'TLSv1.2', { connect }, COMMON],
   ['bruin-tls/tls', 'TLSv1.2', ours, { ...COMMON, ...MODULE_SCENARIOS }],
