@@ -169,6 +169,11 @@ export class Driver {
     this.pump();
   }
 
+  /** For a write from inside a pump, which would otherwise wait for the next round. Not from a callback of the engine. */
+  sendNow(): void {
+    if (this.#pump !== 'idle' && this.secure && this.#active && !this.#cause) this.#writer.advance(false);
+  }
+
   /** Puts a small write straight into the buffer where it can. It gives what is left for `write`. */
   buffer(data: Uint8Array): Uint8Array | undefined {
     return this.secure && this.#state === 'running' && this.#pump === 'idle' ? this.#writer.buffer(data) : data;

@@ -38,6 +38,8 @@ export class DuplexPipe extends Pipe<Carrier> {
       if (error) this.onError(error, 'The socket failed');
       else done();
     });
+    // A socket calls back a tick after the system has taken the bytes. A write that waits for that is lost at destroy().
+    if (stream.connect && stream.writableLength === 0 && stream.writable && !stream.destroyed) done();
   }
 
   protected close(): void {}
@@ -76,9 +78,7 @@ export class DuplexPipe extends Pipe<Carrier> {
 
     return (on) => {
       wanted = on;
-
       if (!on || readStateOf(socket).ended) return;
-
       // An empty push ends the stream's last read, so that it asks its source again.
       push(Buffer.alloc(0));
       socket.read(0);

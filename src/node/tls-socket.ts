@@ -13,7 +13,7 @@ import { TlsError } from '../errors/tls-error.ts';
 import type { Carrier, Environment } from './environment.ts';
 import { carrierOf } from './layered-socket.ts';
 import { asNodeError, nodeError } from './node-error.ts';
-import { type ConnectOptions, mergeArguments, wrongType } from './options/connect-options.ts';
+import { type ConnectOptions, mergeArguments, SECURITY_OPTIONS, wrongType } from './options/connect-options.ts';
 import { opensslSuites } from './options/openssl-suites.ts';
 import { GROUPS } from './options/protocol.ts';
 import { loadSession, saveSession } from './saved-session.ts';
@@ -27,6 +27,8 @@ function newCarrier(options: ConnectOptions, environment: Environment): Carrier 
   return environment.newSocket({ allowHalfOpen, noDelay, keepAlive, keepAliveInitialDelay, blockList, typeOfService });
 }
 
+const unverified = (): Error => nodeError(new TlsError('X509_NOT_TRUSTED', 'The server has not been verified'));
+
 const bufferOf = (bytes: Uint8Array | undefined): Buffer | undefined =>
   bytes?.length ? Buffer.from(bytes) : undefined;
 
@@ -34,6 +36,8 @@ const bufferOf = (bytes: Uint8Array | undefined): Buffer | undefined =>
 export class TlsSocket extends TlsStream {
   /** @internal */
   readonly carrier: Carrier;
+  /** @internal Libraries that make their socket with `new`, as `mysql` does, ask Node's handle for the verdict. */
+  ssl = { verifyError: (): Error | null => (this.authorized ? null : (this.state.refusal ?? unverified())) };
   readonly #environment: Environment;
 
   /** @internal */
@@ -44,7 +48,7 @@ export class TlsSocket extends TlsStream {
     this.#environment = environment;
   }
 
-  /** For a socket that was made with `new`: connects, and starts the handshake. */
+  /** For a socket that was made with `new`: connects, and starts the handshake. The constructor's options win. */
   connect(options: ConnectOptions, onConnect?: () => void): this;
   connect(portOrPath: number | string, host?: string, onConnect?: () => void): this;
   connect(portOrPath: number | string, onConnect?: () => void): this;
@@ -52,6 +56,11 @@ export class TlsSocket extends TlsStream {
     const target = mergeArguments(args);
     const listener = args.at(-1);
     if (typeof listener === 'function') this.once('connect', listener as () => void);
+    // Node would ignore these here. But it verifies nothing, and we must not verify without the caller's CA or CRL.
+    const late = Object.entries(target).filter(
+      ([name]) => SECURITY_OPTIONS.includes(name) && Reflect.get(this.state.options, name) === undefined,
+    );
+    if (late.length > 0) this.configure(Object.fromEntries(late), true);
     if (target.host && target.host !== this.state.options.host) this.configure({ host: target.host });
     this.dial(target);
     this._start();
@@ -199,12 +208,6 @@ export class TlsSocket extends TlsStream {
     } catch (thrown) {
       throw asNodeError(thrown);
     }
-  }
-
-  /** @internal Libraries that make their socket with `new`, as `mysql` does, ask Node's handle for the verdict. */
-  get ssl(): { verifyError(): Error | null } {
-    const unverified = (): Error => nodeError(new TlsError('X509_NOT_TRUSTED', 'The server has not been verified'));
-    return { verifyError: () => (this.authorized ? null : (this.state.refusal ?? unverified())) };
   }
 
   get #ownLeaf(): Uint8Array | undefined {

@@ -49,6 +49,8 @@ export abstract class TlsStream extends LayeredSocket {
   #context: Context | undefined;
   #pipe: DuplexPipe | undefined;
   #started = false;
+  /** True while a listener runs inside the engine. */
+  #reporting = false;
   /** The write or the end that waits for the driver. */
   #waiting: ((error?: Error) => void) | undefined;
   #failure: Error | null = null;
@@ -94,7 +96,6 @@ export abstract class TlsStream extends LayeredSocket {
   _start(): void {
     if (this.#started) return;
     this.#started = true;
-
     this.#startSoon();
   }
 
@@ -123,6 +124,8 @@ export abstract class TlsStream extends LayeredSocket {
     this.#withDriver(done, (driver, reject) => {
       for (const { chunk } of writes.slice(0, -1)) driver.write(chunk, 'buffer', { resolve: ignore, reject: ignore });
       driver.write(writes.at(-1)?.chunk, 'flush', { resolve, reject });
+      // A listener may write its last words and then destroy the socket, or end the process.
+      if (!this.secureConnecting && !this.#reporting) driver.sendNow();
     });
   }
 
@@ -194,6 +197,7 @@ export abstract class TlsStream extends LayeredSocket {
     const fail = (thrown: unknown): void => {
       this.destroy(nodeError(asTlsError(thrown, 'BAD_PARAM', `A listener for ${event} threw`)));
     };
+    this.#reporting = true;
     try {
       for (const listener of this.rawListeners(event)) {
         const result = listener.call(this, value);
@@ -202,6 +206,7 @@ export abstract class TlsStream extends LayeredSocket {
     } catch (thrown) {
       fail(thrown);
     }
+    this.#reporting = false;
   }
 
   #onMessage({ direction, type, length }: TraceEvent): void {

@@ -79,6 +79,24 @@ it('makes a client of new tls.TLSSocket, which verifies', async () => {
   expect(await outcomeOf(socket.end('secret'))).toBe('UNABLE_TO_GET_ISSUER_CERT_LOCALLY');
 });
 
+it("verifies by the CA that is given to such a socket's connect(), unless it has one", async () => {
+  const target = await start.tls(pki);
+  const outcome = (first, later) => outcomeOf(new tls.TLSSocket(null, first).connect({ ...target, ...later }));
+  expect(await outcome({}, { ca })).toBe('secure');
+  expect(await outcome({ ca }, { servername: 'other.test' })).toBe('ERR_TLS_CERT_ALTNAME_INVALID');
+  expect(await outcome({ ca: stranger.pem }, { ca })).toBe('UNABLE_TO_GET_ISSUER_CERT_LOCALLY');
+});
+
+it('leaves a server its SNICallback and its client certificates', async () => {
+  const SNICallback = (_name, done) => done(null, tls.createSecureContext({ ca, cert: pki.cert, key: pki.key }));
+  const server = tls.createServer({ ca, requestCert: true, SNICallback }, (socket) =>
+    socket.end(`${socket instanceof TLSSocket} ${socket.getPeerCertificate().subject.CN}`),
+  );
+  const options = { ...(await start.any(server)), ca, servername: 'localhost' };
+  expect(await text(tls.connect({ ...options, cert: device.pem, key: device.keyPem }))).toBe('false device');
+  await expect(text(tls.connect(options))).rejects.toThrow(/certificate/);
+});
+
 it('leaves http2-wrapper its way to a class of Node', () => {
   const socket = new tls.TLSSocket(new PassThrough());
   expect(socket._handle._parentWrap.constructor.name).toBe('JSStreamSocket');

@@ -1,5 +1,6 @@
 // What only a process of its own can show, against the built package.
 import { execFile } from 'node:child_process';
+import http2 from 'node:http2';
 import tls from 'node:tls';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
@@ -25,6 +26,25 @@ async function run(body, options, { env, flags = [] } = {}) {
 it('lets the process exit after unref(), even with a timeout set', async () => {
   const body = 'const socket = connect(options, () => console.log(socket.unref().destroyed)).setTimeout(3_600_000)';
   expect(await run(body, { ...(await start.tls(pki)), ca: pki.ca })).toBe('false');
+});
+
+it('lets the process exit after unref() of an HTTP/2 session, as grpc-js does with an idle one', async () => {
+  const body = `
+    (await import('bruin-tls/tls')).install();
+    const session = (await import('node:http2')).connect('https://127.0.0.1:' + options.port, options);
+    session.request().on('end', () => session.unref()).pipe(process.stdout);`;
+  const server = http2.createSecureServer(pki, (_request, response) => response.end('page'));
+  expect(await run(body, { ...(await start.any(server)), ca: pki.ca })).toBe('page');
+});
+
+it('sends what a listener writes just before process.exit()', async () => {
+  let onConnection;
+  const heard = new Promise((resolve) => {
+    onConnection = (socket) => socket.on('data', resolve).on('close', resolve).write('hello');
+  });
+  const body = "const socket = connect(options).on('data', () => socket.write('QUIT') && process.exit())";
+  await run(body, { ...(await start.tls(pki, { onConnection })), ca: pki.ca });
+  expect(`${await heard}`).toBe('QUIT');
 });
 
 it('keeps the process alive after ref()', async () => {

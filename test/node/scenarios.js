@@ -373,6 +373,34 @@ const life = [
     },
     expected: ['error MINE', 'close true'],
   })),
+  ...Object.entries({
+    'a listener for data': (socket, last) => socket.once('data', last),
+    "a write's callback": (socket, last) => socket.once('data', () => setImmediate(() => socket.write('.', last))),
+    'a listener for secureConnect': (socket, last) => socket.once('secureConnect', last),
+  }).map(([where, arrange]) => ({
+    name: `sends what is written just before destroy(), in ${where}`,
+    // Later releases of Node drop that write themselves.
+    skip: where.endsWith('secureConnect') && !process.version.startsWith('v20.'),
+    async run(connect, start) {
+      let onConnection;
+      const heard = new Promise((resolve) => {
+        onConnection = (peer) =>
+          peer
+            .on('data', (chunk) => /QUIT/.test(chunk) && resolve('QUIT'))
+            .on('close', resolve)
+            .write('hello');
+      });
+      const socket = connect({ ...(await start.tls(pki, { onConnection })), ca });
+      arrange(socket, () => socket.end('QUIT').destroy());
+      return `${await heard}`;
+    },
+    expected: 'QUIT',
+  })),
+  {
+    name: 'takes the port from the options where the first argument is left out',
+    run: async (connect, start) => outcomeOf(connect(undefined, undefined, { ...(await start.tls(pki)), ca })),
+    expected: 'secure',
+  },
   {
     name: 'is aborted by a signal',
     async run(connect, start) {

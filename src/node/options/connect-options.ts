@@ -77,10 +77,10 @@ export function mergeArguments(args: readonly unknown[]): ConnectOptions {
   const options = args.slice(0, 3).find((argument) => typeof argument === 'object' && argument !== null);
   if (first === options && options) return { ...options };
   if (typeof first === 'string' && !(Number(first) >= 0)) return { path: first, ...options };
-  if (typeof first !== 'string' && typeof first !== 'number') {
+  if (typeof first !== 'string' && typeof first !== 'number' && (first || !options)) {
     throw wrongType('The first argument of connect', 'options, a port or a path', first);
   }
-  return { port: first, host: typeof second === 'string' ? second : undefined, ...options };
+  return { port: first as ConnectOptions['port'], host: typeof second === 'string' ? second : undefined, ...options };
 }
 
 export function wrongType(name: string, expected: string, found: unknown): Error {

@@ -1,5 +1,4 @@
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
-
 import type { ClientKey } from '../../x509/identity/identity.ts';
 import { type Environment, type Layers, loadLayer } from '../environment.ts';
 import { badOption } from '../node-error.ts';

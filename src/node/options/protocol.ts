@@ -155,7 +155,6 @@ export function readProtocol(options: ConnectOptions, defaults: Defaults): Proto
     signatureSchemes: options.sigalgs ? readSchemes(options.sigalgs, allowSha1) : undefined,
     allowSha1,
     renegotiation: (flags & NO_RENEGOTIATION) === 0,
-
     omit: (Object.keys(NO_EXTENSION) as (keyof typeof NO_EXTENSION)[]).filter((name) => flags & NO_EXTENSION[name]),
   };
 }

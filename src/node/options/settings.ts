@@ -1,7 +1,6 @@
 import { utf8 } from '../../codec/bytes.ts';
 import { andThen, isPromise, type MaybePromise } from '../../crypto/task.ts';
 import { Config } from '../../engine/config.ts';
-
 import { DEFAULTS } from '../../engine/defaults.ts';
 import type { Modern, Profile } from '../../engine/profile.ts';
 import { isDefaultSuite } from '../../engine/tls12/suites.ts';
@@ -22,7 +21,6 @@ import { readCrls, readTrust } from './trust.ts';
 /** What the options of a context come to. */
 export interface Context {
   readonly engine: Protocol;
-
   readonly anchors: TrustAnchors;
   readonly partialChains: boolean;
   readonly revocation: Revocation | undefined;
@@ -74,7 +72,6 @@ export function readContext(options: ConnectOptions, environment: Environment): 
 
     return {
       engine: { ...protocol, clientAuth, otherIdentities, profile, crypto: environment.crypto, advice: ADVICE },
-
       partialChains: source.allowPartialTrustChain ?? !environment.nodeRules,
       anchors: environment.nodeRules && identities.issuers.length > 0 ? trustWith(identities.issuers) : anchors,
       revocation,
@@ -110,7 +107,6 @@ export function settingsFor(
       ...engine,
       ...hooks,
       trust: check,
-
       sni: sendsName ? undefined : false,
       rawSni: sendsName && !name ? host : undefined,
       alpn: readAlpn(options.ALPNProtocols),

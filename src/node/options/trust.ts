@@ -3,7 +3,6 @@ import { RecentMap } from '../../codec/recent-map.ts';
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import type { TrustAnchors } from '../../x509/anchor-set.ts';
-
 import { trustAnchors } from '../../x509/trust-anchors.ts';
 import type { Revocation } from '../../x509/verify.ts';
 import { type Environment, loadLayer } from '../environment.ts';
