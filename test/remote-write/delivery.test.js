@@ -59,6 +59,20 @@ describe('a receiver that stores all of a request or none', () => {
     for (const id of range(10)) expect(receiver.values(keyOf(id))).toEqual(range(200));
   });
 
+  test("searches a bad series in full only in the first batch of an earlier process's backlog", async () => {
+    const folder = scratchFolder();
+    const earlier = writerOver(() => ({ status: 503 }), { spool: fileSpool(folder), maxBatchSamples: 200 }).writer;
+    pushGrid(earlier, 2, 1000);
+    await earlier.close({ timeoutMs: 0 });
+    const receiver = prometheus();
+    receiver.seed(keyOf(0), [T0 + MINUTE, 0]);
+    const { writer } = writerOver(receiver.write, { spool: fileSpool(folder), maxBatchSamples: 200 });
+    await writer.flush();
+    const { sent, requests } = await writer.close();
+    expect(sent).toBe(1000);
+    expect(requests).toBeLessThanOrEqual(110 + 9 * (1 + MAX_REQUESTS_PER_BAD_SERIES));
+  });
+
   test('gets the later samples of a lone series that is far behind, within the limit on requests', async () => {
     const receiver = prometheus();
     receiver.seed(keyOf(0), ...stepsOf(100));

@@ -15,6 +15,7 @@ describe('an answer about the sender or the URL', () => {
     [308, ''],
     [400, 'Client sent an HTTP request to an HTTPS server.'],
     [400, '<title>400 The SSL certificate error</title>'],
+    [400, '<title>400 The plain HTTP request was sent to HTTPS port</title>'],
     [400, 'unsupported path requested: "/write"'],
   ])('does not drain a spool: %d %s', async (status, body) => {
     const receiver = await startReceiver({ answer: (_, index) => (index < 30 ? { status, body } : undefined) });
@@ -26,6 +27,15 @@ describe('an answer about the sender or the URL', () => {
     expect(await writer.flush()).toMatchObject({ sent: 60, rejected: 0 });
     expect([receiver.total(), [...outcomes]]).toEqual([60, [`retryable ${status}`]]);
     await writer.close();
+  });
+
+  test('is not seen in a label that the receiver quotes', async () => {
+    const refusal = { status: 400, body: 'invalid series m{error="SSL certificate expired",hint="HTTPS port"}' };
+    const { writer } = writerFor(
+      await startReceiver({ answer: (request) => (holds(0)(request) ? refusal : undefined) }),
+    );
+    pushGrid(writer, 4, 1);
+    expect(await writer.flush()).toMatchObject({ sent: 3, rejected: 1 });
   });
 
   const needsNewToken = () =>

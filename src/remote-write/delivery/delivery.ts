@@ -99,8 +99,9 @@ export class Delivery {
     const before = ledger.requests;
     const alone = await this.#isolate(refusal, []);
     const budget = MAX_REQUESTS_PER_BAD_SERIES - 1 - Math.ceil((ledger.requests - before) / alone.length);
-    // Unless one series alone is behind the others, the batch may repeat what is stored, up to any sample.
-    const isReplay = this.#maybeStored || alone.length > 1 || refusal.batch.length === 1;
+    // Several series that are behind, or one that may have been sent, can repeat what is stored up to any sample.
+    const isNew = alone.some(({ batch }) => !suspects.has((batch[0] as Run).series.key));
+    const isReplay = alone.length > 1 || refusal.batch.length === 1 || (this.#maybeStored && isNew);
     for (const one of alone) {
       const { batch, verdict } = one;
       if (batch.length === 1) suspects.set((batch[0] as Run).series.key, true);

@@ -41,8 +41,7 @@ export class Sender {
   /** A sample that the receiver has accepted, and would accept again as a repeat. */
   #control: Run | undefined;
   #backoffs = 0;
-  /** Ends the wait before a retry. */
-  #wake = (): void => {};
+  #endBackoff = (): void => {};
 
   constructor(prom: PromClient, ledger: Ledger, policy: RetryPolicy) {
     [this.#prom, this.#ledger, this.#policy] = [prom, ledger, policy];
@@ -88,13 +87,13 @@ export class Sender {
   /** Starts the back-off afresh, so that a deadline is not slept through. A wait that the server asked for stands. */
   resetBackoff(): void {
     this.#backoffs = 0;
-    if (!this.failure?.retryAfterMs) this.#wake();
+    if (!this.failure?.retryAfterMs) this.#endBackoff();
   }
 
   /** Ends the request under way, and every later one, at once. */
   stop(): void {
     this.#abort.abort();
-    this.#wake();
+    this.#endBackoff();
   }
 
   #post(batch: Batch, metadata: readonly Metadata[] = []): Promise<SendResult> {
@@ -125,7 +124,7 @@ export class Sender {
     const delayMs = Math.ceil((failure.retryAfterMs ?? 0) + ceiling * (0.5 + Math.random() / 2));
     return new Promise((end) => {
       const timer = unrefTimer(setTimeout(end, this.#abort.signal.aborted ? 0 : delayMs));
-      this.#wake = () => end(clearTimeout(timer));
+      this.#endBackoff = () => end(clearTimeout(timer));
       this.#ledger.retry({ ...failure, outcome: 'retryable', delayMs });
     });
   }

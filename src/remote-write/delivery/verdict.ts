@@ -21,7 +21,7 @@ const KEPT_IN_PART = /err-mimir-|user=\S+ err: |store locally|add \d+ (samples|s
 const THANOS_CONFLICT = /^HTTP 409[^:]*(: .*(conflict|sample|series|label|bounds).*)?$/i;
 const SERIES_LIMIT = /max-(active-)?series|series limit|active series/i;
 /** A 400 from nginx or Go about TLS, or from VictoriaMetrics about the URL. */
-const NOT_ABOUT_SAMPLES = /SSL certificate|HTTPS (server|port)|unsupported path requested/;
+const SET_UP = /400 (No required|The) SSL cert|HTTP request (was sent )?to (an )?HTTPS|unsupported path req/;
 const SIZE_LIMIT = /burst size limit|max-write-(message|request-data-item)-size/;
 
 /** `isOld` says whether the request held a sample that is about an hour old, or older. */
@@ -32,7 +32,7 @@ export function judge({ outcome, status = 0, message }: SendResult, isOld: () =>
   // Prometheus 2 answers 500 to a sample that is older than its out-of-order window.
   const isPastWindow = /too old sample/.test(message);
   if (outcome === 'retryable' && !(status === 500 && isPastWindow)) return 'retry';
-  if (![400, 409, 422, 500].includes(status) || NOT_ABOUT_SAMPLES.test(message)) return 'refused';
+  if (![400, 409, 422, 500].includes(status) || SET_UP.test(message)) return 'refused';
   if (status !== 500 && (KEPT_IN_PART.test(message) || THANOS_CONFLICT.test(message))) return 'kept-in-part';
   // Within the last hour, that window binds only samples that are out of order.
   if (isPastWindow) return isOld() ? 'too-old' : 'out-of-order';
