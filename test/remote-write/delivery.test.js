@@ -127,6 +127,28 @@ describe('a receiver that stores all of a request or none', () => {
     expect(await writer.flush()).toMatchObject({ sent: 300, rejected: 1 });
   });
 
+  test('a passing 429 does not use up the requests that a bad series may cost', async () => {
+    const receiver = prometheus();
+    receiver.seed(keyOf(0), ...stepsOf(5));
+    const isBusy = () => writer.stats.requests > 1 && writer.stats.requests < 50;
+    const { writer } = writerOver((request) => (isBusy() ? { status: 429 } : receiver.write(request)));
+    pushGrid(writer, 4, 10);
+    await writer.flush();
+    expect(receiver.values(keyOf(0))).toEqual(range(10));
+  });
+
+  test.each([5, 6])('%d 500s for the empty request of a long search do not end it', async (failures) => {
+    const receiver = prometheus();
+    for (const id of range(199)) receiver.seed(keyOf(id), [T0 + 1, 0]);
+    let left = failures;
+    const answer = (request) => (request.count === 0 && left-- > 0 ? { status: 500 } : receiver.write(request));
+    const { writer } = writerOver(answer, { maxBatchSamples: 200 });
+    writer.push('earlier', {}, 1, T0);
+    await writer.flush();
+    pushGrid(writer, 200, 1);
+    expect(await writer.flush()).toMatchObject({ sent: 2, rejected: 199 });
+  });
+
   test('an outage in the middle of a search does not cut it short', async () => {
     const now = performance.now.bind(performance);
     const clock = vi.spyOn(performance, 'now');

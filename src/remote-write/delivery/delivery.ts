@@ -29,11 +29,11 @@ const [TRIALS_TO_SPLIT, TRIALS_TO_GIVE_UP] = [3, 100];
  */
 export class Delivery {
   readonly #context: DeliveryContext;
-  /** The minute is for the time that sending takes. */
-  readonly #oldUntil = Date.now() - HOUR_MS + 60_000;
+  readonly #oldUntil = Date.now() - HOUR_MS + 60_000; // The minute is for the time that sending takes.
   readonly #unsent: Batch[] = [];
   readonly #rejected: Answer[] = [];
   #maybeStored: boolean;
+  #offers = 0;
   #refusals = 0;
   #isPressed: () => boolean;
   #acceptsEmpty: boolean | undefined;
@@ -62,6 +62,7 @@ export class Delivery {
     const isNewSuspect = part.length === 1 && !suspects.has((part[0] as Run).series.key);
     const answer = await sender.send(part, metadata, isNewSuspect ? TRIALS_TO_GIVE_UP : TRIALS_TO_SPLIT);
     const { batch, verdict, status = 0 } = answer;
+    this.#offers++;
     // An outage is not the search's fault.
     if (ledger.retries > retries) [this.#refusals, this.#isPressed] = [0, watchPressure()];
     this.#maybeStored ||= answer.maybeStored || verdict === 'kept-in-part';
@@ -95,10 +96,9 @@ export class Delivery {
   }
 
   async #searchBySeries(refusal: Answer): Promise<void> {
-    const { ledger, suspects } = this.#context;
-    const before = ledger.requests;
+    const [{ suspects }, before] = [this.#context, this.#offers];
     const alone = await this.#isolate(refusal, []);
-    const budget = MAX_REQUESTS_PER_BAD_SERIES - 1 - Math.ceil((ledger.requests - before) / alone.length);
+    const budget = MAX_REQUESTS_PER_BAD_SERIES - 1 - Math.ceil((this.#offers - before) / alone.length);
     // Several series that are behind, or one that may have been sent, can repeat what is stored up to any sample.
     const isNew = alone.some(({ batch }) => !suspects.has((batch[0] as Run).series.key));
     const isReplay = alone.length > 1 || refusal.batch.length === 1 || (this.#maybeStored && isNew);
@@ -170,7 +170,7 @@ export class Delivery {
   async #mustStop(): Promise<boolean> {
     if (this.#refusals < MAX_REFUSALS_IN_A_ROW) return false;
     if (this.#isPressed()) return true;
-    this.#acceptsEmpty ??= ['accepted', 'closed'].includes((await this.#context.sender.send([], [], 1)).verdict);
+    this.#acceptsEmpty ??= /accepted|closed|stuck/.test((await this.#context.sender.send([], [], 1)).verdict);
     return !this.#acceptsEmpty;
   }
 
