@@ -85,7 +85,7 @@ async function loadRevocation(flags: TrustFlags): Promise<Revocation | undefined
   const require = flags.revocation === undefined ? undefined : choiceFlag('revocation', flags.revocation, levels);
   const { revocation } = await import('../revocation/index.ts');
   if (!paths) return revocation({ require });
-  const { MAX_CRL_FILE } = await import('../revocation/limits.ts');
+  const { MAX_CRL_FILE } = await import('../errors/limits.ts');
   const crls = await Promise.all(paths.map((path) => readInput(path, MAX_CRL_FILE)));
   return inFile(paths.join(', '), () => revocation({ crls, require }));
 }

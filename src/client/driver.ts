@@ -1,12 +1,11 @@
 import type { Config } from '../engine/config.ts';
 import { Connection } from '../engine/connection.ts';
 import type { Session } from '../engine/session.ts';
-import { MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { MAX_GRACE_MS, MAX_LINGER_QUIET_MS, MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { Pacer } from '../sslio/pacer.ts';
 import { Deadline } from './deadline.ts';
 import { defer, ignore } from './deferred.ts';
-import { MAX_GRACE_MS, MAX_LINGER_QUIET_MS } from './limits.ts';
 import type { Pipe } from './pipe.ts';
 import { type Completion, type Ending, Writer } from './writer.ts';
 

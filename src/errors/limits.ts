@@ -1,4 +1,6 @@
-/** Every size, depth and count that a peer or a file controls. Each value is itself allowed; one more is not. */
+/* Every size, depth and count that a peer or a file controls. Each value is itself allowed; one more is not. */
+
+// Records and handshakes
 
 /** Bytes of plaintext in a record (RFC 5246 §6.2.1). */
 export const MAX_FRAGMENT = 16_384;
@@ -35,6 +37,8 @@ export const MAX_AES_BYTES = 137_438_953_472;
 /** Bytes of records each way under one 3DES key: 2^20 blocks (NIST SP 800-67), far short of Sweet32's collisions. */
 export const MAX_3DES_BYTES = 8_388_608;
 
+// Certificates
+
 /** Certificates that a server may send. Public sites send two to four. */
 export const MAX_CHAIN_CERTIFICATES = 32;
 /** Certificates from the leaf up to the anchor, the anchor left out. */
@@ -43,9 +47,12 @@ export const MAX_PATH_LENGTH = 10;
 export const MAX_SIGNATURE_CHECKS = 100;
 /** Candidate issuers tried, and anchor lookups made, in the search for one path. */
 export const MAX_PATH_STEPS = 2_000;
-/** Comparisons of a name with a name constraint in the search for one path. Each 256 characters count as one more. */
+/**
+ * Comparisons with name constraints, and likewise with policies, in the search for one path. Each 256 characters add
+ * one.
+ */
 export const MAX_CONSTRAINT_CHECKS = 250_000;
-/** Verified signatures between CA certificates that one trust object remembers. */
+/** Verified signatures on certificates that one trust object remembers. */
 export const MAX_CACHED_SIGNATURES = 256;
 /** Nested DER elements. Certificates nest about 10 deep. */
 export const MAX_DER_DEPTH = 24;
@@ -53,6 +60,27 @@ export const MAX_DER_DEPTH = 24;
 export const MAX_RSA_BITS = 8_192;
 /** Bits in an RSA public exponent. Nearly all keys use 65537, which has 17. */
 export const MAX_RSA_EXPONENT_BITS = 33;
+
+// Revocation
+
+/** Bytes or characters in one file of CRLs. A million entries take about 50 MB, or 70 as PEM. */
+export const MAX_CRL_FILE = 268_435_456;
+/** Entries in one CRL. The largest that public CAs have issued had a few million. */
+export const MAX_CRL_ENTRIES = 8_000_000;
+/** Answers of a CRL lookup that stay parsed, one for each issuer and set of distribution points. */
+export const MAX_CACHED_CRL_ANSWERS = 256;
+/**
+ * Statuses sought in the search for one path, each of which may ask a lookup. A path needs one for each certificate.
+ */
+export const MAX_STATUS_CHECKS = 64;
+/** Certificates in an OCSP response. A delegated responder sends one, or its chain. */
+export const MAX_RESPONDER_CERTIFICATES = 16;
+/** Milliseconds for which an OCSP response without a nextUpdate counts as fresh. */
+export const MAX_UNDATED_OCSP_AGE = 86_400_000;
+/** Milliseconds by which a CRL or an OCSP response may seem to come from the future, since it may be seconds old. */
+export const MAX_STATUS_CLOCK_SKEW = 300_000;
+
+// Files
 
 /** Bytes in a file of certificates or keys that the command reads. All of Mozilla's roots take about 200 kB. */
 export const MAX_INPUT_FILE = 16_777_216;
@@ -65,25 +93,97 @@ export const MAX_SCRYPT_MEMORY = 67_108_864;
 /** Keys and certificates in one PKCS#12 file. */
 export const MAX_PKCS12_BAGS = 1_024;
 
+// Clients and transports
+
 /** Bytes of plaintext that `SSLClient` decrypts ahead of its reader. */
 export const MAX_READ_AHEAD = 65_536;
 /** Bytes that are read, with nobody waiting for them, to reach the end of a renegotiation or of a closing socket. */
 export const MAX_READ_BACKLOG = 16_777_216;
 /** Bytes in a line of `readLine()`, unless the caller gives another limit. */
 export const MAX_LINE_LENGTH = 1_048_576;
-/** Bytes that a WebSocket, which cannot be paused, may deliver ahead of its reader, unless the caller gives another limit. */
+/**
+ * Bytes that a WebSocket, which cannot be paused, may deliver ahead of its reader, unless the caller gives another
+ * limit.
+ */
 export const MAX_WEBSOCKET_QUEUE = 16_777_216;
-
 /** Characters in an error's message, which may quote a peer's names. The middle of a longer one is cut out. */
 export const MAX_ERROR_MESSAGE = 2_000;
+/**
+ * Milliseconds that a failed connection waits for a transport: to give its last bytes, or to take our alert and stop.
+ */
+export const MAX_GRACE_MS = 250;
+/** Milliseconds of silence after which a stopped transport stops waiting for the peer to close. */
+export const MAX_LINGER_QUIET_MS = 1_000;
+/** Milliseconds that a stopped transport waits in all for a peer that keeps sending. */
+export const MAX_LINGER_MS = 10_000;
+/** Single-use TLS 1.3 tickets cached for one host and port. Servers send one or two on each connection. */
+export const MAX_TICKETS_PER_HOST = 8;
+/** Bytes of text that a server may send before STARTTLS. The longest greetings, FTP's banners, have a few thousand. */
+export const MAX_STARTTLS_TEXT = 65_536;
+/** Milliseconds from the opening of a Wisp tunnel's WebSocket to the server's greeting, which is due at once. */
+export const MAX_WISP_GREETING_MS = 10_000;
+/**
+ * A transport has no half-close. So after `end()`, a plain socket of `bruin-tls/net` takes replies until the peer has
+ * been silent this many milliseconds, and then closes, which is how a peer that waits for the end learns of it.
+ */
+export const MAX_SILENCE_AFTER_END_MS = 2_000;
+/** Bytes in a `servername` that is no host name. OpenSSL sends no longer one. */
+export const MAX_SERVER_NAME = 255;
+
+// HTTP and fetch
 
 /** Bytes in the status line and headers of an HTTP reply. */
 export const MAX_HTTP_HEAD = 65_536;
-/** Bytes of an HTTP reply's body that the remote-write sender reads. */
-export const MAX_HTTP_BODY = 65_536;
 /** Informational (1xx) replies before the final one. */
 export const MAX_HTTP_INTERIM_REPLIES = 8;
+/** Bytes in the line that gives the size of an HTTP chunk, with its extensions. A signed chunk's has about 100. */
+export const MAX_HTTP_CHUNK_LINE = 4_096;
+/** Bytes by which the size lines of a chunked body may outweigh its data, after 16 for each chunk. */
+export const MAX_HTTP_CHUNK_OVERHEAD = 65_536;
+/** Redirects that one `fetch` follows, as the Fetch standard has it. */
+export const MAX_REDIRECTS = 20;
+/** Content codings on one reply, each of which takes a decompressor. Real replies have one. */
+export const MAX_CONTENT_CODINGS = 5;
+/** Bytes of a body that `fetch` reads ahead of its reader, so that a small one frees its connection even if unread. */
+export const MAX_BODY_READ_AHEAD = 65_536;
+/** Bytes of a `Request`'s body that are read to learn its length, where the runtime hides whether it is a stream. */
+export const MAX_REQUEST_PROBE = 16_777_216;
+
+// Remote write
+
+/** Bytes of an HTTP reply's body that the remote-write sender reads. */
+export const MAX_HTTP_BODY = 65_536;
 /** The longest `Retry-After` that the remote-write sender obeys, in milliseconds. */
 export const MAX_RETRY_AFTER_MS = 600_000;
-/** Refusals in a row after which the remote-write sender stops splitting one series, and checks whether splitting a batch can still help. */
+/** Refusals after which remote write checks whether splitting a batch can still help. */
 export const MAX_REFUSALS_IN_A_ROW = 64;
+/**
+ * Further requests that remote write spends on one bad series of a refused batch. Finding it among 2,000 takes up to
+ * 22.
+ */
+export const MAX_REQUESTS_PER_BAD_SERIES = 30;
+/** Bytes, roughly, that a remote writer spends on remembering the newest time of series that have nothing queued. */
+export const MAX_IDLE_SERIES_BYTES = 32_000_000;
+
+// The tunnel
+
+/**
+ * Connections to targets that `bruin tunnel` holds at once, and WebSockets likewise, unless `--max-connections` gives
+ * another limit.
+ */
+export const MAX_TUNNEL_CONNECTIONS = 256;
+/** Sockets that `bruin tunnel` holds beyond that, so that it can still tell a client why it is refused. */
+export const MAX_TUNNEL_HANDSHAKES = 256;
+/** Milliseconds that `bruin tunnel` waits for a client's TLS handshake, for its request, and for a target to accept. */
+export const MAX_TUNNEL_SETUP_MS = 10_000;
+/**
+ * Bytes in a WebSocket message to `bruin tunnel`, which holds each message whole. It is far above a TLS record's size.
+ */
+export const MAX_TUNNEL_MESSAGE = 16_777_216;
+/**
+ * Bytes that `bruin tunnel` queues for a Wisp stream's target, or for a client, before it stops reading that
+ * WebSocket.
+ */
+export const MAX_TUNNEL_QUEUE = 8_388_608;
+/** Milliseconds that `bruin tunnel` gives one side to read the rest, after the other has closed. */
+export const MAX_TUNNEL_TAIL_MS = 600_000;

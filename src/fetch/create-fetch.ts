@@ -1,12 +1,12 @@
 import { ignore } from '../client/deferred.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
+import { MAX_REDIRECTS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { PerRequest } from '../transports/per-request.ts';
 import { onAbort } from './abort.ts';
 import { decoded } from './decode.ts';
 import { failure } from './failure.ts';
 import { verified } from './integrity.ts';
-import { MAX_REDIRECTS } from './limits.ts';
 import { checkFetchOptions, type FetchOptions, type FetchSettings } from './options.ts';
 import { Pool } from './pool.ts';
 import { badRedirect, isRedirect, redirected } from './redirect.ts';

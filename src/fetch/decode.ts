@@ -1,10 +1,10 @@
 import { ignore } from '../client/deferred.ts';
 import { copyBytes, EMPTY } from '../codec/bytes.ts';
+import { MAX_CONTENT_CODINGS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 import { isWorker } from '../transports/per-request.ts';
 import { waitAtMost } from '../transports/timers.ts';
-import { MAX_CONTENT_CODINGS } from './limits.ts';
 
 /** A body that is pulled piece by piece, up to `null`. */
 export interface BodySource {

@@ -3,9 +3,9 @@ import { attempt, ignore } from '../client/deferred.ts';
 import { toBase64Url } from '../codec/base64.ts';
 import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
 import { platformRandom } from '../crypto/random.ts';
+import { MAX_REQUEST_PROBE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
-import { MAX_REQUEST_PROBE } from './limits.ts';
 
 /** One reading of a body that comes piece by piece. */
 export interface Pieces {

@@ -1,12 +1,12 @@
 import { Deadline } from '../client/deadline.ts';
 import { defer, ignore } from '../client/deferred.ts';
 import { Reader, takeChunk } from '../client/reader.ts';
+import { MAX_BODY_READ_AHEAD } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { HttpConnection } from '../http/connection.ts';
 import { Exchange } from '../http/exchange.ts';
 import type { ResponseHead } from '../http/response-head.ts';
 import { waitAtMost } from '../transports/timers.ts';
-import { MAX_BODY_READ_AHEAD } from './limits.ts';
 import type { FetchSettings } from './options.ts';
 import type { Pool } from './pool.ts';
 import { encodeHead, type Outgoing } from './request.ts';

@@ -1,8 +1,12 @@
 import { ByteQueue } from '../codec/byte-queue.ts';
 import { fromUtf8, latin1 } from '../codec/bytes.ts';
-import { MAX_HTTP_HEAD, MAX_HTTP_INTERIM_REPLIES } from '../errors/limits.ts';
+import {
+  MAX_HTTP_CHUNK_LINE,
+  MAX_HTTP_CHUNK_OVERHEAD,
+  MAX_HTTP_HEAD,
+  MAX_HTTP_INTERIM_REPLIES,
+} from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { MAX_HTTP_CHUNK_LINE, MAX_HTTP_CHUNK_OVERHEAD } from './limits.ts';
 import { type Field, type Framing, malformed, ResponseHead, trimSpace } from './response-head.ts';
 
 /** A parser that yields whenever it needs more input. */

@@ -5,9 +5,9 @@ import { ClientPipe } from '../client/client-pipe.ts';
 import { Deadline } from '../client/deadline.ts';
 import { attempt } from '../client/deferred.ts';
 import { andThen, type MaybePromise } from '../crypto/task.ts';
+import { MAX_SILENCE_AFTER_END_MS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { BaseSocket, type Done, type SocketOptions } from './base-socket.ts';
-import { MAX_SILENCE_AFTER_END_MS } from './limits.ts';
 import { badOption, nodeError } from './node-error.ts';
 import { mergeArguments, wrongType } from './options/connect-options.ts';
 

@@ -1,6 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import type { Task } from '../crypto/task.ts';
-import { MAX_PATH_LENGTH } from '../errors/limits.ts';
+import { MAX_PATH_LENGTH, MAX_STATUS_CHECKS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Anchor, AnchorLoader } from '../x509/anchor.ts';
 import type { Certificate } from '../x509/certificate.ts';
@@ -10,7 +10,6 @@ import { formatTime } from '../x509/time.ts';
 import type { ChainPolicy, Revocation } from '../x509/trust.ts';
 import type { CrlSource } from './crl-source.ts';
 import { crlStatus, type Signers } from './crl-status.ts';
-import { MAX_STATUS_CHECKS } from './limits.ts';
 import { mustStaple, stapleStatus } from './staple-status.ts';
 import { GOOD, isIssuedBy, type Revoked, reasonName, type Status, type Unknown, unknown, withSha1 } from './status.ts';
 

@@ -1,10 +1,10 @@
 import { isBytes } from '../codec/bytes.ts';
 import { type FileInput, readBlocks } from '../codec/pem.ts';
+import { MAX_CRL_FILE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { blockKind, describeBlocks } from '../x509/file-kind.ts';
 import { Crl } from './crl.ts';
 import { readLargePem } from './large-pem.ts';
-import { MAX_CRL_FILE } from './limits.ts';
 
 /** A string as it is, and anything else as a view of its bytes. */
 export const contentsOf = (file: FileInput): string | Uint8Array =>

@@ -2,6 +2,7 @@ import { copyBytes, equalBytes } from '../codec/bytes.ts';
 import { type FileInput, isFileInput } from '../codec/pem.ts';
 import { RecentMap } from '../codec/recent-map.ts';
 import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { MAX_CACHED_CRL_ANSWERS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { Anchor } from '../x509/anchor.ts';
 import { Certificate } from '../x509/certificate.ts';
@@ -9,7 +10,6 @@ import { type CertificateInfo, describeBareAnchor, describeChain } from '../x509
 import { quoted } from '../x509/name.ts';
 import type { Crl } from './crl.ts';
 import { contentsOf, readCrlFile } from './crl-file.ts';
-import { MAX_CACHED_CRL_ANSWERS } from './limits.ts';
 
 /** CRLs as PEM or DER: the contents of one file, or of many. */
 export type CrlFiles = FileInput | readonly FileInput[];

@@ -1,11 +1,11 @@
 import { DerReader, TAG } from '../codec/der.ts';
 import type { HashName } from '../crypto/provider.ts';
+import { MAX_RESPONDER_CERTIFICATES } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { listOf, readExtensionList } from '../x509/extensions.ts';
 import { type Name, parseName } from '../x509/name.ts';
 import { HASH_BY_OID, parseSigned, type Signed, skipNull } from '../x509/signature-algorithm.ts';
 import { readTime } from '../x509/time.ts';
-import { MAX_RESPONDER_CERTIFICATES } from './limits.ts';
 import { findUnknownCritical, type Revoked, readEnumerated } from './status.ts';
 
 const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';

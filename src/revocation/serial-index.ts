@@ -1,6 +1,6 @@
 import { equalBytes } from '../codec/bytes.ts';
+import { MAX_CRL_ENTRIES, MAX_CRL_FILE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { MAX_CRL_ENTRIES, MAX_CRL_FILE } from './limits.ts';
 
 /** An INTEGER's content without padding, so that a padded serial number cannot slip past its entry. */
 function shortest(serial: Uint8Array): Uint8Array {

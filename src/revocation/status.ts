@@ -1,5 +1,6 @@
 import { DerReader } from '../codec/der.ts';
 import { type Task, wait } from '../crypto/task.ts';
+import { MAX_STATUS_CLOCK_SKEW } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Issuer } from '../x509/anchor.ts';
 import type { Certificate } from '../x509/certificate.ts';
@@ -8,7 +9,6 @@ import { quoted } from '../x509/name.ts';
 import { prepareCheck } from '../x509/signature-check.ts';
 import { formatTime } from '../x509/time.ts';
 import type { ChainPolicy } from '../x509/trust.ts';
-import { MAX_STATUS_CLOCK_SKEW } from './limits.ts';
 
 /** Why a status is not known: the `kind` of an `X509_REVOCATION_UNKNOWN`. */
 export type Cause =

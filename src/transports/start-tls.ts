@@ -2,9 +2,9 @@ import { badParam, notBytes } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
 import { ByteQueue } from '../codec/byte-queue.ts';
 import { EMPTY, fromUtf8, isBytes, utf8 } from '../codec/bytes.ts';
+import { MAX_STARTTLS_TEXT } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
-import { MAX_STARTTLS_TEXT } from './limits.ts';
 import { NegotiatedClient, type NegotiationPipe } from './negotiated-client.ts';
 
 /** The protocols that `startTls` speaks. */

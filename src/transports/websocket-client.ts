@@ -1,9 +1,8 @@
 import { badParam, checkInteger, hasMethods } from '../client/arguments.ts';
-import { MAX_GRACE_MS } from '../client/limits.ts';
 import { Pipe } from '../client/pipe.ts';
 import { isBytes } from '../codec/bytes.ts';
 import { isPromise } from '../crypto/task.ts';
-import { MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
+import { MAX_GRACE_MS, MAX_WEBSOCKET_QUEUE } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type Dial, Transport, viewOf } from './transport.ts';
 

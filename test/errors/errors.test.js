@@ -13,7 +13,7 @@ test("the manual has a row for every error code, with BearSSL's number", () => {
 });
 
 test('the manual states every limit at its value', () => {
-  const rows = [...page('security.md').matchAll(/^\| `(MAX_\w+)` \| ([\d,]+) /gm)];
+  const rows = [...page('reference/limits.md').matchAll(/^\| `(MAX_\w+)` \| ([\d,]+) /gm)];
   expect(Object.fromEntries(rows.map(([, name, value]) => [name, Number(value.replaceAll(',', ''))]))).toEqual({
     ...limits,
   });

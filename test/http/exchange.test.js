@@ -1,7 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { MAX_HTTP_HEAD, MAX_HTTP_INTERIM_REPLIES } from '../../src/errors/limits.ts';
+import {
+  MAX_HTTP_CHUNK_LINE,
+  MAX_HTTP_CHUNK_OVERHEAD,
+  MAX_HTTP_HEAD,
+  MAX_HTTP_INTERIM_REPLIES,
+} from '../../src/errors/limits.ts';
 import { Exchange } from '../../src/http/exchange.ts';
-import { MAX_HTTP_CHUNK_LINE, MAX_HTTP_CHUNK_OVERHEAD } from '../../src/http/limits.ts';
 import { requestHead } from '../../src/http/request.ts';
 import { FEEDS, playback } from '../support/playback.js';
 

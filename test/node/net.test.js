@@ -13,7 +13,7 @@ import tls from 'bruin-tls/tls';
 import { build } from 'esbuild';
 import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { MAX_SILENCE_AFTER_END_MS } from '../../src/node/limits.ts';
+import { MAX_SILENCE_AFTER_END_MS } from '../../src/errors/limits.ts';
 import { describeCertificate } from '../../src/node/web/certificate.ts';
 import webNet from '../../src/node/web/net.ts';
 import webTls from '../../src/node/web/tls.ts';

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileSpool } from 'bruin-tls/remote-write/node';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { MAX_REQUESTS_PER_BAD_SERIES } from '../../src/remote-write/limits.ts';
+import { MAX_REQUESTS_PER_BAD_SERIES } from '../../src/errors/limits.ts';
 import { holds } from '../property/holds.js';
 import { HOUR, MINUTE, mimir, prometheus, thanos, writerOver } from './support/models.js';
 import { pushGrid, range, scratchFolder, T0 } from './support/senders.js';

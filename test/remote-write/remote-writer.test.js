@@ -3,8 +3,7 @@ import { runInNewContext } from 'node:vm';
 import { RemoteWriter } from 'bruin-tls/remote-write';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { MAX_REFUSALS_IN_A_ROW } from '../../src/errors/limits.ts';
-import { MAX_REQUESTS_PER_BAD_SERIES } from '../../src/remote-write/limits.ts';
+import { MAX_REFUSALS_IN_A_ROW, MAX_REQUESTS_PER_BAD_SERIES } from '../../src/errors/limits.ts';
 import { startReceiver } from './support/receiver.js';
 import { badParam, promFor, pushGrid, range, T0, writerFor } from './support/senders.js';
 

@@ -2,7 +2,7 @@ import { ClientEngine, fingerprint, insecure, knownKey, trustAnchors } from 'bru
 import { revocation } from 'bruin-tls/revocation';
 import { webCrypto } from 'bruin-tls/webcrypto';
 import { describe, expect, test, vi } from 'vitest';
-import { MAX_STATUS_CHECKS } from '../../src/revocation/limits.ts';
+import { MAX_STATUS_CHECKS } from '../../src/errors/limits.ts';
 import { DAY, der, extension, sequence, toPem } from '../support/pki.js';
 import {
   countingCrypto,

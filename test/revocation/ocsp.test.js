@@ -1,8 +1,8 @@
 import { trustAnchors } from 'bruin-tls';
 import { nodeCrypto as crypto } from 'bruin-tls/node';
 import { describe, expect, test } from 'vitest';
+import { MAX_RESPONDER_CERTIFICATES } from '../../src/errors/limits.ts';
 import { describeStaple } from '../../src/revocation/describe.ts';
-import { MAX_RESPONDER_CERTIFICATES } from '../../src/revocation/limits.ts';
 import { DAY, der, extension, makeCertificate } from '../support/pki.js';
 import { failure, makeCa, makeLeaf, recordOf } from '../x509/chains.js';
 import { issuer, leaf, outcome, refusalUnder, root } from './outcome.js';

@@ -1,7 +1,7 @@
 import { SSLClient, startTls, trustAnchors } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { MAX_STARTTLS_TEXT } from '../../src/transports/limits.ts';
+import { MAX_STARTTLS_TEXT } from '../../src/errors/limits.ts';
 import { makePki } from '../support/pki.js';
 import { playback } from '../support/playback.js';
 import { missing } from '../support/programs.js';

@@ -9,7 +9,7 @@ import { createFetch } from 'bruin-tls/fetch';
 import { nodeCrypto } from 'bruin-tls/node';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
-import { MAX_WISP_GREETING_MS } from '../../src/transports/limits.ts';
+import { MAX_WISP_GREETING_MS } from '../../src/errors/limits.ts';
 import { startSite } from '../fetch/support/site.js';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { createSecureContext } from 'node:tls';
 import { fromUtf8 } from '../../codec/bytes.ts';
+import { MAX_TUNNEL_CONNECTIONS } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import { type Address, formatAddress, parseAddress } from '../address.ts';
 import { EXIT, FileError, usageError } from '../failure.ts';
 import { readInput, readSecret, systemReason } from '../files.ts';
 import { type FlagValues, integerFlag, parseFlags } from '../flags.ts';
-import { MAX_TUNNEL_CONNECTIONS } from '../limits.ts';
 import { LOOPBACK } from '../listen.ts';
 import { print, printJson } from '../terminal.ts';
 import { startTunnel, type TunnelOptions } from './server.ts';

@@ -1,6 +1,6 @@
 import type { WebSocket } from 'ws';
+import { MAX_TUNNEL_QUEUE } from '../../errors/limits.ts';
 import { formatAddress } from '../address.ts';
-import { MAX_TUNNEL_QUEUE } from '../limits.ts';
 import { compact, type End, KEEP_ALIVE_MS, type Target, WRITE_OVERHEAD } from './targets.ts';
 
 /** RFC 6455 §7.4.1, and IANA's registry. */

@@ -1,6 +1,7 @@
 // The server's side of Wisp version 1, which clients of version 2 fall back to. Its numbers are little-endian.
+
+import { MAX_TUNNEL_QUEUE } from '../../errors/limits.ts';
 import { formatAddress } from '../address.ts';
-import { MAX_TUNNEL_QUEUE } from '../limits.ts';
 import type { End, Outlet, Targets } from './targets.ts';
 import { CLOSE_CODE, type Visitor } from './visitor.ts';
 

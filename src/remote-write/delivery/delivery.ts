@@ -1,5 +1,4 @@
-import { MAX_REFUSALS_IN_A_ROW } from '../../errors/limits.ts';
-import { MAX_REQUESTS_PER_BAD_SERIES } from '../limits.ts';
+import { MAX_REFUSALS_IN_A_ROW, MAX_REQUESTS_PER_BAD_SERIES } from '../../errors/limits.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Run } from '../samples.ts';
 import { type Batch, countSamples, halveBySeries, halveByTime, splitAtTime, timeSpan } from './batch.ts';

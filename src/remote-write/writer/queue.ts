@@ -1,5 +1,5 @@
+import { MAX_IDLE_SERIES_BYTES } from '../../errors/limits.ts';
 import { type Batch, sliceRun } from '../delivery/batch.ts';
-import { MAX_IDLE_SERIES_BYTES } from '../limits.ts';
 import { insertSample, type OpenRun, type Run, type SeriesId, sortRun, type Value } from '../samples.ts';
 
 /** An emptied lane keeps arrays up to this long, so that filling it again allocates nothing. */

@@ -1,8 +1,8 @@
 import { Deadline } from '../../client/deadline.ts';
 import { ignore } from '../../client/deferred.ts';
 import { isBytes } from '../../codec/bytes.ts';
+import { MAX_WISP_GREETING_MS } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { MAX_WISP_GREETING_MS } from '../limits.ts';
 import { hasProcess } from '../timers.ts';
 import { WebSocketPipe } from '../websocket-client.ts';
 import { describeReason, infoPacket, malformedPacket, parsePacket, type ServerPacket } from './packets.ts';
