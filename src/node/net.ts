@@ -9,7 +9,13 @@ const net: NetClientApi = createNetApi([TransportSocket, nodeNet.Socket], (optio
   hasTransport() ? undefined : new nodeNet.Socket(options),
 );
 
-export const { Socket, connect, createConnection, setTransport, isIP, isIPv4, isIPv6, createServer }: NetClientApi =
-  net;
+export const Socket: NetClientApi['Socket'] = net.Socket;
+export const connect: NetClientApi['connect'] = net.connect;
+export const createConnection: NetClientApi['createConnection'] = net.createConnection;
+export const setTransport: NetClientApi['setTransport'] = net.setTransport;
+export const isIP: NetClientApi['isIP'] = net.isIP;
+export const isIPv4: NetClientApi['isIPv4'] = net.isIPv4;
+export const isIPv6: NetClientApi['isIPv6'] = net.isIPv6;
+export const createServer: NetClientApi['createServer'] = net.createServer;
 export type Socket = TransportSocket;
 export default net;

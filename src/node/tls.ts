@@ -10,15 +10,17 @@ export type { ConnectOptions } from './options/connect-options.ts';
 
 const api = createTlsApi({ ...ON_NODE, roots: processRoots }, nodeTls);
 
-export const { connect, TLSSocket, createSecureContext, getCiphers, createServer }: TlsClientApi = api;
+export const connect: TlsClientApi['connect'] = api.connect;
+export const TLSSocket: TlsClientApi['TLSSocket'] = api.TLSSocket;
+export const createSecureContext: TlsClientApi['createSecureContext'] = api.createSecureContext;
+export const getCiphers: TlsClientApi['getCiphers'] = api.getCiphers;
+export const createServer: TlsClientApi['createServer'] = api.createServer;
 export type TLSSocket = TlsSocket;
-export const {
-  DEFAULT_MIN_VERSION,
-  DEFAULT_MAX_VERSION,
-  DEFAULT_CIPHERS,
-  DEFAULT_ECDH_CURVE,
-  checkServerIdentity,
-}: ModuleDefaults = nodeTls;
+export const DEFAULT_MIN_VERSION: ModuleDefaults['DEFAULT_MIN_VERSION'] = nodeTls.DEFAULT_MIN_VERSION;
+export const DEFAULT_MAX_VERSION: ModuleDefaults['DEFAULT_MAX_VERSION'] = nodeTls.DEFAULT_MAX_VERSION;
+export const DEFAULT_CIPHERS: ModuleDefaults['DEFAULT_CIPHERS'] = nodeTls.DEFAULT_CIPHERS;
+export const DEFAULT_ECDH_CURVE: ModuleDefaults['DEFAULT_ECDH_CURVE'] = nodeTls.DEFAULT_ECDH_CURVE;
+export const checkServerIdentity: ModuleDefaults['checkServerIdentity'] = nodeTls.checkServerIdentity;
 export const rootCertificates: readonly string[] = nodeTls.rootCertificates;
 export { SecureContext };
 
