@@ -2,6 +2,7 @@
 import { basename, dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build, RolldownMagicString } from 'rolldown';
+import { Visitor } from 'rolldown/utils';
 
 const edited = (code) => ({ code: code.toString(), map: code.generateMap({ hires: 'boundary' }).toString() });
 
@@ -27,6 +28,26 @@ export const pureConstants = {
           code.appendLeft(init.start, '/* @__PURE__ */ (() => (').appendRight(init.end, '))()');
         }
       }
+      return edited(code);
+    },
+  },
+};
+
+/**
+ * Node 20 gives `{ ...old, added }` a hidden class of its own each time, and all code that reads such objects then misses
+ * its inline caches. A handshake is made of them. With anything before the first spread, they share a class.
+ */
+export const steadyShapes = {
+  name: 'steady-shapes',
+  transform: {
+    filter: { id: /\.ts$/, code: /\{\s*\.\.\./ },
+    handler(source) {
+      const code = new RolldownMagicString(source);
+      new Visitor({
+        ObjectExpression({ properties: [first, second] }) {
+          if (second && first.type === 'SpreadElement') code.appendLeft(first.start, '__proto__: Object.prototype, ');
+        },
+      }).visit(this.parse(source, { lang: 'ts' }));
       return edited(code);
     },
   },

@@ -6,7 +6,7 @@ import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { build } from 'rolldown';
-import { lateCurves, oneCopy, pureConstants } from './build-plugins.js';
+import { lateCurves, oneCopy, pureConstants, steadyShapes } from './build-plugins.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -46,7 +46,7 @@ await Promise.all([
     input,
     platform: 'neutral',
     external: (id) => !id.startsWith('.') && !isAbsolute(id) && !isBuiltIn(id),
-    plugins: [oneCopy, pureConstants, lateCurves],
+    plugins: [oneCopy, pureConstants, steadyShapes, lateCurves],
     checks: { bundlerTimings: false },
     transform: { target: 'es2022' },
     output: {
@@ -59,7 +59,7 @@ await Promise.all([
         groups: Object.entries(CHUNKS).map(([name, source], index) => ({
           name,
           test: (id) => id.replaceAll('\\', '/').endsWith(`/src/${source}`),
-          priority: -index,
+          priority: Object.keys(CHUNKS).length - index,
         })),
       },
     },

@@ -1,4 +1,4 @@
-import { type CipherCCMTypes, createCipheriv, createDecipheriv, createSecretKey } from 'node:crypto';
+import { type CipherCCMTypes, createCipheriv, createDecipheriv, createSecretKey, type KeyObject } from 'node:crypto';
 import { concat, copyBytes } from '../../codec/bytes.ts';
 import { nobleAead } from '../../crypto/noble/aead.ts';
 import type { Aead, AeadName, CbcCipher } from '../../crypto/provider.ts';
@@ -18,6 +18,8 @@ function has(name: string, attempt: () => unknown): boolean {
   }
   return available.get(name) === true;
 }
+
+const BULK_LENGTH = 8192;
 
 /** One array for each length of nonce or additional data. */
 const lent: Uint8Array[] = [];
@@ -40,10 +42,16 @@ function nativeAead(name: string, key: Uint8Array, tagLength: number): Aead | un
   const options = { authTagLength: tagLength };
   const attempt = () => createCipheriv(type, createSecretKey(new Uint8Array(key.length)), new Uint8Array(12), options);
   if (!has(name, attempt)) return undefined;
-  const ownKey = createSecretKey(key);
+  const bytes = copyBytes(key);
+  let imported: KeyObject | undefined;
+  // A key object makes each record cheaper, but takes too long to make for the few records of a handshake.
+  const keyFor = ({ length }: Uint8Array): KeyObject | Uint8Array => {
+    if (length > BULK_LENGTH) imported ??= createSecretKey(bytes);
+    return imported ?? bytes;
+  };
   return {
     seal(nonce, aad, plaintext, out) {
-      const cipher = createCipheriv(type, ownKey, offHeap(nonce), options);
+      const cipher = createCipheriv(type, keyFor(plaintext), offHeap(nonce), options);
       cipher.setAAD(offHeap(aad), { plaintextLength: plaintext.length });
       // OpenSSL's CCM takes a null pointer for "no message yet", and an empty array may have one.
       out.set(cipher.update(plaintext.length > 0 ? plaintext : out.subarray(0, 0)));
@@ -53,7 +61,7 @@ function nativeAead(name: string, key: Uint8Array, tagLength: number): Aead | un
     open(nonce, aad, sealed) {
       const length = sealed.length - tagLength;
       if (length < 0) return null;
-      const decipher = createDecipheriv(type, ownKey, offHeap(nonce), options);
+      const decipher = createDecipheriv(type, keyFor(sealed), offHeap(nonce), options);
       decipher.setAuthTag(sealed.subarray(length));
       decipher.setAAD(offHeap(aad), { plaintextLength: length });
       try {

@@ -1,4 +1,4 @@
-import { createHash, createHmac } from 'node:crypto';
+import crypto, { createHash, createHmac } from 'node:crypto';
 import { copyBytes } from '../../codec/bytes.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import { nodeAead, nodeCbc, nodeCcm } from './ciphers.ts';
@@ -14,7 +14,7 @@ import { nodeVerify } from './verify.ts';
 export const nodeCrypto: CryptoProvider = {
   name: 'node',
   nativeAes: true,
-  hash: (name, data) => plain(createHash(name).update(data).digest()),
+  hash: (name, data) => plain(crypto.hash?.(name, data, 'buffer') ?? createHash(name).update(data).digest()),
   hmac(name, key) {
     const ownKey = copyBytes(key);
     return (...parts) => {
