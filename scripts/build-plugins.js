@@ -15,11 +15,12 @@ export const oneCopy = {
 /**
  * A user's bundler drops an unused module of a package without side effects, but within a chunk it keeps each constant
  * whose value it cannot see through, with all that the value names. So every such constant is marked as pure.
+ * noble marks its own, but for two.
  */
 export const pureConstants = {
   name: 'pure-constants',
   transform: {
-    filter: { id: /\.ts$/ },
+    filter: { id: /\.ts$|_poly1305\.js$/ },
     handler(source) {
       const code = new RolldownMagicString(source);
       for (const statement of this.parse(source, { lang: 'ts' }).body) {

@@ -25,11 +25,10 @@ const isBuiltIn = (id) => BUILT_IN.some((name) => id.startsWith(`${name}/`));
 
 /** A chunk takes its module and what that imports, but for what a chunk above it has. The bundler divides the rest. */
 const CHUNKS = {
-  core: 'core.ts',
-  defaults: 'index.ts',
+  main: /\/src\/index\.ts$/,
   // These two run in order around an import of node-forge, which one chunk would move to its top.
-  'forge-scope': 'keys/forge-scope.ts',
-  forge: 'keys/forge.ts',
+  'forge-scope': /\/src\/keys\/forge-scope\.ts$/,
+  forge: /\/src\/keys\/forge\.ts$/,
 };
 
 function notices() {
@@ -56,9 +55,9 @@ await Promise.all([
       minifyInternalExports: false,
       comments: { legal: true, annotation: true, jsdoc: false },
       codeSplitting: {
-        groups: Object.entries(CHUNKS).map(([name, source], index) => ({
+        groups: Object.entries(CHUNKS).map(([name, pattern], index) => ({
           name,
-          test: (id) => id.replaceAll('\\', '/').endsWith(`/src/${source}`),
+          test: (id) => pattern.test(id.replaceAll('\\', '/')),
           priority: Object.keys(CHUNKS).length - index,
         })),
       },

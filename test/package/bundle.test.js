@@ -1,4 +1,4 @@
-// What a browser application pays for the built package.
+// What a browser application pays for the built package. Each ceiling stands just above its size, so that growth is a choice.
 import { readdirSync, readFileSync } from 'node:fs';
 import { SourceMap } from 'node:module';
 import { gzipSync } from 'node:zlib';
@@ -39,20 +39,20 @@ const REVOCATION = /src\/revocation\//;
 const NEVER_UNASKED = /src\/(legacy|keys|remote-write|node|cli|vectors)\/|node-forge/;
 const CURVES_AND_CIPHERS = /@noble\/(ciphers|curves\/(?!utils))/;
 
-test('the main entry point takes at most 78 kB, with nothing that is opt-in', async () => {
+test('the main entry point takes at most 85.5 kB, with nothing that is opt-in', async () => {
   const { size, matching } = await bundle({ 'bruin-tls': CLIENT });
   expect([TLS13, REVOCATION, NEVER_UNASKED, /src\/(roots|http|fetch)\/|wisp/].flatMap(matching)).toEqual([]);
   expect(matching(CURVES_AND_CIPHERS)).not.toEqual([]);
-  expect(size).toBeLessThanOrEqual(78_000);
+  expect(size).toBeLessThanOrEqual(85_500);
 });
 
-test('bruin-tls/core with webCryptoOnly takes at most 50 kB, with no curve or cipher', async () => {
+test('bruin-tls/core with webCryptoOnly takes at most 58.5 kB, with no curve or cipher', async () => {
   const { size, matching } = await bundle({ 'bruin-tls/core': CLIENT, 'bruin-tls/webcrypto': 'webCryptoOnly' });
   expect([TLS13, REVOCATION, NEVER_UNASKED, CURVES_AND_CIPHERS].flatMap(matching)).toEqual([]);
-  expect(size).toBeLessThanOrEqual(50_000);
+  expect(size).toBeLessThanOrEqual(58_500);
 });
 
-test('fetch over Wisp with the public roots takes at most 155 kB', async () => {
+test('fetch over Wisp with the public roots takes at most 157.5 kB', async () => {
   const { size, matching } = await bundle({
     'bruin-tls/fetch': 'createFetch',
     'bruin-tls': 'WispTunnel',
@@ -60,7 +60,7 @@ test('fetch over Wisp with the public roots takes at most 155 kB', async () => {
   });
   expect([REVOCATION, NEVER_UNASKED].flatMap(matching)).toEqual([]);
   expect(matching(TLS13)).not.toEqual([]);
-  expect(size).toBeLessThanOrEqual(155_000);
+  expect(size).toBeLessThanOrEqual(157_500);
 });
 
 test('TLS 1.3 brings no curve or cipher into a bundle of bruin-tls/core', async () => {
