@@ -17,6 +17,8 @@ export interface InBrowser {
   readonly first: Figures;
   /** A full handshake with a host and an intermediate never seen before. */
   readonly cold: Figures;
+  /** One with a host that the client has met. */
+  readonly warm: Figures;
   readonly download: Figures;
 }
 
@@ -59,10 +61,12 @@ async function measureVersion(arena: Arena, stage: Stage, kind: 'rsa' | 'rsa13',
     const cold = await takeTurns(BROWSER_IDS, targets.length, (id, round) =>
       pageOf(id).call('full', (targets[round] as Target).serverName),
     );
+    const warm = await takeTurns(BROWSER_IDS, effort.rounds, (id) => pageOf(id).call('full', usual.serverName));
     const transfer = (id: BrowserId, length: number) => pageOf(id).call('download', usual.serverName, length);
     return {
       first: each(first, median),
       cold: each(cold, (times) => median(times.slice(practice))),
+      warm: each(warm, median),
       download: await speedsOf(BROWSER_IDS, transfer, effort.download),
     };
   } finally {

@@ -59,10 +59,11 @@ export function longRunTable(longRun: LongRun, ids: readonly Id[]): string {
 export function browserTable(browser: Browser): string {
   const rows = (['rsa', 'rsa13'] as const).flatMap((kind) => {
     const [version] = HEADLINE[kind].title.split(',');
-    const { first, cold, download } = browser[kind];
+    const { first, cold, warm, download } = browser[kind];
     return [
       { title: `${version}, first connection, ms`, values: first },
-      { title: `${version}, handshake, ms`, values: cold },
+      { title: `${version}, new host, ms`, values: cold },
+      { title: `${version}, known host, ms`, values: warm },
       { title: `${version}, download, MB/s`, values: download, moreIsBetter: true },
     ];
   });
