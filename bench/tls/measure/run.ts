@@ -99,8 +99,8 @@ export async function run(arena: Arena, options: Options, progress: Progress): P
     progress(`suite ${index + 1} of ${served.length}: ${suite.label}`);
     const modern = suite.version === 'TLSv1.3';
     const target = await arena.target(suite, modern ? 'newest' : arena.hasBearssl ? 'bearssl' : 'node');
-    // The headline run is also the warm-up of the code that all suites share, but for ML-KEM.
-    if ((!headline && index === 0) || suite === served.find(isHybrid)) await warmUp(arena, target, effort);
+    // The first suite warms up the code that all share, in its server too, and the first hybrid one ML-KEM.
+    if (index === 0 || suite === served.find(isHybrid)) await warmUp(arena, target, effort);
     suites[suite.label] = await repeatHandshakes(arena, target, effort.skippedSuiteRounds, effort.suiteRounds);
   }
 
