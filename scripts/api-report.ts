@@ -46,7 +46,7 @@ function check(name: string, types: string): boolean {
 }
 
 const results = Object.entries(exports).flatMap(([subpath, { types }]) =>
-  types ? [check(subpath.slice(2) || 'main', types)] : [],
+  types ? [check(subpath.slice(2).replace('/', '-') || 'main', types)] : [],
 );
 rmSync(scratch, { recursive: true });
 if (results.includes(false)) {

@@ -30,11 +30,11 @@ export type Mac = (...parts: Uint8Array[]) => Uint8Array;
 export interface Aead {
   /** Fills `out` with the ciphertext and then the tag. It has exactly that length, and overlaps no other argument. */
   seal(nonce: Uint8Array, aad: Uint8Array, plaintext: Uint8Array, out: Uint8Array): MaybePromise<void>;
-  /** Gives the plaintext, in memory that is the caller's for good, or `null` where the tag is wrong. */
+  /** Gives the plaintext, in memory that the caller may keep, or `null` where the tag is wrong. */
   open(nonce: Uint8Array, aad: Uint8Array, sealed: Uint8Array): MaybePromise<Uint8Array | null>;
 }
 
-/** CBC over whole blocks, with no padding. Each result is the caller's for good. */
+/** CBC over whole blocks, with no padding. The caller may keep each result. */
 export interface CbcCipher {
   encrypt(iv: Uint8Array, blocks: Uint8Array): Uint8Array;
   decrypt(iv: Uint8Array, blocks: Uint8Array): Uint8Array;

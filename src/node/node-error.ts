@@ -19,6 +19,8 @@ const NODE_CODES: Partial<Record<TlsErrorCode, string>> = {
   KEY_ENCRYPTED: 'ERR_OSSL_BAD_DECRYPT',
   BAD_PASSPHRASE: 'ERR_OSSL_BAD_DECRYPT',
 
+  // Unless the cause has a code of its own. Libraries such as pg forgive a reset, and only that, while they disconnect.
+  IO: 'ECONNRESET',
   TIMEOUT: 'ETIMEDOUT',
   ABORTED: 'ABORT_ERR',
   TRUNCATED: 'ECONNRESET',

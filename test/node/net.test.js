@@ -48,6 +48,17 @@ describe('without a transport', () => {
 describe('over a transport', () => {
   beforeEach(() => setTransport(() => new SocketClient()));
 
+  it.each([
+    ['net', net],
+    ['tls', tls],
+  ])('%s calls a failure with no code of its own a reset, which is what libraries look for', async (_name, module) => {
+    const done = async () => {};
+    const read = () => Promise.reject(new Error('The tunnel lost its target'));
+    setTransport(() => ({ connect: done, write: done, stop: done, connected: () => true, read }));
+    const [error] = await once(module.connect(443, 'localhost').resume(), 'error');
+    expect([error.code, error.cause.code]).toEqual(['ECONNRESET', 'IO']);
+  });
+
   it.each(
     Object.entries({
       'a server that speaks first and ends': async ({ connect }) =>
