@@ -6,15 +6,18 @@ export function putUint(target: Uint8Array, at: number, width: number, value: nu
   for (let i = at + width - 1, rest = value; i >= at; i--, rest = Math.floor(rest / 256)) target[i] = rest % 256;
 }
 
+const SMALL = 64;
+
 /** Builds TLS's big-endian structures (RFC 5246 §4). */
 export class Writer {
-  #bytes = new Uint8Array(64);
+  #bytes = new Uint8Array(SMALL);
   #length = 0;
 
   static build(write: (writer: Writer) => unknown): Uint8Array {
     const writer = new Writer();
     write(writer);
-    return writer.#bytes.subarray(0, writer.#length);
+    // A view of a small array would make the runtime give it a buffer, which costs more than a copy.
+    return writer.#bytes[writer.#length > SMALL ? 'subarray' : 'slice'](0, writer.#length);
   }
 
   uint(width: number, value: number): this {

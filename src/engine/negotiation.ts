@@ -49,7 +49,7 @@ export function* negotiate(
   const missing = (yield* wait(settings.crypto.missing?.())) ?? [];
   const terms = without(missing, configured, settings);
   // All 32 bytes are random: the time that RFC 5246 puts first would only tell clients apart.
-  const handshake: Handshake = { ...context, terms, now, clientRandom: settings.random(32) };
+  const handshake: Handshake = { terms, now, clientRandom: settings.random(32), ...context };
   const resumable = session && (yield* vetSession(handshake, session));
   const resumer = terms.versions.find(({ id }) => id === resumable?.session.state.version)?.protocol;
 

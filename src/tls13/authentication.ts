@@ -86,7 +86,7 @@ export function* authenticateServer(
     );
   }
   const verdict = settings.crypto.verify(server.publicKey, scheme.algorithm, signed, signature);
-  return { ...identity, proof: yield* demandSignature(verdict, 'handshake') };
+  return { proof: yield* demandSignature(verdict, 'handshake'), ...identity };
 }
 
 /** Answers a CertificateRequest. The server judges the answer after the handshake: this gives what to say if it refuses. */

@@ -4,7 +4,6 @@ import { Writer } from '../codec/writer.ts';
 import { HASH_LENGTH } from '../crypto/provider.ts';
 import type { Handshake, Resumable } from '../engine/handshake/context.ts';
 import type { OfferedExtensions } from '../engine/handshake/extensions.ts';
-import { writeIds } from '../engine/handshake/hellos.ts';
 import { Secret } from './key-schedule.ts';
 import type { Share } from './key-shares.ts';
 import { SUITES, type Tls13Suite } from './suites.ts';
@@ -32,9 +31,8 @@ export function pskOf({ settings }: Handshake, resumable: Resumable): Psk {
   return { ...resumable, hash, earlySecret: Secret.early(settings.crypto, hash, secret) };
 }
 
-export function offerExtensions({ terms }: Handshake, { shares, psk }: Keys, now: number): OfferedExtensions {
+export function offerExtensions({ shares, psk }: Keys, now: number): OfferedExtensions {
   return {
-    supported_groups: Writer.build((writer) => writeIds(writer, 2, terms.groups)),
     // RFC 9846 §4.3.9: a ticket is never used without a fresh key exchange.
     psk_key_exchange_modes: Uint8Array.of(1, PSK_WITH_KEY_EXCHANGE),
     key_share: Writer.build((writer) =>

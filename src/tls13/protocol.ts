@@ -37,7 +37,7 @@ function* offer(handshake: Handshake, resumable: Resumable | undefined): Task<Of
   const groups = firstGroups(terms.groups);
   const keys = { shares: yield* makeShares(settings, groups), psk: resumable && pskOf(handshake, resumable) };
   return {
-    extensions: offerExtensions(handshake, keys, now),
+    extensions: offerExtensions(keys, now),
     sessionId,
     amend: (message) => keys.psk && bind(handshake, keys.psk, EMPTY, message),
     prepare: () => makeSpares(settings, groups),
@@ -45,7 +45,7 @@ function* offer(handshake: Handshake, resumable: Resumable | undefined): Task<Of
       channel.strict = true;
       // RFC 9846 §5.1: the version of a record means nothing.
       channel.reader.version = null;
-      return run({ ...handshake, suite: hello.suite as Tls13Suite }, { sent, keys, hello });
+      return run({ suite: hello.suite as Tls13Suite, ...handshake }, { sent, keys, hello });
     },
   };
 }

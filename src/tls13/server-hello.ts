@@ -61,7 +61,7 @@ export function* retry(handshake: Tls13Handshake, first: Hellos, beforeHello: ()
     ...first.sent,
     extensions: {
       ...first.sent.extensions,
-      ...offerExtensions(handshake, keys, settings.now()),
+      ...offerExtensions(keys, settings.now()),
       cookie: cookie && Writer.build((writer) => writer.vector(2, cookie)),
     },
   };

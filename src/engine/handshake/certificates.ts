@@ -57,8 +57,14 @@ export function describePeer(
   agreed: Omit<ConnectionInfo<Modern>, 'peerCertificates' | 'ocspResponse'>,
 ): Peer {
   let certificates: CertificateInfo[] | undefined;
+  const { version, cipherSuite, group, resumed, alpn, maxFragmentLength } = agreed;
   const info = {
-    ...agreed,
+    version,
+    cipherSuite,
+    group,
+    resumed,
+    alpn,
+    maxFragmentLength,
     // Most programs never look. Those that do get copies, so that the session's chain stays as it was verified.
     get peerCertificates() {
       certificates ??= describeChain(chain);

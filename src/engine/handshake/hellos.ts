@@ -15,7 +15,7 @@ const VERSION_NAMES = ['SSL 3.0', 'TLS 1.0', 'TLS 1.1', 'TLS 1.2', 'TLS 1.3'];
 
 /** RFC 9846 §4.2.3: this random makes a ServerHello a HelloRetryRequest. */
 const isRetry = (random: Uint8Array): boolean =>
-  bytesToHex(random) === 'cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c';
+  random[0] === 0xcf && bytesToHex(random) === 'cf21ad74e59a6111be1d8c021e65b891c2a211167abb8c5e079e09e2c8a8339c';
 
 export const newestVersion = ({ versions }: Terms): number => (versions[0] as Version).id;
 
@@ -36,6 +36,10 @@ export function composeHello({ settings, terms, sni }: Handshake, offers: readon
     ),
     // RFC 6066 §8: OCSP, from any responder, with no extensions.
     status_request: when(requestsStaple, (writer) => writer.uint(1, 1).uint(2, 0).uint(2, 0)),
+    supported_groups: when(
+      offers.some(({ extensions }) => extensions.ec_point_formats ?? extensions.key_share),
+      (writer) => writeIds(writer, 2, terms.groups),
+    ),
     signature_algorithms: when(newestVersion(terms) >= TLS_1_2_ID, (writer) => writeIds(writer, 2, schemes)),
     application_layer_protocol_negotiation: when(alpn.length, (writer) =>
       writer.list(2, alpn, (name) => writer.vector(1, utf8(name))),
@@ -48,7 +52,7 @@ export function composeHello({ settings, terms, sni }: Handshake, offers: readon
   };
 }
 
-export function writeIds(writer: Writer, width: 1 | 2, items: readonly { readonly id: number }[]): Writer {
+function writeIds(writer: Writer, width: 1 | 2, items: readonly { readonly id: number }[]): Writer {
   return writer.list(width, items, ({ id }) => writer.uint(2, id));
 }
 

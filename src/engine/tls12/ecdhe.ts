@@ -34,7 +34,7 @@ function* agree(handshake: Tls12Handshake, server: VerifiedChain): Step<Agreemen
   const early = typeof verdict === 'boolean' ? undefined : started(agreeLater(handshake, group, point));
   const proof = yield* demandSignature(verdict, 'key exchange');
   const agreement = yield* early ? wait(early) : agreeWith(handshake, group, point);
-  return { ...agreement, proof, signedWithSha1: usesSha1(schemeId) };
+  return { proof, signedWithSha1: usesSha1(schemeId), ...agreement };
 }
 
 const agreeLater = async (...args: Parameters<typeof agreeWith>): Promise<Agreement> => runTask(agreeWith(...args));

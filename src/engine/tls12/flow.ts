@@ -39,7 +39,7 @@ export function* full(handshake: Tls12Handshake): Step<Outcome> {
   if (handshake.channel.beginsOtherThan('HelloRequest')) handshake.channel.expectBoundary('Finished');
 
   const session = newSession(handshake, identity, agreement, secrets.masterSecret, ticket);
-  return { ...peer, finished: { client, server }, session, prf: secrets.prf };
+  return { finished: { client, server }, session, prf: secrets.prf, ...peer };
 }
 
 /** RFC 5246 §7.3, figure 2. */
@@ -57,7 +57,7 @@ export function* resumed(handshake: Tls12Handshake, resumable: Resumable): Step<
   const group = handshake.terms.groups.find(({ id }) => id === state.group);
   const peer = describe(handshake, resumedIdentity(resumable), group);
   const session = renewSession(handshake, resumable.session, ticket);
-  return { ...peer, finished: { client, server }, session, prf: secrets.prf };
+  return { finished: { client, server }, session, prf: secrets.prf, ...peer };
 }
 
 function* receiveServerHelloDone({ channel }: Tls12Handshake): Step<void> {

@@ -4,7 +4,6 @@ import type { KeyShare } from '../../crypto/provider.ts';
 import { type MaybePromise, started } from '../../crypto/task.ts';
 import type { Handshake, Terms } from '../handshake/context.ts';
 import type { OfferedExtensions } from '../handshake/extensions.ts';
-import { writeIds } from '../handshake/hellos.ts';
 import { drawSeed } from '../handshake/key-shares.ts';
 import type { Omission } from '../options.ts';
 import { type Group, TLS_1_2_ID } from '../profile.ts';
@@ -31,17 +30,16 @@ export function offerExtensions(
   previous: Previous | undefined,
 ): OfferedExtensions {
   const suites = suitesOf(terms);
-  const wanted = (name: Omission): boolean => !settings.omit.includes(name);
+  const unlessOmitted = (name: Omission, content = EMPTY): Uint8Array | undefined =>
+    settings.omit.includes(name) ? undefined : content;
+  // RFC 8422 §4: the point formats, like the groups, go only with a suite that uses a curve.
   return {
-    // RFC 8422 §4: these go only with a suite that uses a curve.
-    ...(suites.some(usesCurve) && {
-      supported_groups: Writer.build((writer) => writeIds(writer, 2, terms.groups)),
-      ec_point_formats: Uint8Array.of(1, UNCOMPRESSED_POINTS),
-    }),
-    ...(wanted('encrypt_then_mac') &&
-      suites.some(({ cipher }) => cipher.macKeyLength > 0) && { encrypt_then_mac: EMPTY }),
-    ...(wanted('extended_master_secret') && { extended_master_secret: EMPTY }),
-    ...(wanted('session_ticket') && { session_ticket: session?.state.ticket ?? EMPTY }),
+    ec_point_formats: suites.some(usesCurve) ? Uint8Array.of(1, UNCOMPRESSED_POINTS) : undefined,
+    encrypt_then_mac: suites.some(({ cipher }) => cipher.macKeyLength > 0)
+      ? unlessOmitted('encrypt_then_mac')
+      : undefined,
+    extended_master_secret: unlessOmitted('extended_master_secret'),
+    session_ticket: unlessOmitted('session_ticket', session?.state.ticket),
     renegotiation_info: Writer.build((writer) => writer.vector(1, previous?.finished.client ?? EMPTY)),
   };
 }

@@ -41,17 +41,20 @@ function offer(start: Handshake, resumable: Resumable | undefined, previous: Pre
     ...(!session && { prepare }),
     *run(sent, serverHello) {
       const hello = readChoices(start, sent, serverHello, session, previous);
-      const handshake = { ...start, hello, previous, keyShare };
+      const handshake = { hello, previous, keyShare, ...start };
       return establish(handshake, yield* resumable && hello.resumed ? resumed(handshake, resumable) : full(handshake));
     },
   };
 }
 
-function establish(handshake: Tls12Handshake, { prf, ...outcome }: Outcome): Established {
+function establish(handshake: Tls12Handshake, { info, chain, finished, session, prf }: Outcome): Established {
   const { channel, settings, hello, onDeclined } = handshake;
   let wanted = false;
   return {
-    ...outcome,
+    info,
+    chain,
+    finished,
+    session,
     exportKeyingMaterial: (length, label, context) => exportKeyingMaterial(handshake, prf, length, label, context),
     renegotiate() {
       const danger = whyUnsafe(hello);
@@ -71,7 +74,7 @@ function establish(handshake: Tls12Handshake, { prf, ...outcome }: Outcome): Est
         // A warning is optional, so none is added to a backlog that a server which does not read could make endless.
         if (!channel.backlogged) channel.sendAlert('no_renegotiation');
       }
-      return yield* renegotiate(handshake, { hello, chain: outcome.chain, finished: outcome.finished });
+      return yield* renegotiate(handshake, { hello, chain, finished });
     },
   };
 }
@@ -83,12 +86,13 @@ function whyUnsafe({ secureRenegotiation, extendedMasterSecret }: Chosen): strin
 }
 
 /** A full handshake in which neither the version nor the application protocol can change. */
-function* renegotiate(last: Handshake, previous: Previous): Step<Established> {
-  const { channel, settings, terms } = last;
+function* renegotiate(last: Tls12Handshake, previous: Previous): Step<Established> {
+  const { hello: _hello, previous: _previous, keyShare: _keyShare, ...context } = last;
+  const { channel, settings, terms } = context;
   channel.beginHandshake();
   const versions = terms.versions.filter((version) => version.protocol === protocol);
   const handshake: Handshake = {
-    ...last,
+    ...context,
     terms: { ...terms, versions, suites: suitesOf(terms), groups: groupsOf(terms), alpn: [] },
     now: settings.now(),
     clientRandom: settings.random(32),

@@ -26,10 +26,11 @@ const ANSWERS: readonly ExtensionName[] = [
 export function readChoices(
   { settings, terms, channel, onChoice }: Handshake,
   sent: ClientHello,
-  { extensions, random, sessionId, ...common }: ServerHello,
+  common: ServerHello,
   session: Session | undefined,
   previous: Previous | undefined,
 ): Chosen {
+  const { extensions, random, sessionId } = common;
   const [version, suite] = [common.version as Tls12Version, common.suite as Tls12Suite];
   const resumed = sessionId.length > 0 && equalBytes(sessionId, sent.sessionId);
   if (resumed && !session) throw new TlsError('ILLEGAL_VALUE', 'The server resumed a session that was not offered');
