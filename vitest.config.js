@@ -19,7 +19,8 @@ export default defineConfig({
     include: ['test/**/*.test.js'],
     testTimeout: 60_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // One more than the cores of CI, since many tests wait for servers and timers.
+    maxWorkers: 3,
     coverage: { include: ['src/**'] },
   },
 });
