@@ -69,7 +69,8 @@ export class SessionCache {
     sessions.push(session);
     const tickets = sessions.filter(({ singleUse }) => singleUse);
     if (tickets.length > MAX_TICKETS_PER_HOST) sessions.splice(sessions.indexOf(tickets[0] as Session), 1);
-    if (old) this.#remove(old);
+    // V8 looks a key up more slowly for each time that it was deleted from a large map, so these keys stay.
+    if (old) for (const [id, place] of old.places) this.#lists.get(id)?.remove(place);
     else if (this.size >= this.capacity) this.#remove(this.#lists.get(ALL)?.first as Entry);
 
     const name = host === session.serverName ? host : normalizeHost(host);

@@ -142,14 +142,17 @@ test('the session cache costs the same however full it is', async () => {
   const use = (size) => {
     const cache = new SessionCache(size);
     for (let host = 0; host < size; host++) cache.set(`host${host}.test`, 443, tls.session);
+    let count = 0;
     return () => () => {
       for (let host = 0; host < 500; host++) {
-        cache.set('new.test', 443, tls.session);
-        expect(cache.get('new.test') && cache.get(HOST, 443) && cache.delete('new.test')).toBe(true);
+        const fresh = `new${count++}.test`;
+        for (const name of ['busy.test', fresh]) cache.set(name, 443, tls.session);
+        expect(cache.get('busy.test') && cache.get(HOST, 443) && cache.delete(fresh)).toBe(true);
       }
     };
   };
-  expect(cost(use(20_000))).toBeLessThan(4 * cost(use(10)));
+  // A scan would cost hundreds of times as much. The margin is for the garbage collector, whose threads count too.
+  expect(cost(use(20_000))).toBeLessThan(10 * cost(use(10)));
 });
 
 test('a log that rejects does no harm', async () => {
