@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { Session, SSLClient, trustAnchors } from 'bruin-tls';
 import { SocketClient } from 'bruin-tls/node';
+import { modernProfile } from 'bruin-tls/tls13';
 import { expect, onTestFinished, test } from 'vitest';
 import { startNodeServer } from '../support/node-server.js';
 import { DAY, makePki } from '../support/pki.js';
@@ -20,6 +21,24 @@ test('a session stored in format 1 still resumes against node:tls', async () => 
   expect(await tls.readLine()).toBe('ping');
   expect(tls.info).toMatchObject({ resumed: true, cipherSuite: fixture.cipherSuite, group: 'secp384r1' });
   expect(tls.info.peerCertificates.map(({ subject }) => subject)).toEqual(['CN=localhost', 'CN=Test Intermediate']);
+  await tls.stop();
+});
+
+test('a TLS 1.3 ticket stored in format 2 opens whole, and still resumes against node:tls', async () => {
+  const { now, ca, cipherSuite, session } = JSON.parse(
+    readFileSync(new URL('fixtures/session-2.json', import.meta.url)),
+  );
+  const bytes = new Uint8Array(Buffer.from(session, 'base64'));
+  expect([bytes[0], Session.fromBytes(bytes).toBytes()]).toEqual([2, bytes]);
+  const keys = { ticketKeys: Buffer.alloc(48, 7), sessionIdContext: 'fixture' };
+  const server = await startNodeServer(makePki(), { maxVersion: 'TLSv1.3', ...keys });
+  onTestFinished(() => server.close());
+  const options = { trust: trustAnchors(ca), serverName: 'localhost', now: () => now + DAY, profile: modernProfile };
+  const tls = new SSLClient(new SocketClient(), { ...options, session: Session.fromBytes(bytes) });
+  await tls.connect('127.0.0.1', server.port);
+  await tls.write('ping\n');
+  expect(await tls.readLine()).toBe('ping');
+  expect(tls.info).toMatchObject({ version: 'TLSv1.3', resumed: true, cipherSuite });
   await tls.stop();
 });
 
