@@ -10,8 +10,9 @@ const protocolsOf = ({ versions }: Terms): Protocol[] => [...new Set(versions.ma
 
 /** Drops the suites that a server could not choose, and then the versions that have no suite, with their groups. */
 export function coherent(terms: Terms): Terms {
-  const suites = protocolsOf(terms).flatMap((protocol) => protocol.suitesOf(terms));
-  const versions = terms.versions.filter(({ protocol }) => protocol.suitesOf(terms).length > 0);
+  const offered = new Map(protocolsOf(terms).map((protocol) => [protocol, protocol.suitesOf(terms)]));
+  const suites = [...offered.values()].flat();
+  const versions = terms.versions.filter(({ protocol }) => offered.get(protocol)?.length);
   return {
     ...terms,
     versions,

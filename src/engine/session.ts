@@ -86,13 +86,8 @@ export class Session {
   }
 
   /** @internal */
-  get revoked(): boolean {
-    return revokedFamilies.has(this.#family);
-  }
-
-  /** @internal */
   get usable(): boolean {
-    return !this.revoked && !(this.singleUse && this.#offered);
+    return !revokedFamilies.has(this.#family) && !(this.singleUse && this.#offered);
   }
 
   /** @internal Says whether the session may be offered, and notes that it is. */

@@ -1,6 +1,6 @@
 import type { DetailedPeerCertificate } from 'node:tls';
 import { equalBytes } from '../codec/bytes.ts';
-import { isPromise, type Task } from '../crypto/task.ts';
+import { started, type Task } from '../crypto/task.ts';
 import { MAX_PATH_LENGTH } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { Anchor } from '../x509/anchor.ts';
@@ -145,7 +145,7 @@ export class ServerCheck extends TrustMode {
       refusal = thrown || 'it threw';
     }
     // A promise refuses, and its own rejection must not end the process.
-    if (isPromise(refusal)) refusal.then(undefined, () => {});
+    started(refusal);
     if (!refusal || refusal instanceof Error) return (refusal || undefined) as Error | undefined;
     const what = 'checkServerIdentity must give undefined or an Error at once, and gave something else';
     return nodeError(asTlsError(refusal, 'X509_BAD_SERVER_NAME', what, { phase: 'handshake' }));

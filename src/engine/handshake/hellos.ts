@@ -1,6 +1,6 @@
 // The two messages that all versions share.
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { copyBytes, latin1, utf8 } from '../../codec/bytes.ts';
+import { copyBytes, EMPTY, latin1, utf8 } from '../../codec/bytes.ts';
 import type { Reader } from '../../codec/reader.ts';
 import { Writer } from '../../codec/writer.ts';
 import { TlsError } from '../../errors/tls-error.ts';
@@ -47,7 +47,7 @@ export function composeHello({ settings, terms, sni }: Handshake, offers: readon
     supported_versions: when(newestVersion(terms) > TLS_1_2_ID, (writer) => writeIds(writer, 1, versions)),
   };
   return {
-    sessionId: offers.findLast(({ sessionId }) => sessionId)?.sessionId ?? new Uint8Array(0),
+    sessionId: offers.findLast(({ sessionId }) => sessionId)?.sessionId ?? EMPTY,
     extensions: Object.assign(shared, ...offers.map(({ extensions }) => extensions)),
   };
 }
