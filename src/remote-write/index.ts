@@ -8,7 +8,7 @@ export type { MetricRegistry } from './instruments/registry-adapter.ts';
 export type { Counter, Gauge } from './instruments/scalars.ts';
 export type { Summary, SummaryOptions } from './instruments/summary.ts';
 export type { TimestampOptions } from './samples.ts';
-export type { Labels, NameOptions } from './series.ts';
+export type { Labels } from './series.ts';
 export type { Spool, SpoolDamage, SpoolRecord } from './spool.ts';
 export { TimeSeries } from './time-series.ts';
 export { WriteRequest, type WriteRequestOptions } from './write-request.ts';
