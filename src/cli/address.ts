@@ -1,6 +1,6 @@
 import { isIPv6 } from 'node:net';
+import { usageError } from '../errors/tls-error.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
-import { usageError } from './failure.ts';
 
 export interface Address {
   readonly host: string;

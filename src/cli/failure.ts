@@ -21,8 +21,6 @@ const CODES_BY_EXIT: readonly (readonly [number, readonly TlsErrorCode[]])[] = [
   [EXIT.internal, ['INTERNAL']],
 ];
 
-export const usageError = (message: string): TlsError => new TlsError('BAD_PARAM', message);
-
 /** A failure that is the fault of a file on this machine, whatever its code. */
 export class FileError extends TlsError {}
 

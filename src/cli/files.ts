@@ -3,8 +3,8 @@ import { appendFileSync, createReadStream, openSync } from 'node:fs';
 import { chmod, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
 import { MAX_INPUT_FILE } from '../errors/limits.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import { FileError, usageError } from './failure.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
+import { FileError } from './failure.ts';
 
 /** The system's words for a failure, without Node's code and call. */
 export function systemReason(thrown: unknown): string {

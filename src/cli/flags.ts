@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { usageError } from './failure.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { print } from './terminal.ts';
 
 export interface Flag {

@@ -1,6 +1,5 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { type ClientKey, loadIdentity } from '../x509/identity/index.ts';
-import { usageError } from './failure.ts';
 import { inFile, parseFile, readInput, readSecret } from './files.ts';
 import type { FlagValues } from './flags.ts';
 

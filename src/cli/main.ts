@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { describeFailure, EXIT, FailureWithFindings, usageError } from './failure.ts';
+import { usageError } from '../errors/tls-error.ts';
+import { describeFailure, EXIT, FailureWithFindings } from './failure.ts';
 import { print, printJson } from './terminal.ts';
 
 interface Command {

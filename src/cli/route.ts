@@ -1,8 +1,8 @@
 import type { Client } from '../client/client.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { StartTlsProtocol } from '../transports/start-tls.ts';
 import type { Address } from './address.ts';
 import { adviceFor } from './advice.ts';
-import { usageError } from './failure.ts';
 import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
 
 /** The ports on which each protocol starts in plaintext, the default one first. */

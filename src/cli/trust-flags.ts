@@ -1,12 +1,11 @@
 import { readBlocks } from '../codec/pem.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { systemRoots } from '../node/system-roots.ts';
 import { readCertificates } from '../x509/certificate-file.ts';
 import { blockKind } from '../x509/file-kind.ts';
 import { fingerprint, insecure, knownKey, trustAnchors } from '../x509/index.ts';
 import type { Revocation, Trust } from '../x509/trust.ts';
 import { checkMinRsaBits } from '../x509/verify.ts';
-import { usageError } from './failure.ts';
 import { inFile, parseFile, readInput } from './files.ts';
 import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
 

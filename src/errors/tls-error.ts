@@ -52,6 +52,11 @@ function shorten(message: string): string {
   return message.length > MAX_ERROR_MESSAGE ? `${message.slice(0, half - 1)}…${message.slice(-half)}` : message;
 }
 
+/** A mistake in what the caller gave. */
+export function usageError(message: string): TlsError {
+  return new TlsError('BAD_PARAM', message);
+}
+
 /** Gives a `TlsError` as it is, and makes anything else the cause of a new one whose message starts with `what`. */
 export function asTlsError(thrown: unknown, code: TlsErrorCode, what: string, details?: TlsErrorDetails): TlsError {
   if (thrown instanceof TlsError) return thrown;

@@ -1,31 +1,27 @@
 import { kindOf } from '../client/arguments.ts';
 import { MAX_DELAY_MS } from '../client/deadline.ts';
-import { TlsError } from '../errors/tls-error.ts';
-
-export function badParam(message: string): TlsError {
-  return new TlsError('BAD_PARAM', message);
-}
+import { usageError } from '../errors/tls-error.ts';
 
 /** True for an object whose own properties are its content, unlike an array or a `Map`. */
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
 
-export function checkOptions(owner: string, options: unknown): void {
-  if (!isRecord(options)) throw badParam(`${owner} takes its options as an object, found ${kindOf(options)}`);
+export function checkOptionsObject(owner: string, options: unknown): void {
+  if (!isRecord(options)) throw usageError(`${owner} takes its options as an object, found ${kindOf(options)}`);
 }
 
 export function checkCount(name: string, value: unknown): number {
   if (Number.isSafeInteger(value) && (value as number) >= 1) return value as number;
-  throw badParam(`${name} must be a whole number of at least 1, found ${kindOf(value)}`);
+  throw usageError(`${name} must be a whole number of at least 1, found ${kindOf(value)}`);
 }
 
 export function checkDelay(name: string, value: unknown, least = 1): number {
   if (typeof value === 'number' && value >= least && value <= MAX_DELAY_MS) return value;
-  throw badParam(`${name} must be from ${least} to ${MAX_DELAY_MS} milliseconds, found ${kindOf(value)}`);
+  throw usageError(`${name} must be from ${least} to ${MAX_DELAY_MS} milliseconds, found ${kindOf(value)}`);
 }
 
 export function checkCallback<T>(name: string, value: T): T {
   if (value === undefined || typeof value === 'function') return value;
-  throw badParam(`${name} must be a function, found ${kindOf(value)}`);
+  throw usageError(`${name} must be a function, found ${kindOf(value)}`);
 }

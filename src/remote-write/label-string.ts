@@ -1,4 +1,4 @@
-import { badParam } from './arguments.ts';
+import { usageError } from '../errors/tls-error.ts';
 
 export type Label = readonly [name: string, value: string];
 
@@ -19,7 +19,7 @@ export function parseLabelString(metric: string, input: string): Label[] {
   let at = 0;
   const fail = (expected: string): never => {
     const found = at < text.length ? `'${text.slice(at, at + 40)}'` : 'the end';
-    throw badParam(`Series ${metric}: malformed label string: expected ${expected}, found ${found}`);
+    throw usageError(`Series ${metric}: malformed label string: expected ${expected}, found ${found}`);
   };
   const take = (pattern: RegExp, expected: string): RegExpExecArray => {
     pattern.lastIndex = at;

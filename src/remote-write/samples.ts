@@ -1,5 +1,5 @@
 import { kindOf } from '../client/arguments.ts';
-import { badParam } from './arguments.ts';
+import { usageError } from '../errors/tls-error.ts';
 
 /** A sample's value, or `null` for a stale marker: JavaScript may change the bits of a NaN, so no number can be one. */
 export type Value = number | null;
@@ -40,7 +40,7 @@ const MAX_AHEAD_MS = 600_000;
 /** `clock` is a recent reading of the clock, which spares a new one unless `time` seems too far ahead. */
 export function checkTimestamp(series: SeriesId, time: number, allowAny: boolean, clock: number): number {
   if (!Number.isSafeInteger(time)) {
-    throw badParam(`Series ${series.key}: a timestamp must be whole milliseconds since 1970, found ${kindOf(time)}`);
+    throw usageError(`Series ${series.key}: a timestamp must be whole milliseconds since 1970, found ${kindOf(time)}`);
   }
   if (allowAny || (time >= EARLIEST_MS && (time <= clock + MAX_AHEAD_MS || time <= Date.now() + MAX_AHEAD_MS)))
     return time;
@@ -48,12 +48,12 @@ export function checkTimestamp(series: SeriesId, time: number, allowAny: boolean
     time < EARLIEST_MS
       ? 'looks like seconds: give milliseconds since 1970'
       : `lies ${Math.round((time - Date.now()) / 60_000)} minutes ahead of the clock: check its unit and its source`;
-  throw badParam(`Series ${series.key}: the timestamp ${time} ${fault}, or set allowAnyTimestamp`);
+  throw usageError(`Series ${series.key}: the timestamp ${time} ${fault}, or set allowAnyTimestamp`);
 }
 
 export function checkValue(series: SeriesId, value: unknown): number {
   if (typeof value === 'number') return value;
-  throw badParam(`Series ${series.key}: a value must be a number, found ${kindOf(value)}`);
+  throw usageError(`Series ${series.key}: a value must be a number, found ${kindOf(value)}`);
 }
 
 /** How many of the first `count` ascending `numbers` are less than `limit`. */

@@ -1,5 +1,6 @@
 import { kindOf } from '../client/arguments.ts';
-import { badParam, isRecord } from './arguments.ts';
+import { usageError } from '../errors/tls-error.ts';
+import { isRecord } from './arguments.ts';
 import { formatSeries, LABEL_NAME, type Label, METRIC_NAME, parseLabelString } from './label-string.ts';
 import { encodeLabels } from './protobuf.ts';
 import type { SeriesId } from './samples.ts';
@@ -32,9 +33,9 @@ export class Series implements SeriesId {
 }
 
 export function checkMetricName(name: unknown, utf8Names: boolean): string {
-  if (typeof name !== 'string') throw badParam(`A metric name must be a string, found ${kindOf(name)}`);
+  if (typeof name !== 'string') throw usageError(`A metric name must be a string, found ${kindOf(name)}`);
   if (METRIC_NAME.test(name) || (utf8Names && isUtf8Name(name))) return name;
-  throw badParam(`Series '${name}': invalid metric name: ${nameAdvice(name, 'letters, digits, _ and :')}`);
+  throw usageError(`Series '${name}': invalid metric name: ${nameAdvice(name, 'letters, digits, _ and :')}`);
 }
 
 function isUtf8Name(name: string): boolean {
@@ -51,7 +52,7 @@ export function checkLabels(metric: string, input: unknown, utf8Names: boolean):
   const labels: Label[] = [];
   for (const [name, value] of entriesOf(metric, input ?? '')) {
     if (!insertLabel(labels, checkLabel(metric, name, value, utf8Names))) {
-      throw badParam(`Series ${metric}: the label ${name} is given twice`);
+      throw usageError(`Series ${metric}: the label ${name} is given twice`);
     }
   }
   return labels.some(isEmpty) ? labels.filter((label) => !isEmpty(label)) : labels;
@@ -60,20 +61,21 @@ export function checkLabels(metric: string, input: unknown, utf8Names: boolean):
 function entriesOf(metric: string, input: unknown): readonly (readonly [string, unknown])[] {
   if (typeof input === 'string') return parseLabelString(metric, input);
   if (isRecord(input)) return Object.keys(input).map((name) => [name, input[name]]);
-  throw badParam(`Series ${metric}: labels must be a plain object or a string, found ${kindOf(input)}`);
+  throw usageError(`Series ${metric}: labels must be a plain object or a string, found ${kindOf(input)}`);
 }
 
 function checkLabel(metric: string, name: string, value: unknown, utf8Names: boolean): Label {
   if (!LABEL_NAME.test(name) && !(utf8Names && isUtf8Name(name))) {
-    throw badParam(`Series ${metric}: invalid label name '${name}': ${nameAdvice(name, 'letters, digits and _')}`);
+    throw usageError(`Series ${metric}: invalid label name '${name}': ${nameAdvice(name, 'letters, digits and _')}`);
   }
-  if (name === '__name__') throw badParam(`Series ${metric}: the label __name__ is given twice: it is the metric name`);
+  if (name === '__name__')
+    throw usageError(`Series ${metric}: the label __name__ is given twice: it is the metric name`);
   if (typeof value === 'number' || typeof value === 'boolean') return [name, String(value)];
   if (typeof value !== 'string') {
-    throw badParam(`Series ${metric}: the label ${name} must be a string, number or boolean, found ${kindOf(value)}`);
+    throw usageError(`Series ${metric}: the label ${name} must be a string, number or boolean, found ${kindOf(value)}`);
   }
   if (LONE_SURROGATE.test(value)) {
-    throw badParam(`Series ${metric}: the label ${name} holds half of a surrogate pair, which has no UTF-8 form`);
+    throw usageError(`Series ${metric}: the label ${name} holds half of a surrogate pair, which has no UTF-8 form`);
   }
   return [name, value];
 }

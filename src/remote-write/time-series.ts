@@ -1,4 +1,5 @@
-import { badParam, checkCount, checkOptions } from './arguments.ts';
+import { usageError } from '../errors/tls-error.ts';
+import { checkCount, checkOptionsObject } from './arguments.ts';
 import { checkTimestamp, checkValue, insertSample, type OpenRun, type TimestampOptions } from './samples.ts';
 import type { Labels, NameOptions } from './series.ts';
 import { SeriesCache } from './series-cache.ts';
@@ -19,7 +20,7 @@ export class TimeSeries {
   /** Throws `BAD_PARAM` for an invalid name, a label given twice, or a malformed label string. */
   constructor(batchSize: number, name: string, labels?: Labels, options: TimestampOptions & NameOptions = {}) {
     this.batchSize = checkCount(`Series ${String(name)}: batchSize`, batchSize);
-    checkOptions('TimeSeries', options);
+    checkOptionsObject('TimeSeries', options);
     const series = (options.utf8Names === true ? knownUtf8 : known).get(name, labels);
     // Arrays that start with a float need no converting when the first sample comes.
     this.run = { series, times: [0.5], values: [0.5], count: 0, late: undefined };
@@ -42,7 +43,7 @@ export class TimeSeries {
     checkValue(series, value);
     if (this.length === this.batchSize) return false;
     if (insertSample(this.run, timestampMs, value)) return true;
-    throw badParam(`Series ${series.key}: it has a sample at ${timestampMs} already, and takes one per millisecond`);
+    throw usageError(`Series ${series.key}: it has a sample at ${timestampMs} already, and takes one per millisecond`);
   }
 
   /** Empties the batch. Sending does not, so that a failed request can be sent again. */

@@ -1,6 +1,6 @@
 import { kindOf } from '../client/arguments.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import { badParam, checkCount, checkOptions } from './arguments.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
+import { checkCount, checkOptionsObject } from './arguments.ts';
 import { encodeRequest } from './protobuf.ts';
 import { type OpenRun, sortRun } from './samples.ts';
 import { TimeSeries } from './time-series.ts';
@@ -16,19 +16,20 @@ export class WriteRequest {
   readonly #maxBytes: number;
 
   constructor(series: Iterable<TimeSeries> = [], options: WriteRequestOptions = {}) {
-    checkOptions('WriteRequest', options);
+    checkOptionsObject('WriteRequest', options);
     this.#maxBytes = options.maxBytes === undefined ? Infinity : checkCount('maxBytes', options.maxBytes);
     if (typeof series?.[Symbol.iterator] !== 'function') {
-      throw badParam(`WriteRequest takes an array of TimeSeries, found ${kindOf(series)}`);
+      throw usageError(`WriteRequest takes an array of TimeSeries, found ${kindOf(series)}`);
     }
     for (const one of series) this.addTimeSeries(one);
   }
 
   /** Throws `BAD_PARAM` if the request has a series of that name and those labels already. */
   addTimeSeries(series: TimeSeries): void {
-    if (!(series instanceof TimeSeries)) throw badParam(`Expected a TimeSeries, found ${kindOf(series)}`);
+    if (!(series instanceof TimeSeries)) throw usageError(`Expected a TimeSeries, found ${kindOf(series)}`);
     const { key } = series.run.series;
-    if (this.#runs.has(key)) throw badParam(`Series ${key}: it is in the request twice; put its samples in one batch`);
+    if (this.#runs.has(key))
+      throw usageError(`Series ${key}: it is in the request twice; put its samples in one batch`);
     this.#runs.set(key, series.run);
   }
 

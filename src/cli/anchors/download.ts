@@ -1,9 +1,8 @@
-import { TlsError } from '../../errors/tls-error.ts';
+import { TlsError, usageError } from '../../errors/tls-error.ts';
 import { describeChain } from '../../x509/certificate-info.ts';
 import { type Trust, trustAnchors } from '../../x509/index.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { withFlagNames } from '../advice.ts';
-import { usageError } from '../failure.ts';
 import { type FlagValues, integerFlag } from '../flags.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS, type Route } from '../route.ts';
 import { type Entry, entryOf } from './entry.ts';

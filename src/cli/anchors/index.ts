@@ -1,7 +1,8 @@
 import { realpath } from 'node:fs/promises';
 import { equalBytes } from '../../codec/bytes.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { withFlagNames } from '../advice.ts';
-import { EXIT, usageError } from '../failure.ts';
+import { EXIT } from '../failure.ts';
 import { writeOutput } from '../files.ts';
 import { type FlagValues, parseFlags } from '../flags.ts';
 import { PASSPHRASE_FLAGS } from '../identity-flags.ts';

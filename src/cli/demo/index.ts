@@ -1,9 +1,9 @@
-import { TlsError } from '../../errors/tls-error.ts';
+import { TlsError, usageError } from '../../errors/tls-error.ts';
 import { SSLClient } from '../../index.ts';
 import { modernProfile } from '../../tls13/index.ts';
 import { parseAddress } from '../address.ts';
 import { adviceFor, withFlagNames } from '../advice.ts';
-import { EXIT, errorJson, usageError } from '../failure.ts';
+import { EXIT, errorJson } from '../failure.ts';
 import { type FlagValues, parseFlags } from '../flags.ts';
 import { certificateJson, chainLines } from '../report.ts';
 import { loadRoute, ROUTE_FLAGS } from '../route.ts';

@@ -1,8 +1,8 @@
 import { connect, type Socket } from 'node:net';
 import { MAX_TUNNEL_SETUP_MS, MAX_TUNNEL_TAIL_MS } from '../../errors/limits.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { normalizeServerName } from '../../x509/server-name.ts';
 import { type Address, formatAddress } from '../address.ts';
-import { usageError } from '../failure.ts';
 
 /** An address that the tunnel may dial. */
 export interface Target extends Address {

@@ -1,9 +1,10 @@
 import { kindOf } from '../../client/arguments.ts';
 import { concat } from '../../codec/bytes.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { basicAuthorization, checkField, requestHead } from '../../http/request.ts';
 import type { Field } from '../../http/response-head.ts';
 import { type Address, addressOf, credentialsOf, parseHttpUrl } from '../../http/url.ts';
-import { badParam, isRecord } from '../arguments.ts';
+import { isRecord } from '../arguments.ts';
 import { Secrets } from './secrets.ts';
 
 /** Basic authentication, or a bearer token. A function is asked for the token before each request. */
@@ -39,7 +40,9 @@ export class Endpoint {
     const url = parseHttpUrl('url', address, ', with the path of the receiver (often /api/v1/write)');
     // A / ? or # in a password ends the host early. Part of the password would then be dialled, and the rest logged.
     if (`${url.pathname}${url.search}${url.hash}`.includes('@')) {
-      throw badParam('url holds an @ after its host: give credentials as auth or percent-encoded, and write @ as %40');
+      throw usageError(
+        'url holds an @ after its host: give credentials as auth or percent-encoded, and write @ as %40',
+      );
     }
     this.secure = url.protocol === 'https:';
     this.address = addressOf(url);
@@ -47,18 +50,18 @@ export class Endpoint {
     this.#target = url.pathname + url.search;
     for (const [name, value] of url.searchParams) this.#noteIfSecret(name, value);
 
-    if (!isRecord(headers)) throw badParam(`headers must be a plain object, found ${kindOf(headers)}`);
+    if (!isRecord(headers)) throw usageError(`headers must be a plain object, found ${kindOf(headers)}`);
     const given = Object.entries(headers).map(([name, value]) => this.#header(name, value));
     this.#fields = [['Host', url.host], ...REQUIRED_HEADERS, ...given];
     const credentials = [auth, credentialsOf('url', url)].filter((one) => one !== undefined);
     if (credentials.length + given.filter(([name]) => /^authorization$/i.test(name)).length > 1) {
-      throw badParam('Credentials are given twice: use only one of auth, the URL and an Authorization header');
+      throw usageError('Credentials are given twice: use only one of auth, the URL and an Authorization header');
     }
     if (credentials.length === 0) return;
 
     const { username, password, token }: Record<string, unknown> = isRecord(credentials[0]) ? credentials[0] : {};
     if (token === undefined ? username === undefined : username !== undefined || password !== undefined) {
-      throw badParam('auth must be either { username, password } or { token }');
+      throw usageError('auth must be either { username, password } or { token }');
     }
     if (typeof token === 'function') this.#readToken = token.bind(auth);
     else this.#fields.push(token === undefined ? this.#basic(username, password) : this.#bearer(token));
@@ -77,10 +80,11 @@ export class Endpoint {
 
   #header(name: string, value: unknown): Field {
     checkField(name, '');
-    if (RESERVED_HEADER.test(name)) throw badParam(`The header ${name} is reserved: PromClient sets it or forbids it`);
-    if (typeof value !== 'string') throw badParam(`The header ${name} must be a string`);
+    if (RESERVED_HEADER.test(name))
+      throw usageError(`The header ${name} is reserved: PromClient sets it or forbids it`);
+    if (typeof value !== 'string') throw usageError(`The header ${name} must be a string`);
     if (!ASCII_TEXT.test(value)) {
-      throw badParam(`The header ${name} holds a line break, or another character that is not printable ASCII`);
+      throw usageError(`The header ${name} holds a line break, or another character that is not printable ASCII`);
     }
     this.#noteIfSecret(name, value.trim());
     if (/authorization$/i.test(name)) this.secrets.add(value.trim().replace(/^\S+\s+/, ''));
@@ -98,8 +102,8 @@ export class Endpoint {
 
   #bearer(given: unknown): Field {
     const token = checkCredential('token', given);
-    if (token.trim() === '') throw badParam('The token is empty');
-    if (!ASCII_TEXT.test(token)) throw badParam('The token holds a character that is not printable ASCII');
+    if (token.trim() === '') throw usageError('The token is empty');
+    if (!ASCII_TEXT.test(token)) throw usageError('The token holds a character that is not printable ASCII');
     this.secrets.setToken(token.trim());
     return ['Authorization', `Bearer ${token}`];
   }
@@ -110,9 +114,10 @@ export class Endpoint {
 }
 
 function checkCredential(name: string, value: unknown): string {
-  if (typeof value !== 'string') throw badParam(`The ${name} must be a string, found a value of type ${typeof value}`);
+  if (typeof value !== 'string')
+    throw usageError(`The ${name} must be a string, found a value of type ${typeof value}`);
   if (CONTROL.test(value)) {
-    throw badParam(`The ${name} holds a line break or another control character: trim it if it came from a file`);
+    throw usageError(`The ${name} holds a line break or another control character: trim it if it came from a file`);
   }
   return value;
 }

@@ -1,10 +1,10 @@
 import { checkClient, kindOf, signalOf } from '../../client/arguments.ts';
 import type { Client } from '../../client/client.ts';
 import { createLog, type LogLevel, type LogSink } from '../../client/log.ts';
-import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
 import { HttpConnection } from '../../http/connection.ts';
 import { unlessAborted } from '../../transports/timers.ts';
-import { badParam, checkDelay, checkOptions } from '../arguments.ts';
+import { checkDelay, checkOptionsObject } from '../arguments.ts';
 import { WriteRequest } from '../write-request.ts';
 import { type Auth, Endpoint } from './endpoint.ts';
 import { Post } from './post.ts';
@@ -42,7 +42,7 @@ export class PromClient {
 
   /** Throws `BAD_PARAM` for a bad option. It does not connect. */
   constructor(options: PromClientOptions) {
-    checkOptions('PromClient', options);
+    checkOptionsObject('PromClient', options);
     const { url, client, auth, headers, timeoutMs = 30_000, idleTimeoutMs, debug, log } = options;
     this.#endpoint = new Endpoint(url, auth, headers);
     checkScheme(checkClient(client), this.#endpoint);
@@ -60,7 +60,7 @@ export class PromClient {
    * A failure is a result and never a rejection. Nothing is retried, except on a kept connection that had been closed.
    */
   async send(request: WriteRequest, options?: { signal?: AbortSignal | undefined }): Promise<SendResult> {
-    if (!(request instanceof WriteRequest)) throw badParam(`send takes a WriteRequest, found ${kindOf(request)}`);
+    if (!(request instanceof WriteRequest)) throw usageError(`send takes a WriteRequest, found ${kindOf(request)}`);
     let body: Uint8Array;
     try {
       body = request.toSnappyProto();
@@ -121,9 +121,11 @@ export class PromClient {
 
 function checkScheme(client: Client, { secure }: Endpoint): void {
   if (secure && client.secure !== true) {
-    throw badParam('An https:// URL needs a TLS client, and this one would send in the clear: wrap it in an SSLClient');
+    throw usageError(
+      'An https:// URL needs a TLS client, and this one would send in the clear: wrap it in an SSLClient',
+    );
   }
   if (!secure && client.secure === true) {
-    throw badParam('An http:// URL needs a plain client, and this one is TLS: use https://, or give its transport');
+    throw usageError('An http:// URL needs a plain client, and this one is TLS: use https://, or give its transport');
   }
 }

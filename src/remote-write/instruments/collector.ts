@@ -1,5 +1,6 @@
 import { kindOf } from '../../client/arguments.ts';
-import { badParam, checkOptions } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
+import { checkOptionsObject } from '../arguments.ts';
 import type { Metadata } from '../protobuf.ts';
 import { checkMetricName } from '../series.ts';
 import { runInSlices } from '../timers.ts';
@@ -45,22 +46,22 @@ export class Collector {
 
   /** The instrument of that name, made with `create` unless it exists. */
   instrument<T extends Instrument>(type: InstrumentType, name: string, options: InstrumentOptions, create: () => T): T {
-    checkOptions(`The ${type} ${checkMetricName(name, this.#sink.series.utf8Names)}`, options);
+    checkOptionsObject(`The ${type} ${checkMetricName(name, this.#sink.series.utf8Names)}`, options);
     const { help = '', unit = '', ...rest } = options;
     if (typeof help !== 'string' || typeof unit !== 'string') {
-      throw badParam(`Series ${name}: help and unit must be strings`);
+      throw usageError(`Series ${name}: help and unit must be strings`);
     }
     const given = Object.entries(rest).filter(([, value]) => value !== undefined);
     const shape = given.sort().join(';');
     const existing = this.#entries.get(name);
     if (existing?.metadata.type === type) {
       if (shape === '' || shape === existing.shape) return existing.instrument as T;
-      throw badParam(`Series ${name}: the ${type} exists already, with other options`);
+      throw usageError(`Series ${name}: the ${type} exists already, with other options`);
     }
     const names = SUFFIXES[type].map((suffix) => name + suffix);
     for (const taken of names) {
       const owner = this.#owners.get(taken);
-      if (owner) throw badParam(`Series ${taken}: the name belongs to the ${owner.type} ${owner.name} already`);
+      if (owner) throw usageError(`Series ${taken}: the name belongs to the ${owner.type} ${owner.name} already`);
     }
     const instrument = create();
     const metadata = { name, type, help, unit };
@@ -71,7 +72,7 @@ export class Collector {
 
   addRegistry(registry: MetricRegistry): void {
     if (typeof registry?.getMetricsAsJSON !== 'function') {
-      throw badParam(`Expected a prom-client Registry, with getMetricsAsJSON(), found ${kindOf(registry)}`);
+      throw usageError(`Expected a prom-client Registry, with getMetricsAsJSON(), found ${kindOf(registry)}`);
     }
     if (!this.#adapters.has(registry)) this.#adapters.set(registry, new RegistryAdapter(registry, this.#sink));
   }

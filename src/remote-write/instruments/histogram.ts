@@ -1,4 +1,4 @@
-import { badParam } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { countBelow } from '../samples.ts';
 import type { Labels, Series } from '../series.ts';
 import {
@@ -55,7 +55,7 @@ export class Histogram extends Instrument<Buckets> {
     const ascends = (bound: unknown, i: number): boolean =>
       typeof bound === 'number' && bound > (buckets[i - 1] ?? -Infinity);
     if (!Array.isArray(buckets) || !buckets.every(ascends)) {
-      throw badParam(`Series ${name}: buckets must be an array of numbers, each greater than the one before`);
+      throw usageError(`Series ${name}: buckets must be an array of numbers, each greater than the one before`);
     }
     this.#bounds = buckets.filter(Number.isFinite);
   }

@@ -1,4 +1,4 @@
-import { badParam } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { decodeLabels } from '../protobuf.ts';
 import { checkValue, type Value } from '../samples.ts';
 import { type Labels, Series } from '../series.ts';
@@ -118,7 +118,7 @@ export abstract class Instrument<State extends Child = Child> {
 export function distributionSeries(base: Series, suffix: string, label: string, values: readonly string[]): Series[] {
   const [, labels] = decodeLabels(base.encoded);
   if (labels.some(([name]) => name === label)) {
-    throw badParam(`Series ${base.key}: the label ${label} is given twice: the instrument sets it`);
+    throw usageError(`Series ${base.key}: the label ${label} is given twice: the instrument sets it`);
   }
   // The names passed their check when `base` was made.
   return [
@@ -129,5 +129,5 @@ export function distributionSeries(base: Series, suffix: string, label: string, 
 }
 
 export function checkObservation(series: Series, value: number): void {
-  if (Number.isNaN(value)) throw badParam(`Series ${series.key}: NaN cannot be observed: the sum would stay NaN`);
+  if (Number.isNaN(value)) throw usageError(`Series ${series.key}: NaN cannot be observed: the sum would stay NaN`);
 }

@@ -1,4 +1,4 @@
-import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
 import { METRIC_TYPES, type Metadata } from '../protobuf.ts';
 import { checkValue } from '../samples.ts';
 import type { Series } from '../series.ts';
@@ -80,8 +80,7 @@ export class RegistryAdapter {
         try {
           const given = Object.entries(labels).filter(([, text]) => text !== undefined && text !== null);
           const series = this.#sink.series.get(metricName, Object.fromEntries(given));
-          if (present.has(series.key))
-            throw new TlsError('BAD_PARAM', `Series ${series.key}: the registry has it twice`);
+          if (present.has(series.key)) throw usageError(`Series ${series.key}: the registry has it twice`);
           this.#sink.emit(series, checkValue(series, value), now);
           present.set(series.key, series);
           // So that a `clear()` between two slices ends this series too.

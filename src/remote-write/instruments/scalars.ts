@@ -1,4 +1,4 @@
-import { badParam } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import type { Labels, Series } from '../series.ts';
 import { type Child, Instrument } from './instrument.ts';
 
@@ -24,7 +24,9 @@ export class Counter extends Instrument<Scalar> {
   inc(first?: Labels | number, second?: number): void {
     const [series, amount] = this.parse(first, second, 1);
     if (!(amount >= 0 && amount < Infinity)) {
-      throw badParam(`Series ${series.key}: a counter cannot decrease: expected a finite amount >= 0, found ${amount}`);
+      throw usageError(
+        `Series ${series.key}: a counter cannot decrease: expected a finite amount >= 0, found ${amount}`,
+      );
     }
     this.update(series, createScalar).value += amount;
   }

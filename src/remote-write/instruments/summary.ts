@@ -1,4 +1,5 @@
-import { badParam, checkCount } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
+import { checkCount } from '../arguments.ts';
 import type { Labels, Series } from '../series.ts';
 import {
   type Child,
@@ -64,7 +65,7 @@ export class Summary extends Instrument<Observations> {
     super(name, sink);
     const { quantiles = [0.5, 0.9, 0.99], maxAgeMs = 600_000, maxObservations = 10_000 } = options;
     if (!Array.isArray(quantiles) || !quantiles.every((q) => typeof q === 'number' && q >= 0 && q <= 1)) {
-      throw badParam(`Series ${name}: quantiles must be an array of numbers from 0 to 1`);
+      throw usageError(`Series ${name}: quantiles must be an array of numbers from 0 to 1`);
     }
     this.#settings = {
       quantiles: [...new Set(quantiles)],

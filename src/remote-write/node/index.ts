@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { checkInteger, kindOf } from '../../client/arguments.ts';
-import { badParam, checkOptions } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
+import { checkOptionsObject } from '../arguments.ts';
 import type { Spool } from '../spool.ts';
 import { FileSpool } from './file-spool.ts';
 
@@ -15,8 +16,8 @@ export interface FileSpoolOptions {
  */
 export function fileSpool(directory: string, options: FileSpoolOptions = {}): Spool {
   if (typeof directory !== 'string' || directory === '') {
-    throw badParam(`fileSpool takes the path of a directory, found ${kindOf(directory)}`);
+    throw usageError(`fileSpool takes the path of a directory, found ${kindOf(directory)}`);
   }
-  checkOptions('fileSpool', options);
+  checkOptionsObject('fileSpool', options);
   return new FileSpool(resolve(directory), checkInteger('maxBytes', options.maxBytes ?? 512 * 2 ** 20, 1_024));
 }

@@ -1,5 +1,6 @@
 import { hasMethods, kindOf } from '../../client/arguments.ts';
-import { badParam, checkCallback, checkCount, checkDelay, checkOptions } from '../arguments.ts';
+import { usageError } from '../../errors/tls-error.ts';
+import { checkCallback, checkCount, checkDelay, checkOptionsObject } from '../arguments.ts';
 import type { Callbacks } from '../delivery/ledger.ts';
 import type { RetryPolicy } from '../delivery/sender.ts';
 import type { Label } from '../label-string.ts';
@@ -47,7 +48,7 @@ export interface Settings extends Callbacks, Omit<RetryPolicy, 'retriesRefused' 
 const SPOOL_METHODS = ['open', 'append', 'sync', 'claim', 'peek', 'remove', 'dropOldest', 'close'];
 
 export function checkWriterOptions(options: RemoteWriterOptions): Settings {
-  checkOptions('RemoteWriter', options);
+  checkOptionsObject('RemoteWriter', options);
   const {
     intervalMs = 5_000,
     maxBatchSamples = 2_000,
@@ -61,13 +62,13 @@ export function checkWriterOptions(options: RemoteWriterOptions): Settings {
   if (maxBackoffMs !== undefined) checkDelay('maxBackoffMs', maxBackoffMs);
   const minMs = checkDelay('minBackoffMs', minBackoffMs ?? Math.min(100, maxBackoffMs ?? 100));
   const maxMs = maxBackoffMs ?? Math.max(5_000, minMs);
-  if (minMs > maxMs) throw badParam(`minBackoffMs (${minMs}) must not be over maxBackoffMs (${maxMs})`);
+  if (minMs > maxMs) throw usageError(`minBackoffMs (${minMs}) must not be over maxBackoffMs (${maxMs})`);
   checkCount('maxQueueSamples', maxQueueSamples);
   if (whenFull !== 'drop-newest' && whenFull !== 'drop-oldest') {
-    throw badParam(`whenFull must be 'drop-newest' or 'drop-oldest', found ${kindOf(whenFull)}`);
+    throw usageError(`whenFull must be 'drop-newest' or 'drop-oldest', found ${kindOf(whenFull)}`);
   }
   if (spool !== undefined && !(hasMethods(spool, ...SPOOL_METHODS) && spool.maxBytes > 0)) {
-    throw badParam(`spool must be a Spool, such as fileSpool(path) gives, found ${kindOf(spool)}`);
+    throw usageError(`spool must be a Spool, such as fileSpool(path) gives, found ${kindOf(spool)}`);
   }
   const utf8Names = options.utf8Names === true;
   return {
@@ -93,5 +94,5 @@ export function checkWriterOptions(options: RemoteWriterOptions): Settings {
 
 function checkFlag(name: string, value: unknown): boolean {
   if (typeof value === 'boolean') return value;
-  throw badParam(`${name} must be true or false, found ${kindOf(value)}`);
+  throw usageError(`${name} must be true or false, found ${kindOf(value)}`);
 }

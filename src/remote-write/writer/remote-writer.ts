@@ -1,7 +1,7 @@
 import { kindOf } from '../../client/arguments.ts';
-import { TlsError } from '../../errors/tls-error.ts';
+import { TlsError, usageError } from '../../errors/tls-error.ts';
 import { type Timer, unrefTimer } from '../../transports/timers.ts';
-import { badParam, checkDelay, checkOptions } from '../arguments.ts';
+import { checkDelay, checkOptionsObject } from '../arguments.ts';
 import { PromClient } from '../client/prom-client.ts';
 import { Ledger, type WriterStats } from '../delivery/ledger.ts';
 import { Collector } from '../instruments/collector.ts';
@@ -52,7 +52,7 @@ export class RemoteWriter {
 
   /** Throws `BAD_PARAM` for a bad option. It starts to open its spool, if any, and starts no timer until it has work. */
   constructor(prom: PromClient, options: RemoteWriterOptions = {}) {
-    if (!(prom instanceof PromClient)) throw badParam(`RemoteWriter takes a PromClient, found ${kindOf(prom)}`);
+    if (!(prom instanceof PromClient)) throw usageError(`RemoteWriter takes a PromClient, found ${kindOf(prom)}`);
     this.#prom = prom;
     this.#settings = checkWriterOptions(options);
     this.#series = new SeriesCache(CACHE_NODES, this.#settings.utf8Names, this.#settings.labels);
@@ -133,7 +133,7 @@ export class RemoteWriter {
    * Rejects if the spool cannot be opened.
    */
   async flush(options: { timeoutMs?: number | undefined } = {}): Promise<WriterStats> {
-    checkOptions('flush', options);
+    checkOptionsObject('flush', options);
     if (options.timeoutMs !== undefined) checkDelay('timeoutMs', options.timeoutMs, 0);
     const timeLeft = countdown(options.timeoutMs);
     if (await finishesWithin(timeLeft(), this.#closing ?? this.#collect(true))) await this.#outbox.drain(timeLeft);
@@ -142,7 +142,7 @@ export class RemoteWriter {
 
   /** Flushes until the deadline, and closes the spool and the connection. Later calls share the first one's result. */
   async close(options: CloseOptions = {}): Promise<WriterStats> {
-    checkOptions('close', options);
+    checkOptionsObject('close', options);
     const timeoutMs = checkDelay('timeoutMs', options.timeoutMs ?? 10_000, 0);
     this.#closing ??= this.#close(timeoutMs, options.markStale === true);
     return this.#closing;
