@@ -30,7 +30,7 @@ export interface FetchSettings extends Pick<FetchOptions, 'transport' | 'idleTim
   readonly connectTimeoutMs: number;
   readonly responseTimeoutMs: number;
   readonly tls: SSLClientOptions<Modern>;
-  /** For an origin that a redirect has led to. It is `tls` itself where that has no client certificate. */
+  /** For an anonymous request. It is `tls` itself where that has no client certificate. */
   readonly anonymousTls: SSLClientOptions<Modern>;
 }
 
@@ -85,7 +85,8 @@ function withoutIdentity(tls: SSLClientOptions<Modern>): SSLClientOptions<Modern
     session: undefined,
     sessionCache: new SessionCache((tls.sessionCache as SessionCache).capacity),
     advice: {
-      clientAuth: 'the client certificate does not follow a redirect to another origin, so fetch that URL itself',
+      clientAuth:
+        "it does not follow a redirect to another origin, so fetch that URL itself, without credentials: 'omit'",
     },
   };
 }

@@ -28,8 +28,9 @@ export function redirected(request: Outgoing, { status, fields }: ResponseHead):
   }
 
   const headers = new Map(request.headers);
-  const anonymous = request.anonymous || url.origin !== request.url.origin;
+  const crossOrigin = url.origin !== request.url.origin;
   const becomesGet = status === 303 ? !/^(GET|HEAD)$/.test(request.method) : status < 303 && request.method === 'POST';
-  for (const name of [...(anonymous ? CREDENTIALS : []), ...(becomesGet ? BODY_HEADERS : [])]) headers.delete(name);
+  for (const name of [...(crossOrigin ? CREDENTIALS : []), ...(becomesGet ? BODY_HEADERS : [])]) headers.delete(name);
+  const anonymous = request.anonymous || crossOrigin;
   return { ...request, url, headers, anonymous, ...(becomesGet && { method: 'GET', body: undefined }) };
 }

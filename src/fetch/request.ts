@@ -12,7 +12,7 @@ export interface Outgoing {
   /** By lower-case name. */
   readonly headers: ReadonlyMap<string, string>;
   readonly body: RequestBody | undefined;
-  /** Whether a redirect has left the first origin, after which no credential is sent. */
+  /** Whether it goes without the client certificate: by `credentials: 'omit'`, or once a redirect leaves the origin. */
   readonly anonymous: boolean;
 }
 
@@ -51,10 +51,12 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
   const url = readUrl(addressOfInput(input));
   const method = readMethod(String(init.method ?? given?.method ?? 'GET'));
   const headers = readHeaders(init.headers ?? given?.headers);
-  const redirect = init.redirect ?? given?.redirect ?? 'follow';
-  if (!['follow', 'error', 'manual'].includes(redirect)) {
-    throw badParam('redirect', "'follow', 'error' or 'manual'", redirect);
-  }
+  const redirect = readMode('redirect', init.redirect ?? given?.redirect, ['follow', 'error', 'manual']);
+  const credentials = readMode('credentials', init.credentials ?? given?.credentials, [
+    'same-origin',
+    'include',
+    'omit',
+  ]);
 
   let body: RequestBody | undefined;
   const own = init.body ?? undefined;
@@ -72,7 +74,14 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
     body = { ...body, length: Number(declared) };
   }
   const integrity = String(init.integrity ?? given?.integrity ?? '');
-  return { request: { url, method, headers, body, anonymous: false }, redirect, integrity };
+  return { request: { url, method, headers, body, anonymous: credentials === 'omit' }, redirect, integrity };
+}
+
+/** The first of `modes` is the default. */
+function readMode<T extends string>(name: string, given: T | undefined, modes: [T, T, T]): T {
+  const mode = given ?? modes[0];
+  if (modes.includes(mode)) return mode;
+  throw badParam(name, `'${modes[0]}', '${modes[1]}' or '${modes[2]}'`, mode);
 }
 
 function readUrl(address: string): URL {

@@ -255,6 +255,27 @@ describe('TLS', () => {
     await expect(fetch(`${first.url}/redirect?to=${required.url}/peer`)).rejects.toThrow(/fetch that URL itself/);
   });
 
+  // Fetch, "obtain a connection": the pool and TLS sessions are keyed on credentials, and without them no certificate goes.
+  test.each(['TLSv1.2', 'TLSv1.3'])(
+    "credentials: 'omit' withholds the client certificate in %s",
+    async (maxVersion) => {
+      const client = makePki({ subject: 'bear', purposes: ['clientAuth'] });
+      const asking = { requestCert: true, ca: client.ca, maxVersion };
+      const [{ url }, required] = [await newSite({ ...asking, rejectUnauthorized: false }), await newSite(asking)];
+      const fetch = newFetch({ clientAuth: { cert: client.cert, key: client.key }, maxConnections: 1 });
+      const omit = { credentials: 'omit' };
+      const calls = [
+        ['bear', `${url}/peer`],
+        [null, `${url}/peer`, omit],
+        ['bear', `${url}/peer`, { credentials: 'include' }],
+        [null, new Request(`${url}/redirect?to=/peer`, omit)],
+        ['bear', new Request(`${url}/peer`, omit), { credentials: 'same-origin' }],
+      ];
+      for (const [name, ...call] of calls) expect((await json(fetch(...call))).name).toBe(name);
+      await expect(fetch(`${required.url}/peer`, omit)).rejects.toThrow(/credentials: 'omit'/);
+    },
+  );
+
   test('a body with no length needs close_notify, unless truncation is allowed', async () => {
     const cut = ({ socket }) => socket.write('HTTP/1.1 200 OK\r\n\r\nall?', () => socket._parent.destroy());
     const { url } = await newSite({ routes: { cut } });

@@ -137,6 +137,10 @@ export const SUCCEEDING = {
   'a redirect to another origin': (fetch, { other }) => fetch(redirect(302, `${other}/echo`), { headers: secrets }),
   'a redirect there and back': (fetch, { site, other }) =>
     fetch(redirect(302, other + redirect(302, `${site}/echo`)), { headers: secrets }),
+  "credentials: 'omit' and the caller's own headers": get(redirect(302, '/echo'), {
+    headers: secrets,
+    credentials: 'omit',
+  }),
   'a Location in UTF-8': get(reply('302 Found', 'Location: /echo/\xc3\xa9\r\n\r\n')),
   'a 302 with no Location': get(reply('302 Found', '\r\nnowhere')),
   'a manual redirect': get(redirect(302, '/echo'), { redirect: 'manual' }),
@@ -151,6 +155,7 @@ export const FAILING = {
   'a line break in a method': get('/echo', { method: 'GET /echo HTTP/1.1\r\n' }),
   CONNECT: get('/echo', { method: 'connect' }),
   'an unknown redirect mode': get('/echo', { redirect: 'maybe' }),
+  'an unknown credentials mode': get('/echo', { credentials: 'none' }),
   'a GET with a body': get('/echo', { body: 'a' }),
   'a stream that is shorter than its length': send(() => stream('a'), { headers: { 'content-length': '2' } }),
   'a stream that fails': send(() => stream('a', new Error('broken'))),
