@@ -2,9 +2,10 @@ import { EMPTY } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { Prf, Tls12Handshake, Tls12Suite, Tls12Version } from '../engine/tls12/context.ts';
 import { deriveMasterSecret, expandKeys, exportKeyingMaterial, transcriptHash } from '../engine/tls12/key-schedule.ts';
+import { TLS_1_2 } from '../engine/tls12/protocol.ts';
+import { fullProfile } from '../legacy/index.ts';
 import { type Check, check, expectBytes } from './check.ts';
-import { fields, hex, oneOf, optional, text } from './shape.ts';
-import { SUITE_FIELDS } from './suite.ts';
+import { fields, hex, named, oneOf, optional, text } from './shape.ts';
 
 interface Inputs {
   readonly version: Tls12Version;
@@ -14,6 +15,12 @@ interface Inputs {
   readonly serverRandom?: Uint8Array;
   readonly messages?: Uint8Array;
 }
+
+/** The two fields that choose the PRF and the record cipher. */
+export const SUITE_FIELDS = {
+  version: named('a version', [TLS_1_2, ...(fullProfile.versions as Tls12Version[])]),
+  cipherSuite: named('a cipher suite', fullProfile.suites as Tls12Suite[]),
+};
 
 const KEYED = { ...SUITE_FIELDS, secret: hex };
 const RANDOMS = { clientRandom: hex, serverRandom: hex };

@@ -3,12 +3,11 @@ import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
 import type { CryptoProvider, RandomSource } from '../crypto/provider.ts';
 import type { MaybePromise } from '../crypto/task.ts';
-import type { RecordCipher } from '../engine/record/cipher.ts';
+import type { RecordCipher, RecordLabel } from '../engine/record/cipher.ts';
 import { type Check, check, expectBytes } from './check.ts';
-import { trafficKeys } from './key-schedule.ts';
+import { SUITE_FIELDS, trafficKeys } from './key-schedule.ts';
 import { RecordedRandom } from './recorded-random.ts';
 import { count, fields, flag, hex, list, nullable, optional, type Parsed } from './shape.ts';
-import { SUITE_FIELDS } from './suite.ts';
 
 const CIPHER = { ...SUITE_FIELDS, encryptThenMac: optional(flag), keys: trafficKeys, sequence: count };
 
@@ -19,6 +18,33 @@ function cipherOf(vector: CipherFields, crypto: CryptoProvider, random: RandomSo
   return cipherSuite.cipher.create(keys, { crypto, random, version: version.id, encryptThenMac });
 }
 
+/** A whole record. In TLS 1.3 its header shows `outerType` in place of the true type. */
+export async function sealRecord(
+  cipher: RecordCipher,
+  label: RecordLabel,
+  plaintext: Uint8Array,
+  outerType = label.type,
+): Promise<Uint8Array> {
+  const body = new Uint8Array(cipher.sealedLength(plaintext.length));
+  await cipher.seal(label, plaintext, body);
+  return Writer.build((writer) => writer.uint(1, outerType).uint(2, label.version).vector(2, body));
+}
+
+/** Opens a whole record, which errors call `name`. */
+export function openRecord(
+  cipher: RecordCipher,
+  sequence: number,
+  record: Uint8Array,
+  name: string,
+): MaybePromise<Uint8Array | null> {
+  const { body, ...header } = Reader.parse(record, name, 'BAD_LENGTH', (reader) => ({
+    type: reader.uint(1),
+    version: reader.uint(2),
+    body: reader.vector(2),
+  }));
+  return cipher.open({ ...header, sequence }, body);
+}
+
 export const sealRecords: Check = check(
   { ...CIPHER, random: hex, records: list(fields({ type: count, plaintext: hex, record: hex })) },
   async (vector, crypto) => {
@@ -26,9 +52,7 @@ export const sealRecords: Check = check(
     const cipher = await cipherOf(vector, crypto, random.draw);
     const version = vector.version.id;
     for (const [index, { type, plaintext, record }] of vector.records.entries()) {
-      const body = new Uint8Array(cipher.sealedLength(plaintext.length));
-      await cipher.seal({ sequence: vector.sequence + index, type, version }, plaintext, body);
-      const found = Writer.build((writer) => writer.uint(1, type).uint(2, version).vector(2, body));
+      const found = await sealRecord(cipher, { sequence: vector.sequence + index, type, version }, plaintext);
       expectBytes(`records[${index}].record`, found, record);
     }
     random.end();
@@ -40,12 +64,7 @@ export const openRecords: Check = check(
   async (vector, crypto) => {
     const cipher = await cipherOf(vector, crypto, new RecordedRandom(EMPTY).draw);
     for (const [index, { record, plaintext }] of vector.records.entries()) {
-      const { body, ...header } = Reader.parse(record, `records[${index}].record`, 'BAD_LENGTH', (reader) => ({
-        type: reader.uint(1),
-        version: reader.uint(2),
-        body: reader.vector(2),
-      }));
-      const found = await cipher.open({ ...header, sequence: vector.sequence + index }, body);
+      const found = await openRecord(cipher, vector.sequence + index, record, `records[${index}].record`);
       expectBytes(`records[${index}].plaintext`, found, plaintext);
     }
   },

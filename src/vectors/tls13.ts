@@ -1,6 +1,4 @@
 // The key schedule and the records of TLS 1.3.
-import { Reader } from '../codec/reader.ts';
-import { Writer } from '../codec/writer.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { TLS_1_2_ID } from '../engine/profile.ts';
 import { APPLICATION_DATA } from '../engine/record/cipher.ts';
@@ -8,6 +6,7 @@ import { Secret } from '../tls13/key-schedule.ts';
 import { recordCipher } from '../tls13/records.ts';
 import { SUITES, type Tls13Suite } from '../tls13/suites.ts';
 import { type Check, check, expectBytes, expectSame } from './check.ts';
+import { openRecord, sealRecord } from './records.ts';
 import { count, fields, flag, hex, list, named, nullable, optional, text } from './shape.ts';
 
 const cipherSuite = named('a cipher suite of TLS 1.3', SUITES);
@@ -60,21 +59,14 @@ const records = check({ ...KEYED, sequence: count, records: list(recordShape) },
   for (const [index, { record, type, plaintext, padded }] of vector.records.entries()) {
     const where = `records[${index}]`;
     const sequence = vector.sequence + index;
-    const { body, ...header } = Reader.parse(record, `${where}.record`, 'BAD_LENGTH', (reader) => ({
-      type: reader.uint(1),
-      version: reader.uint(2),
-      body: reader.vector(2),
-    }));
-    const inner = await cipher.open({ ...header, sequence }, body);
+    const inner = await openRecord(cipher, sequence, record, `${where}.record`);
     const opened = inner && cipher.unwrap?.(inner);
     expectBytes(`${where}.plaintext`, opened?.content ?? null, plaintext);
     if (!opened) continue;
     expectSame(`${where}.type`, opened.type, type);
     if (padded) continue;
 
-    const sealed = new Uint8Array(cipher.sealedLength(opened.content.length));
-    await cipher.seal({ sequence, type, version: TLS_1_2_ID }, opened.content, sealed);
-    const found = Writer.build((writer) => writer.uint(1, APPLICATION_DATA).uint(2, TLS_1_2_ID).vector(2, sealed));
+    const found = await sealRecord(cipher, { sequence, type, version: TLS_1_2_ID }, opened.content, APPLICATION_DATA);
     expectBytes(`${where}.record`, found, record);
   }
 });

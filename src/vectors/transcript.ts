@@ -9,7 +9,7 @@ import { fullProfile } from '../legacy/index.ts';
 import { modernProfile } from '../tls13/index.ts';
 import { trustAnchors } from '../x509/index.ts';
 import { type Check, check, expectBytes, expectSame, within } from './check.ts';
-import { type Pace, perform } from './driver.ts';
+import { type Pace, perform } from './perform.ts';
 import { CURVES } from './primitives.ts';
 import { RecordedRandom } from './recorded-random.ts';
 import { count, fields, flag, hex, list, nullable, oneOf, optional, type Parsed, text } from './shape.ts';
@@ -77,7 +77,7 @@ const connectionShape = fields({
   error: optional(errorShape),
 });
 
-type Connection = Parsed<typeof connectionShape>;
+type RecordedConnection = Parsed<typeof connectionShape>;
 
 /** The engine's options for the `client` of a transcript. */
 export function engineOptions(client: Parsed<typeof clientShape>, crypto: CryptoProvider): EngineOptions<Modern> {
@@ -109,7 +109,7 @@ export const transcript: Check = check(
 
 /** Gives the session for the next connection to offer. */
 async function replay(
-  { random, steps, agreed, error }: Connection,
+  { random, steps, agreed, error }: RecordedConnection,
   options: EngineOptions<Modern>,
   serverName: string,
   session: Session | undefined,
@@ -133,12 +133,8 @@ async function replay(
       expectBytes('delivers', delivers, step.delivers ?? EMPTY);
     });
   }
-  if (agreed)
-    expectSame(
-      'has a close step',
-      steps.some((step) => step.do === 'close'),
-      true,
-    );
+  const closes = steps.some((step) => step.do === 'close');
+  if (agreed) expectSame('has a close step', closes, true);
   expectSame('final state', engine.state, ClientEngine.CLOSED);
   source.end();
   return engine.session;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { ClientEngine, nobleCrypto } from '../../src/index.ts';
-import { perform } from '../../src/vectors/driver.ts';
+import { perform } from '../../src/vectors/perform.ts';
 import { clientShape, engineOptions } from '../../src/vectors/transcript.ts';
 import { splitRecords } from '../../test/support/peers/wire.js';
 import { toJson } from './json.js';
