@@ -17,13 +17,7 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
 /** A closure of its own, so that the signal does not keep the first listener alive. */
 function notifier(listeners: Set<() => void>): () => void {
   return () => {
-    // The newest go first, so that no request that waits is given the turn of one that has just ended.
+    // The newest go first, so that no request that waits is given the slot of one that has just ended.
     for (const listener of [...listeners].reverse()) listener();
   };
-}
-
-/** A polyfill's signal has no reason. */
-export function abortReason(signal: AbortSignal): unknown {
-  if (signal.reason !== undefined) return signal.reason;
-  return Object.assign(new Error('This operation was aborted'), { name: 'AbortError' });
 }

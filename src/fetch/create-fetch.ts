@@ -1,7 +1,7 @@
 import { ignore } from '../client/deferred.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { MAX_REDIRECTS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { withoutFragment } from '../http/url.ts';
 import { PerRequest } from '../transports/per-request.ts';
 import { onAbort } from './abort.ts';
 import { decoded } from './decode.ts';
@@ -9,9 +9,9 @@ import { failure } from './failure.ts';
 import { verified } from './integrity.ts';
 import { checkFetchOptions, type FetchOptions, type FetchSettings } from './options.ts';
 import { Pool } from './pool.ts';
-import { badRedirect, isRedirect, redirected } from './redirect.ts';
-import { addressOfInput, type Call, type Outgoing, readCall, signalOfCall, withoutFragment } from './request.ts';
-import { cancelPieces } from './request-body.ts';
+import { redirected, shouldFollow } from './redirect.ts';
+import { type Call, type Outgoing, readCall, signalOfCall, urlOfInput } from './request.ts';
+import { cancelSource } from './request-body.ts';
 import { createResponse } from './response.ts';
 import { Transfer } from './transfer.ts';
 
@@ -36,7 +36,7 @@ export function createFetch(options: FetchOptions): Fetch {
     let signal: AbortSignal | undefined;
     try {
       // These need no network.
-      if (platformFetch && /^(data|blob):/i.test(addressOfInput(input))) return platformFetch(input, init);
+      if (platformFetch && /^(data|blob):/i.test(urlOfInput(input))) return platformFetch(input, init);
       signal = signalOfCall(input, init ?? {});
       return await fetchers.current.run(await readCall(input, init ?? {}), signal);
     } catch (thrown) {
@@ -62,11 +62,7 @@ class Fetcher {
       const transfer = this.#transfer(request, signal);
       const head = await transfer.start();
       try {
-        if (isRedirect(head.status) && call.redirect === 'error') throw badRedirect("a request with redirect: 'error'");
-        if (isRedirect(head.status) && call.redirect === 'follow' && head.get('location') !== undefined) {
-          if (redirects === MAX_REDIRECTS) {
-            throw new TlsError('LIMIT_EXCEEDED', `Over ${MAX_REDIRECTS} redirects came`, { phase: 'data' });
-          }
+        if (shouldFollow(head, call.redirect, redirects)) {
           request = redirected(request, head);
           await transfer.discard();
           continue;
@@ -76,8 +72,8 @@ class Fetcher {
         if (call.integrity) body = await verified(body, call.integrity, this.#settings.tls.crypto as CryptoProvider);
         // HTTP gives a 205 a body, and the Fetch standard does not.
         if (head.status === 205) transfer.discard();
-        const origin = { url: withoutFragment(request.url), redirected: redirects > 0, signal };
-        return createResponse(head, empty ? undefined : body, origin);
+        const details = { url: withoutFragment(request.url), redirected: redirects > 0, signal };
+        return createResponse(head, empty ? undefined : body, details);
       } catch (thrown) {
         transfer.fail(thrown);
         throw thrown;
@@ -87,7 +83,7 @@ class Fetcher {
 
   close(): Promise<void> {
     if (!this.#closed) {
-      // The newest go first, so that no request that waits is given the turn of one that has failed.
+      // The newest go first, so that no request that waits is given the slot of one that has failed.
       for (const transfer of [...this.#transfers].reverse()) transfer.fail(closed());
       this.#closed = this.#pool.close();
     }
@@ -97,7 +93,7 @@ class Fetcher {
   /** A transfer that `signal` and `close()` can end. */
   #transfer(request: Outgoing, signal: AbortSignal | undefined): Transfer {
     if (signal?.aborted || this.#closed) {
-      cancelPieces(request.body?.source, signal?.reason);
+      cancelSource(request.body?.source, signal?.reason);
       throw closed();
     }
     const transfer = new Transfer(this.#pool, this.#settings, request);

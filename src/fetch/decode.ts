@@ -1,7 +1,8 @@
 import { ignore } from '../client/deferred.ts';
 import { copyBytes, EMPTY } from '../codec/bytes.ts';
 import { MAX_CONTENT_CODINGS } from '../errors/limits.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError } from '../errors/tls-error.ts';
+import { overLimit } from '../http/errors.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 import { isWorker } from '../transports/per-request.ts';
 import { waitAtMost } from '../transports/timers.ts';
@@ -25,12 +26,12 @@ let formats: Map<string, string> | undefined;
 /** The content codings that the platform decodes, each with the name that `DecompressionStream` has for it. */
 function knownFormats(): Map<string, string> {
   formats ??= new Map(
-    Object.entries({ gzip: 'gzip', deflate: 'deflate', br: 'brotli' }).filter(([, format]) => has(format)),
+    Object.entries({ gzip: 'gzip', deflate: 'deflate', br: 'brotli' }).filter(([, format]) => canDecode(format)),
   );
   return formats;
 }
 
-function has(format: string): boolean {
+function canDecode(format: string): boolean {
   // Deno takes deflate that is cut short for whole. Its own fetch does not decode it either.
   if (format === 'deflate' && 'Deno' in globalThis) return false;
   try {
@@ -48,11 +49,8 @@ export function acceptedCodings(): string {
 
 /** Undoes `codings`. If one is unknown the body stays as it came, as the Fetch standard has it. */
 export function decoded(body: BodySource, codings: readonly string[]): BodySource {
-  if (codings.length > MAX_CONTENT_CODINGS) {
-    throw new TlsError('LIMIT_EXCEEDED', `The reply has over ${MAX_CONTENT_CODINGS} content codings`, {
-      phase: 'data',
-    });
-  }
+  if (codings.length > MAX_CONTENT_CODINGS)
+    throw overLimit(`The reply has over ${MAX_CONTENT_CODINGS} content codings`);
   const wanted = codings
     .filter((coding) => coding !== 'identity')
     .map((coding) => knownFormats().get(coding === 'x-gzip' ? 'gzip' : coding));
@@ -61,7 +59,7 @@ export function decoded(body: BodySource, codings: readonly string[]): BodySourc
 }
 
 /** Waits as long as it takes for output that is there already: a few microtasks, but a turn in a Worker. */
-async function briefly(output: Promise<void>): Promise<void> {
+async function waitIfReady(output: Promise<void>): Promise<void> {
   if (isWorker()) await waitAtMost(0, output);
   else for (let hop = 0; hop < 8; hop++) await undefined;
 }
@@ -81,8 +79,8 @@ class Decoder implements BodySource {
     this.#source = source;
     this.#format = format;
     // Node's decompressor waits for its reader, and each write costs it a trip to another thread.
-    const patient = globalThis.navigator?.userAgent?.startsWith('Node.js');
-    this.#step = format === 'brotli' && !patient ? BROTLI_STEP : DEFLATE_STEP;
+    const hasBackPressure = globalThis.navigator?.userAgent?.startsWith('Node.js');
+    this.#step = format === 'brotli' && !hasBackPressure ? BROTLI_STEP : DEFLATE_STEP;
   }
 
   async read(): Promise<Uint8Array | null> {
@@ -117,7 +115,7 @@ class Decoder implements BodySource {
     const settled = output.then(ignore, ignore).then(() => {
       ready = true;
     });
-    for (await briefly(settled); !ready && this.#input; await briefly(settled)) {
+    for (await waitIfReady(settled); !ready && this.#input; await waitIfReady(settled)) {
       this.#feeding ??= this.#feed();
       await Promise.race([settled, this.#feeding]);
     }

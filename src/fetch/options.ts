@@ -14,13 +14,13 @@ import { modernProfile } from '../tls13/index.ts';
 export interface FetchOptions extends SSLClientOptions<Modern> {
   /** Gives a new transport for each connection to `origin`. `fetch` connects it, and puts TLS on it for `https:`. */
   transport: (origin: URL) => Client;
-  /** Connections to one origin at a time. Further requests wait their turn. The default is 16. */
+  /** Connections to one origin at a time. Further requests wait in order. The default is 16. */
   maxConnections?: number | undefined;
   /** How long an unused connection is kept: 30,000, or 2,000 where it would keep the process alive. */
   idleTimeoutMs?: number | undefined;
   /** The limit on a wait for a free connection, the reply or the next bytes of either body. The default is 300,000. */
   responseTimeoutMs?: number | undefined;
-  /** Hears what each TLS connection agreed on, before its first request. */
+  /** Called with each TLS connection's `info`, before its first request. */
   onConnection?: ((info: ConnectionInfo<Modern>, origin: string) => void) | undefined;
 }
 

@@ -10,43 +10,46 @@ import type { Outgoing } from './request.ts';
 
 const IDLE_MS = 30_000;
 
+/** There are none for `http:`. */
+type TlsOptions = FetchSettings['tls'] | undefined;
+
 /** The connections to one origin. */
 interface Origin {
-  /** Requests that have their turn. Each holds at most one connection. */
+  /** Requests that hold a slot. Each has at most one connection. */
   active: number;
   readonly waiting: Set<() => void>;
-  /** From the least to the most recently used, each with whether it may have shown the client certificate. */
-  readonly idle: Map<HttpConnection, boolean>;
+  /** From the least to the most recently used, each with the TLS options that it was made with. */
+  readonly idle: Map<HttpConnection, TlsOptions>;
 }
 
 /** The connections of one `fetch`: a bounded number for each origin. */
 export class Pool {
   readonly #settings: FetchSettings;
   readonly #origins = new Map<string, Origin>();
-  readonly #users = new WeakMap<Client, HttpConnection>();
+  readonly #connectionOn = new WeakMap<Client, HttpConnection>();
 
   constructor(settings: FetchSettings) {
     this.#settings = settings;
   }
 
-  /** Waits for the request's turn. Unless `signal` aborts first, `leave` must follow. */
-  enter({ url }: Outgoing, signal: AbortSignal, onTurn: () => void): void {
+  /** Waits for a slot. Unless `signal` aborts first, `release` must follow. */
+  acquire({ url }: Outgoing, signal: AbortSignal, onSlot: () => void): void {
     const origin = this.#origins.get(url.origin) ?? { active: 0, waiting: new Set(), idle: new Map() };
     this.#origins.set(url.origin, origin);
     if (origin.active < this.#settings.maxConnections) {
       origin.active++;
-      onTurn();
+      onSlot();
       return;
     }
-    origin.waiting.add(onTurn);
-    signal.addEventListener('abort', () => origin.waiting.delete(onTurn));
+    origin.waiting.add(onSlot);
+    signal.addEventListener('abort', () => origin.waiting.delete(onSlot));
   }
 
-  /** A kept connection that still seems open, for a request that has its turn. */
+  /** A kept connection that still seems open, for a request that has a slot. */
   reuse(request: Outgoing): HttpConnection | undefined {
     const { idle } = this.#originOf(request);
-    for (const [connection, identified] of [...idle].reverse()) {
-      if (identified !== this.#identifies(request)) continue;
+    for (const [connection, tls] of [...idle].reverse()) {
+      if (tls !== this.#tlsFor(request)) continue;
       idle.delete(connection);
       if (connection.reuse()) return connection;
       connection.abort();
@@ -54,9 +57,9 @@ export class Pool {
     return undefined;
   }
 
-  /** A new connection, not yet dialled, for a request that has its turn. */
+  /** A new connection, not yet dialled, for a request that has a slot. */
   create(request: Outgoing): HttpConnection {
-    const { transport, tls, anonymousTls, idleTimeoutMs, maxConnections } = this.#settings;
+    const { transport, idleTimeoutMs, maxConnections } = this.#settings;
     const { url } = request;
     const origin = this.#originOf(request);
     const [oldest] = origin.idle.keys();
@@ -67,16 +70,17 @@ export class Pool {
 
     const pipe = checkClient(transport(new URL(url.origin)));
     // An open pipe is used as it is, so this request would go to another's server.
-    if (this.#users.get(pipe)?.closed === false) {
+    if (this.#connectionOn.get(pipe)?.closed === false) {
       throw new TlsError('BAD_PARAM', 'transport gave a Client that is in use: it must give a new one each time');
     }
-    const client = url.protocol === 'https:' ? new SSLClient(pipe, request.anonymous ? anonymousTls : tls) : pipe;
+    const tls = this.#tlsFor(request);
+    const client = tls ? new SSLClient(pipe, tls) : pipe;
     const onExpired = (): void => {
       origin.idle.delete(connection);
       this.#forgetIfUnused(url.origin, origin);
     };
     const connection = new HttpConnection(client, addressOf(url), { idleTimeoutMs, defaultIdleMs: IDLE_MS, onExpired });
-    this.#users.set(pipe, connection);
+    this.#connectionOn.set(pipe, connection);
     return connection;
   }
 
@@ -86,10 +90,10 @@ export class Pool {
     if (info) attempt(() => this.#settings.onConnection?.(info, url.origin)).catch(ignore);
   }
 
-  /** Ends a request's turn. `kept` is its connection, if that has been parked. */
-  leave(request: Outgoing, kept?: HttpConnection): void {
+  /** Frees a request's slot. `kept` is its connection, if that has been parked. */
+  release(request: Outgoing, kept?: HttpConnection): void {
     const origin = this.#originOf(request);
-    if (kept) origin.idle.set(kept, this.#identifies(request));
+    if (kept) origin.idle.set(kept, this.#tlsFor(request));
     const [next] = origin.waiting;
     if (next) {
       origin.waiting.delete(next);
@@ -110,8 +114,9 @@ export class Pool {
     return this.#origins.get(url.origin) as Origin;
   }
 
-  #identifies({ url, anonymous }: Outgoing): boolean {
-    return !anonymous && url.protocol === 'https:' && this.#settings.tls.clientAuth !== undefined;
+  #tlsFor({ url, anonymous }: Outgoing): TlsOptions {
+    if (url.protocol !== 'https:') return undefined;
+    return anonymous ? this.#settings.anonymousTls : this.#settings.tls;
   }
 
   #forgetIfUnused(name: string, origin: Origin): void {

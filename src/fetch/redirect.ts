@@ -1,19 +1,21 @@
 import { fromUtf8 } from '../codec/bytes.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { MAX_REDIRECTS } from '../errors/limits.ts';
+import { badReply, overLimit } from '../http/errors.ts';
 import type { ResponseHead } from '../http/response-head.ts';
-import { isHttp, tryUrl } from '../http/url.ts';
+import { hasCredentials, isHttp, tryUrl } from '../http/url.ts';
 import type { Outgoing } from './request.ts';
 import { isRepeatable } from './request-body.ts';
 
 const BODY_HEADERS = ['content-encoding', 'content-language', 'content-location', 'content-type'];
 const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie'];
 
-export function isRedirect(status: number): boolean {
-  return [301, 302, 303, 307, 308].includes(status);
-}
-
-export function badRedirect(what: string): TlsError {
-  return new TlsError('UNEXPECTED', `The server redirected ${what}`, { phase: 'data' });
+/** Whether to follow this reply, after `count` others. It throws where the mode or the limit forbids that. */
+export function shouldFollow(head: ResponseHead, mode: RequestRedirect, count: number): boolean {
+  if (![301, 302, 303, 307, 308].includes(head.status) || mode === 'manual') return false;
+  if (mode === 'error') throw badRedirect("a request with redirect: 'error'");
+  if (head.get('location') === undefined) return false;
+  if (count === MAX_REDIRECTS) throw overLimit(`Over ${MAX_REDIRECTS} redirects came`);
+  return true;
 }
 
 /** The request that follows a reply with a Location, by the Fetch standard's "HTTP-redirect fetch". */
@@ -22,7 +24,7 @@ export function redirected(request: Outgoing, { status, fields }: ResponseHead):
   if (other !== undefined) throw badRedirect('to more than one Location');
   const url = tryUrl(fromUtf8(Uint8Array.from(location, (byte) => byte.charCodeAt(0))), request.url);
   if (!url || !isHttp(url)) throw badRedirect('to a Location that is not an http: or https: URL');
-  if (url.username !== '' || url.password !== '') throw badRedirect('to a URL with credentials');
+  if (hasCredentials(url)) throw badRedirect('to a URL with credentials');
   if (status !== 303 && !isRepeatable(request.body)) {
     throw badRedirect('a request whose body is a stream, which cannot be sent again');
   }
@@ -33,4 +35,8 @@ export function redirected(request: Outgoing, { status, fields }: ResponseHead):
   for (const name of [...(crossOrigin ? CREDENTIALS : []), ...(becomesGet ? BODY_HEADERS : [])]) headers.delete(name);
   const anonymous = request.anonymous || crossOrigin;
   return { ...request, url, headers, anonymous, ...(becomesGet && { method: 'GET', body: undefined }) };
+}
+
+function badRedirect(what: string): Error {
+  return badReply(`The server redirected ${what}`);
 }

@@ -4,21 +4,23 @@ import { toBase64Url } from '../codec/base64.ts';
 import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
 import { platformRandom } from '../crypto/random.ts';
 import { MAX_REQUEST_PROBE } from '../errors/limits.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { unsendable } from '../http/errors.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 
-/** One reading of a body that comes piece by piece. */
-export interface Pieces {
+/** A stream's reader, or an iterator in that shape. */
+export interface PieceReader {
   read(): Promise<{ done?: boolean | undefined; value?: unknown }>;
   cancel(reason: unknown): unknown;
 }
 
 export interface RequestBody {
-  /** A function gives a reading from the start. `Pieces` can be sent only once. */
-  readonly source: Uint8Array | (() => Pieces) | Pieces;
+  /** A function gives a new reader each time. A bare reader can be sent only once. */
+  readonly source: Uint8Array | (() => PieceReader) | PieceReader;
   readonly length?: number | undefined;
   readonly type?: string | undefined;
 }
+
+export const WRONG_LENGTH = 'The Content-Length header is not the length of the body';
 
 /** What a piece counts for at the least, since an array takes memory besides its content. */
 const SMALLEST_PIECE = 256;
@@ -30,14 +32,14 @@ export function isRepeatable(body: RequestBody | undefined): boolean {
 
 /** The Fetch standard's "extract a body". Classes are told by their tags, so that a polyfill's or a frame's count. */
 export function extractBody(body: unknown): RequestBody {
-  if (ArrayBuffer.isView(body)) return whole(copyBytes(new Uint8Array(body.buffer, body.byteOffset, body.byteLength)));
+  if (ArrayBuffer.isView(body)) return whole(copyBytes(pieceOf(body)));
   const tag = (body as Record<symbol, unknown>)[Symbol.toStringTag];
   if (tag === 'ArrayBuffer') return whole(copyBytes(new Uint8Array(body as ArrayBuffer)));
   if (tag === 'Blob' || tag === 'File') return blobBody(body as Blob);
   if (tag === 'FormData') return formBody(body as FormData);
   if (tag === 'URLSearchParams') return whole(utf8(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8');
   if (hasMethods(body, 'getReader')) {
-    if ((body as ReadableStream).locked) throw new TlsError('BAD_PARAM', 'The body is a stream that is locked');
+    if ((body as ReadableStream).locked) throw unsendable('The body is a stream that is locked');
     return { source: (body as ReadableStream).getReader() };
   }
   const iterator = (body as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
@@ -45,8 +47,8 @@ export function extractBody(body: unknown): RequestBody {
   return whole(utf8(String(body)), 'text/plain;charset=UTF-8');
 }
 
-/** A Node stream's iterator is started at once. Until then it does not hear the stream's error, or close it. */
-function iterated(iterator: AsyncIterator<unknown>, isNodeStream: boolean): Pieces {
+/** A Node stream's iterator is started at once. Until then it does not catch the stream's error, or close it. */
+function iterated(iterator: AsyncIterator<unknown>, isNodeStream: boolean): PieceReader {
   const ahead = isNodeStream ? [iterator.next()] : [];
   ahead[0]?.catch(ignore);
   return { read: async () => ahead.pop() ?? iterator.next(), cancel: () => iterator.return?.() };
@@ -57,11 +59,11 @@ function iterated(iterator: AsyncIterator<unknown>, isNodeStream: boolean): Piec
  * which many servers insist on, and again after a redirect.
  */
 export async function bodyOfRequest(request: Request): Promise<RequestBody | undefined> {
-  if (request.bodyUsed || request.body?.locked) throw new TlsError('BAD_PARAM', "The Request's body has been read");
+  if (request.bodyUsed || request.body?.locked) throw unsendable("The Request's body has been read");
   if (request.body === null) return undefined;
   // Firefox has no `body`, and takes no stream.
   if (request.body === undefined) return blobBody(await request.blob(), '');
-  if (!noCorsRefusesStreams()) return probe(request.body.getReader());
+  if (!noCorsRefusesStreams()) return wholeIfReady(request.body.getReader());
   const copy = asNoCors(request);
   return copy ? blobBody(await copy.blob(), '') : extractBody(request.body);
 }
@@ -85,9 +87,9 @@ function noCorsRefusesStreams(): boolean {
 }
 
 /** Elsewhere, a body that ends without a wait is taken for whole. */
-async function probe(stream: Pieces): Promise<RequestBody> {
+async function wholeIfReady(stream: PieceReader): Promise<RequestBody> {
   const turn = nextTurn();
-  const reads: ReturnType<Pieces['read']>[] = [];
+  const reads: ReturnType<PieceReader['read']>[] = [];
   const pieces: Uint8Array[] = [];
   for (let length = 0; length <= MAX_REQUEST_PROBE || pieces.length < 2; ) {
     const read = stream.read();
@@ -110,7 +112,7 @@ export function pieceOf(value: unknown): Uint8Array {
 }
 
 /** Tells a stream that no more of it will be read. */
-export function cancelPieces(source: RequestBody['source'] | undefined, reason: unknown): void {
+export function cancelSource(source: RequestBody['source'] | undefined, reason: unknown): void {
   if (source && 'read' in source) attempt(() => source.cancel(reason)).catch(ignore);
 }
 

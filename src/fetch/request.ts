@@ -1,9 +1,8 @@
 import { badParam, signalOf } from '../client/arguments.ts';
-import { TlsError } from '../errors/tls-error.ts';
-import { checkField, isToken, requestHead } from '../http/request.ts';
-import { parseHttpUrl, tryUrl } from '../http/url.ts';
-import { acceptedCodings } from './decode.ts';
-import { bodyOfRequest, extractBody, type RequestBody } from './request-body.ts';
+import { unsendable } from '../http/errors.ts';
+import { checkField, checkMethod } from '../http/request.ts';
+import { hasCredentials, parseHttpUrl, tryUrl } from '../http/url.ts';
+import { bodyOfRequest, extractBody, type RequestBody, WRONG_LENGTH } from './request-body.ts';
 
 /** One request on its way. The platform's `Request` will not do: in a browser it drops headers such as Cookie. */
 export interface Outgoing {
@@ -23,16 +22,14 @@ export interface Call {
   readonly integrity: string;
 }
 
-/** The connection's own headers. A caller that passes on those of a request that it received does not mean them. */
-const NOT_THE_CALLERS = ['host', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect', 'te'];
-
-const refuse = (message: string): TlsError => new TlsError('BAD_PARAM', message);
+/** These are dropped. A caller that passes on those of a request that it received does not mean them. */
+const CONNECTION_HEADERS = ['host', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect', 'te'];
 
 function asRequest(input: unknown): Request | undefined {
   return typeof (input as Partial<Request> | null)?.url === 'string' ? (input as Request) : undefined;
 }
 
-export function addressOfInput(input: unknown): string {
+export function urlOfInput(input: unknown): string {
   return asRequest(input)?.url ?? String(input);
 }
 
@@ -48,7 +45,7 @@ export function signalOfCall(input: unknown, init: RequestInit): AbortSignal | u
 
 export async function readCall(input: unknown, init: RequestInit): Promise<Call> {
   const given = asRequest(input);
-  const url = readUrl(addressOfInput(input));
+  const url = readUrl(urlOfInput(input));
   const method = readMethod(String(init.method ?? given?.method ?? 'GET'));
   const headers = readHeaders(init.headers ?? given?.headers);
   const redirect = readMode('redirect', init.redirect ?? given?.redirect, ['follow', 'error', 'manual']);
@@ -61,7 +58,7 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
   let body: RequestBody | undefined;
   const own = init.body ?? undefined;
   if (method === 'GET' || method === 'HEAD') {
-    if (own !== undefined || given?.body) throw refuse(`A ${method} request cannot have a body`);
+    if (own !== undefined || given?.body) throw unsendable(`A ${method} request cannot have a body`);
   } else body = own === undefined ? given && (await bodyOfRequest(given)) : extractBody(own);
   if (body?.type && !headers.has('content-type')) headers.set('content-type', body.type);
 
@@ -69,7 +66,7 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
   headers.delete('content-length');
   if (body && declared !== undefined) {
     if (!/^\d{1,15}$/.test(declared) || Number(declared) !== (body.length ?? Number(declared))) {
-      throw refuse('The Content-Length header is not the length of the body');
+      throw unsendable(WRONG_LENGTH);
     }
     body = { ...body, length: Number(declared) };
   }
@@ -84,21 +81,18 @@ function readMode<T extends string>(name: string, given: T | undefined, modes: [
   throw badParam(name, `'${modes[0]}', '${modes[1]}' or '${modes[2]}'`, mode);
 }
 
-function readUrl(address: string): URL {
+function readUrl(text: string): URL {
   // In a page, a URL may be relative. One with a control character is left as it is, to be refused.
-  const base = /^https?:|\p{Cc}/iu.test(address) ? undefined : globalThis.location?.href;
-  const url = parseHttpUrl('The URL', base === undefined ? address : (tryUrl(address, base) ?? address));
-  if (url.username !== '' || url.password !== '') {
-    throw refuse('The URL holds credentials: give them in an Authorization header');
-  }
+  const base = /^https?:|\p{Cc}/iu.test(text) ? undefined : globalThis.location?.href;
+  const url = parseHttpUrl('The URL', base === undefined ? text : (tryUrl(text, base) ?? text));
+  if (hasCredentials(url)) throw unsendable('The URL holds credentials: give them in an Authorization header');
   return url;
 }
 
 function readMethod(method: string): string {
-  if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) throw refuse(`fetch does not send ${method} requests`);
-  if (/^(GET|POST|PUT|DELETE|HEAD|OPTIONS)$/i.test(method)) return method.toUpperCase();
-  if (isToken(method)) return method;
-  throw refuse('The method is empty, or holds a line break, space or separator');
+  if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) throw unsendable(`fetch does not send ${method} requests`);
+  checkMethod(method);
+  return /^(GET|POST|PUT|DELETE|HEAD|OPTIONS)$/i.test(method) ? method.toUpperCase() : method;
 }
 
 function readHeaders(init: HeadersInit | undefined): Map<string, string> {
@@ -108,30 +102,11 @@ function readHeaders(init: HeadersInit | undefined): Map<string, string> {
     headers = new Map(new Headers(init));
   } catch {
     // The platform's error quotes the value, which may be a secret.
-    throw refuse('The headers are not pairs of names and values, or hold a line break or another forbidden character');
+    throw unsendable(
+      'The headers are not pairs of names and values, or hold a line break or another forbidden character',
+    );
   }
-  for (const name of NOT_THE_CALLERS) headers.delete(name);
+  for (const name of CONNECTION_HEADERS) headers.delete(name);
   for (const [name, value] of headers) checkField(name, value);
   return headers;
-}
-
-/** The request line and all the headers. */
-export function encodeHead({ url, method, headers, body }: Outgoing): Uint8Array {
-  const fields = new Map([
-    ['host', url.host],
-    ['connection', 'keep-alive'],
-    ['accept', '*/*'],
-    // A part of a compressed body cannot be decoded.
-    ['accept-encoding', headers.has('range') ? 'identity' : acceptedCodings()],
-    ['user-agent', 'bruin-tls'],
-    ...headers,
-  ]);
-  if (body && body.length === undefined) fields.set('transfer-encoding', 'chunked');
-  else if (body || !/^(GET|HEAD|DELETE|OPTIONS)$/.test(method)) fields.set('content-length', String(body?.length ?? 0));
-  // `search` leaves out a question mark that nothing follows.
-  return requestHead(method, withoutFragment(url).slice(url.origin.length), fields);
-}
-
-export function withoutFragment({ href }: URL): string {
-  return href.split('#', 1)[0] as string;
 }

@@ -9,8 +9,8 @@ import type { ResponseHead } from '../http/response-head.ts';
 import { waitAtMost } from '../transports/timers.ts';
 import type { FetchSettings } from './options.ts';
 import type { Pool } from './pool.ts';
-import { encodeHead, type Outgoing } from './request.ts';
-import { cancelPieces, isRepeatable } from './request-body.ts';
+import type { Outgoing } from './request.ts';
+import { cancelSource, isRepeatable } from './request-body.ts';
 import { Upload } from './upload.ts';
 
 type Step =
@@ -41,7 +41,7 @@ export class Transfer {
   readonly #deadline = new Deadline(() => this.#timedOut());
   #step: Step = 'waiting for a free connection';
   /** Ends the wait for a connection, or the dial. */
-  #waiting: AbortController | undefined;
+  readonly #waiting = new AbortController();
   #connection: HttpConnection | undefined;
   #upload: Upload | undefined;
   #resume: () => void = ignore;
@@ -59,12 +59,11 @@ export class Transfer {
 
   /** Gives the head of the reply. Every failure is a `TlsError`. */
   start(): Promise<ResponseHead> {
-    this.#waiting = new AbortController();
-    this.#pool.enter(this.#request, this.#waiting.signal, () => {
+    this.#pool.acquire(this.#request, this.#waiting.signal, () => {
       this.#step = 'connecting';
       this.#run().catch((thrown) => this.fail(thrown));
     });
-    if (this.#step === 'waiting for a free connection') this.#watch();
+    if (this.#step === 'waiting for a free connection') this.#restartDeadline();
     return this.#head.promise;
   }
 
@@ -84,11 +83,11 @@ export class Transfer {
     this.#head.reject(error);
     this.#body.finish(error);
     this.#finish();
-    this.#waiting?.abort(error);
+    this.#waiting.abort(error);
     this.#connection?.abort();
     if (this.#upload) this.#upload.cancel(error);
-    else cancelPieces(this.#request.body?.source, error);
-    if (step !== 'waiting for a free connection') this.#pool.leave(this.#request);
+    else cancelSource(this.#request.body?.source, error);
+    if (step !== 'waiting for a free connection') this.#pool.release(this.#request);
     this.#resume();
   }
 
@@ -119,7 +118,7 @@ export class Transfer {
       this.#advance('sending the request');
       await exchange.writing;
     }
-    if (this.#step !== 'done') this.#release(exchange, head);
+    if (this.#step !== 'done') this.#returnConnection(exchange, head);
   }
 
   /** Gives nothing if there is none, or if the server had closed it and a retry is safe (RFC 9112 §9.3.1). */
@@ -146,7 +145,7 @@ export class Transfer {
     this.#advance('connecting');
     const connection = this.#pool.create(this.#request);
     this.#connection = connection;
-    await connection.dial((this.#waiting as AbortController).signal);
+    await connection.dial(this.#waiting.signal);
     this.#pool.announce(this.#request, connection);
     const exchange = new Exchange(connection.client, this.#request.method);
     return [exchange, await this.#send(exchange)];
@@ -155,12 +154,11 @@ export class Transfer {
   #send(exchange: Exchange): Promise<ResponseHead> {
     this.#advance('waiting for the reply');
     this.#upload = new Upload(
-      encodeHead(this.#request),
-      this.#request.body,
-      () => this.#watch(),
+      this.#request,
+      () => this.#restartDeadline(),
       (error) => this.fail(error),
     );
-    return exchange.send(this.#upload.request);
+    return exchange.send(this.#upload.bytes);
   }
 
   async #readBody(exchange: Exchange): Promise<void> {
@@ -184,7 +182,7 @@ export class Transfer {
     });
   }
 
-  #release(exchange: Exchange, head: ResponseHead): void {
+  #returnConnection(exchange: Exchange, head: ResponseHead): void {
     const connection = this.#connection as HttpConnection;
     const hint = /\btimeout=(\d+)/i.exec(head.get('keep-alive') ?? '')?.[1];
     const keepMs = Number(hint ?? Number.POSITIVE_INFINITY) * 1_000 - KEEP_ALIVE_MARGIN_MS;
@@ -200,17 +198,17 @@ export class Transfer {
         new TlsError('ABORTED', 'The server replied before the end of the request', { phase: 'data' }),
       );
     }
-    this.#pool.leave(this.#request, keep ? connection : undefined);
+    this.#pool.release(this.#request, keep ? connection : undefined);
   }
 
   /** Throws once it has failed, so that `#run` goes no further. */
   #advance(step: Step): void {
     if (this.#step === 'done') throw this.#body.end;
     this.#step = step;
-    this.#watch();
+    this.#restartDeadline();
   }
 
-  #watch(): void {
+  #restartDeadline(): void {
     if (this.#step !== 'done') this.#deadline.start(this.#timeoutMs);
   }
 

@@ -1,8 +1,11 @@
 import { concat, copyBytes, EMPTY, isBytes } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { chunk } from '../http/request.ts';
+import { chunk, requestHead } from '../http/request.ts';
+import { withoutFragment } from '../http/url.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
-import { cancelPieces, type Pieces, pieceOf, type RequestBody } from './request-body.ts';
+import { acceptedCodings } from './decode.ts';
+import type { Outgoing } from './request.ts';
+import { cancelSource, type PieceReader, pieceOf, WRONG_LENGTH } from './request-body.ts';
 
 /** Bytes in one write, so that a slow upload shows progress. */
 const WRITE_SIZE = 65_536;
@@ -11,19 +14,15 @@ const WRITE_SIZE = 65_536;
 export class Upload {
   readonly #head: Uint8Array;
   readonly #length: number | undefined;
-  readonly #source: Uint8Array | Pieces;
+  readonly #source: Uint8Array | PieceReader;
   readonly #onProgress: () => void;
   readonly #onError: (error: TlsError) => void;
   #cancelled = false;
 
-  /** `onError` hears that the body itself has failed. */
-  constructor(
-    head: Uint8Array,
-    body: RequestBody | undefined,
-    onProgress: () => void,
-    onError: (error: TlsError) => void,
-  ) {
-    this.#head = head;
+  /** `onError` is called if the body itself fails. */
+  constructor(request: Outgoing, onProgress: () => void, onError: (error: TlsError) => void) {
+    const { body } = request;
+    this.#head = encodeHead(request);
     this.#length = body?.length;
     this.#source = typeof body?.source === 'function' ? body.source() : (body?.source ?? EMPTY);
     this.#onProgress = onProgress;
@@ -31,14 +30,14 @@ export class Upload {
   }
 
   /** What to write. A small request is one write. */
-  get request(): Uint8Array | AsyncIterable<Uint8Array> {
+  get bytes(): Uint8Array | AsyncIterable<Uint8Array> {
     const source = this.#source;
     return isBytes(source) && source.length <= WRITE_SIZE ? concat([this.#head, source]) : this.#writes();
   }
 
   cancel(reason: unknown): void {
     this.#cancelled = true;
-    cancelPieces(this.#source, reason);
+    cancelSource(this.#source, reason);
   }
 
   async *#writes(): AsyncGenerator<Uint8Array> {
@@ -62,7 +61,7 @@ export class Upload {
   }
 
   /** A body that turns out to have another length than was declared never arrives as a whole request. */
-  async *#pieces(stream: Pieces): AsyncGenerator<Uint8Array> {
+  async *#pieces(stream: PieceReader): AsyncGenerator<Uint8Array> {
     let left = this.#length ?? Number.POSITIVE_INFINITY;
     let last = EMPTY;
     for (;;) {
@@ -72,7 +71,7 @@ export class Upload {
       const piece = done ? EMPTY : pieceOf(value);
       left -= piece.length;
       if (left < 0 || (done && left > 0 && this.#length !== undefined)) {
-        throw new TlsError('BAD_PARAM', 'The Content-Length header is not the length of the body', { phase: 'data' });
+        throw new TlsError('BAD_PARAM', WRONG_LENGTH, { phase: 'data' });
       }
       if (done) break;
       // Asking again at once could keep every timer from running.
@@ -82,4 +81,21 @@ export class Upload {
     }
     yield last;
   }
+}
+
+/** The request line and all the headers. */
+function encodeHead({ url, method, headers, body }: Outgoing): Uint8Array {
+  const fields = new Map([
+    ['host', url.host],
+    ['connection', 'keep-alive'],
+    ['accept', '*/*'],
+    // A part of a compressed body cannot be decoded.
+    ['accept-encoding', headers.has('range') ? 'identity' : acceptedCodings()],
+    ['user-agent', 'bruin-tls'],
+    ...headers,
+  ]);
+  if (body && body.length === undefined) fields.set('transfer-encoding', 'chunked');
+  else if (body || !/^(GET|HEAD|DELETE|OPTIONS)$/.test(method)) fields.set('content-length', String(body?.length ?? 0));
+  // `search` leaves out a question mark that nothing follows.
+  return requestHead(method, withoutFragment(url).slice(url.origin.length), fields);
 }

@@ -81,11 +81,11 @@ export class Exchange {
     }
   }
 
-  /** Whether both messages are through, and another request may follow. */
+  /** Whether both messages are complete, and another request may follow. */
   get reusable(): boolean {
     const { input, ended } = this.#parser;
-    const through = this.written && this.#complete && !ended && input.length === 0;
-    return through && this.#head?.keepsAlive(this.#method) === true;
+    const complete = this.written && this.#complete && !ended && input.length === 0;
+    return complete && this.#head?.keepsAlive(this.#method) === true;
   }
 
   /** Takes the bytes that have come and are not parsed, such as those that follow the reply to a CONNECT. */

@@ -2,10 +2,11 @@ import { checkClient } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { NegotiatedClient } from '../transports/negotiated-client.ts';
+import { unsendable } from './errors.ts';
 import { Exchange } from './exchange.ts';
 import { basicAuthorization, requestHead } from './request.ts';
 import type { Field, ResponseHead } from './response-head.ts';
-import { addressOf, credentialsOf, parseHttpUrl, tryUrl } from './url.ts';
+import { addressOf, authorityOf, credentialsOf, parseHttpUrl } from './url.ts';
 
 /** RFC 9110 has 407 for a proxy; tinyproxy answers a wrong password with 401. */
 const NOT_AUTHENTICATED = [401, 407];
@@ -18,10 +19,10 @@ export function viaProxy(proxy: string | URL, transport: Client): Client {
   const url = parseHttpUrl('The proxy', proxy, ', such as http://proxy.example:3128');
   // A / ? or # in a password ends the host early, and part of the credentials would be dialled.
   if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {
-    throw new TlsError('BAD_PARAM', "The proxy's URL must end at its port. In a password, percent-encode / ? and #");
+    throw unsendable("The proxy's URL must end at its port. In a password, percent-encode / ? and #");
   }
   if (url.protocol === 'https:' && !checkClient(transport).secure) {
-    throw new TlsError('BAD_PARAM', 'An https:// proxy needs an SSLClient as its transport');
+    throw unsendable('An https:// proxy needs an SSLClient as its transport');
   }
   const address = addressOf(url);
   const credentials = credentialsOf("the proxy's URL", url);
@@ -30,7 +31,7 @@ export function viaProxy(proxy: string | URL, transport: Client): Client {
     : [];
 
   return new NegotiatedClient(transport, async (pipe, host, port) => {
-    const target = authority(host, port);
+    const target = authorityOf({ host, port });
     const exchange = new Exchange(pipe, 'CONNECT');
     let head: ResponseHead;
     try {
@@ -49,12 +50,4 @@ export function viaProxy(proxy: string | URL, transport: Client): Client {
     const message = refusal.trimEnd() + (NOT_AUTHENTICATED.includes(head.status) ? advice : '');
     throw new TlsError('CONNECT_FAILED', message, { phase: 'connect' });
   });
-}
-
-/** `host:port`, with an IPv6 address in brackets and a name in ASCII. */
-function authority(host: string, port: number): string {
-  const bare = host.replace(/^\[(.*)\]$/, '$1');
-  const url = /[\s\p{Cc}/\\?#@]/u.test(bare) ? undefined : tryUrl(`http://${bare.includes(':') ? `[${bare}]` : bare}`);
-  if (!url) throw new TlsError('BAD_PARAM', 'host must be a name or an address, with no space, line break or port');
-  return `${url.hostname}:${port}`;
 }

@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { malformed } from './errors.ts';
 
 /** A header. Each character stands for one byte. */
 export type Field = [name: string, value: string];
@@ -73,9 +73,4 @@ export function trimSpace(text: string): string {
   while (text[start] === ' ' || text[start] === '\t') start++;
   while (end > start && (text[end - 1] === ' ' || text[end - 1] === '\t')) end--;
   return text.slice(start, end);
-}
-
-/** `reason` quotes nothing of the reply, which may echo a credential. */
-export function malformed(reason: string): TlsError {
-  return new TlsError('UNEXPECTED', `The reply is malformed: ${reason}`, { phase: 'data' });
 }

@@ -7,7 +7,8 @@ import {
   MAX_HTTP_INTERIM_REPLIES,
 } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { type Field, type Framing, malformed, ResponseHead, trimSpace } from './response-head.ts';
+import { malformed, overLimit } from './errors.ts';
+import { type Field, type Framing, ResponseHead, trimSpace } from './response-head.ts';
 
 /** A parser that yields whenever it needs more input. */
 type Parsing<T> = Generator<undefined, T>;
@@ -139,8 +140,4 @@ export class ResponseParser {
       yield;
     }
   }
-}
-
-function overLimit(message: string): TlsError {
-  return new TlsError('LIMIT_EXCEEDED', message, { phase: 'data' });
 }

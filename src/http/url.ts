@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { unsendable } from './errors.ts';
 
 /** Where to connect for a URL. */
 export interface Address {
@@ -11,13 +11,13 @@ export interface Address {
  * Parses an `http:` or `https:` URL, which the errors call `name`. They never quote it, nor keep the platform's own
  * error, which does: it may hold a password.
  */
-export function parseHttpUrl(name: string, address: unknown, example = ''): URL {
-  const text = String(address);
-  // The platform's parser would drop line breaks without a word.
-  if (/\p{Cc}/u.test(text)) throw new TlsError('BAD_PARAM', `${name} holds a line break or another control character`);
+export function parseHttpUrl(name: string, value: unknown, example = ''): URL {
+  const text = String(value);
+  // The platform's parser would drop line breaks silently.
+  if (/\p{Cc}/u.test(text)) throw unsendable(`${name} holds a line break or another control character`);
   const url = tryUrl(text);
   if (url && isHttp(url)) return url;
-  throw new TlsError('BAD_PARAM', `${name} must be a whole http:// or https:// URL${example}`);
+  throw unsendable(`${name} must be a whole http:// or https:// URL${example}`);
 }
 
 export function tryUrl(text: string, base?: URL | string): URL | undefined {
@@ -34,17 +34,37 @@ export function isHttp(url: URL): boolean {
 
 export function addressOf(url: URL): Address {
   return {
-    host: url.hostname.replace(/^\[|\]$/g, ''),
+    host: withoutBrackets(url.hostname),
     port: Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
   };
 }
 
+/** `host:port`, with an IPv6 address in brackets and a name in ASCII. */
+export function authorityOf({ host, port }: Address): string {
+  const bare = withoutBrackets(host);
+  const url = /[\s\p{Cc}/\\?#@]/u.test(bare) ? undefined : tryUrl(`http://${bare.includes(':') ? `[${bare}]` : bare}`);
+  if (!url) throw unsendable('host must be a name or an address, with no space, line break or port');
+  return `${url.hostname}:${port}`;
+}
+
+function withoutBrackets(host: string): string {
+  return host.replace(/^\[(.*)\]$/, '$1');
+}
+
+export function withoutFragment({ href }: URL): string {
+  return href.split('#', 1)[0] as string;
+}
+
+export function hasCredentials(url: URL): boolean {
+  return url.username !== '' || url.password !== '';
+}
+
 /** The decoded user name and password of a URL, if it has either. */
 export function credentialsOf(name: string, url: URL): { username: string; password: string } | undefined {
-  if (url.username === '' && url.password === '') return undefined;
+  if (!hasCredentials(url)) return undefined;
   try {
     return { username: decodeURIComponent(url.username), password: decodeURIComponent(url.password) };
   } catch {
-    throw new TlsError('BAD_PARAM', `The credentials in ${name} are not percent-encoded: write % as %25`);
+    throw unsendable(`The credentials in ${name} are not percent-encoded: write % as %25`);
   }
 }
