@@ -2,6 +2,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { TlsError } from '../errors/tls-error.ts';
 import type { TrustAnchors } from '../x509/anchor-set.ts';
+import { refuseStrayCrls } from '../x509/trust.ts';
 import { trustAnchors } from '../x509/trust-anchors.ts';
 
 /** Where systems keep their roots in one file. */
@@ -97,7 +98,9 @@ export function withExtraRoots(onError: (error: Error) => void, main = mainRoots
  * and with them those in `NODE_EXTRA_CA_CERTS`. It gives the same object until one of those files changes, and throws
  * where a file cannot be read or holds no certificate.
  */
-export function systemRoots(): TrustAnchors {
+export function systemRoots(): TrustAnchors;
+export function systemRoots(options?: object): TrustAnchors {
+  refuseStrayCrls(options, ['crl', 'crls', 'revocation']);
   return withExtraRoots((error) => {
     throw error;
   });

@@ -160,6 +160,10 @@ describe('systemRoots', () => {
     expect(existsSync).toHaveBeenCalled();
   });
 
+  test.each(['crl', 'crls', 'revocation'])('refuses the option %s, which it would not read', (key) => {
+    expect(() => systemRoots({ [key]: 'a list' })).toThrow(failure('BAD_PARAM', /Beside `trust`, pass `revocation/));
+  });
+
   test('gives the same object until a file changes', async () => {
     setFile('SSL_CERT_FILE', one.pem);
     setFile('NODE_EXTRA_CA_CERTS');
