@@ -36,11 +36,12 @@ export function createNetApi(
   substitute?: (options: object) => Carrier | undefined,
 ): NetClientApi {
   class Socket extends TransportSocket {
+    // biome-ignore lint/correctness/noUnreachableSuper: a socket that is thrown away would still listen to `signal`.
     constructor(options: SocketOptions = {}) {
-      super(options);
       const other = new.target === Socket && substitute?.(options);
       // biome-ignore lint/correctness/noConstructorReturn: which kind of socket fits is known only now.
       if (other) return other as unknown as Socket;
+      super(options);
     }
 
     static override [Symbol.hasInstance](value: unknown): boolean {

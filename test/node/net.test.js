@@ -1,6 +1,6 @@
 // bruin-tls/net, and what the drop-in is without Node. test/examples has the real browser and the real Worker.
 import { randomBytes, X509Certificate } from 'node:crypto';
-import { once } from 'node:events';
+import { getEventListeners, once } from 'node:events';
 import nodeNet from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -33,6 +33,16 @@ describe('without a transport', () => {
     const socket = net.connect(await start.tcp(echo));
     expect([socket instanceof nodeNet.Socket, socket instanceof net.Socket]).toEqual([true, true]);
     expect(await text(socket.end('hi'))).toBe('hi');
+  });
+
+  it('is aborted as node:net is, with one socket listening to the signal', async () => {
+    const run = async ({ connect }) => {
+      const controller = new AbortController();
+      const socket = connect({ ...(await start.tcp(() => {})), signal: controller.signal });
+      const listeners = getEventListeners(controller.signal, 'abort').length;
+      return [listeners, await eventsOf(socket.on('ready', () => controller.abort()))];
+    };
+    expect(await run(net)).toEqual(await run(nodeNet));
   });
 
   it.each([webNet, webTls])('says what to call in a browser: %#', async ({ connect }) => {
