@@ -1,4 +1,5 @@
 import type { Client } from '../client/client.ts';
+import { isBytes } from '../codec/bytes.ts';
 import { startTls } from '../transports/start-tls.ts';
 import type { Carrier, Environment } from './environment.ts';
 import { asNodeError, badOption } from './node-error.ts';
@@ -13,7 +14,7 @@ function lend(carrier: Carrier): Client {
   const read = (resolve: (bytes: Uint8Array | null) => void): void => {
     const settle = (bytes?: unknown): void => {
       carrier.off('data', settle).off('end', settle).off('close', settle).pause();
-      resolve(bytes instanceof Uint8Array ? bytes : null);
+      resolve(isBytes(bytes) ? bytes : null);
     };
     carrier.on('data', settle).on('end', settle).on('close', settle).resume();
   };

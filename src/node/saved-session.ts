@@ -1,4 +1,5 @@
 import { Buffer } from 'node:buffer';
+import { isBytes } from '../codec/bytes.ts';
 import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
 import { Session } from '../engine/session.ts';
@@ -23,7 +24,7 @@ export function saveSession({ session, authorizationError }: SavedSession): Buff
 /** Bytes that are not ours, such as a session of `node:tls`, give undefined: they only cost a full handshake. */
 export function loadSession(bytes: unknown): SavedSession | undefined {
   if (!bytes) return undefined;
-  if (!(bytes instanceof Uint8Array)) throw wrongType('session', 'a Buffer', bytes);
+  if (!isBytes(bytes)) throw wrongType('session', 'a Buffer', bytes);
   try {
     return Reader.parse(bytes, 'The session', 'BAD_SESSION', (reader) => {
       if (reader.uint(1) !== FORMAT_VERSION) throw reader.malformed('its format is unknown');

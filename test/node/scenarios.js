@@ -12,6 +12,7 @@ import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import tls from 'node:tls';
 import { inspect } from 'node:util';
+import { runInNewContext } from 'node:vm';
 import { DAY, makeCertificate, makePki } from '../support/pki.js';
 import { findProgram, missing } from '../support/programs.js';
 import { eventsOf, freePort, outcomeOf, plainDuplex, refusalOf } from './observe.js';
@@ -687,6 +688,15 @@ const sessions = [
       ['connect', 'ready', 'secureConnect', 'finish', 'data hi', 'end', 'close false'],
       { reused: true, authorized: true, authorizationError: null },
     ],
+  },
+  {
+    name: 'resumes a session whose bytes are of another realm, as under Jest',
+    async run(connect, start) {
+      const options = { ...(await start.tls(pki)), ca };
+      const session = runInNewContext('Uint8Array').from(await sessionOf(connect(options)));
+      return outcomeOf(connect({ ...options, session }), (socket) => socket.isSessionReused());
+    },
+    expected: true,
   },
   {
     name: 'falls back to a full handshake with a server that does not know the session',
