@@ -2,8 +2,6 @@ import nodeNet from 'node:net';
 import { createNetApi, type NetClientApi } from './net-module.ts';
 import { hasTransport, TransportSocket } from './transport-socket.ts';
 
-export type { TransportFactory } from './transport-socket.ts';
-
 /** Until a transport is set, the sockets are Node's own. */
 const net: NetClientApi = createNetApi([TransportSocket, nodeNet.Socket], (options) =>
   hasTransport() ? undefined : new nodeNet.Socket(options),
