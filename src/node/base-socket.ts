@@ -2,8 +2,7 @@ import type { OnReadOpts, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { Deadline, MAX_DELAY_MS } from '../client/deadline.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { badOption, nodeError } from './node-error.ts';
-import { wrongType } from './options/connect-options.ts';
+import { badOption, nodeError, wrongType } from './node-error.ts';
 
 export type Done = (error?: Error | null) => void;
 
@@ -36,7 +35,11 @@ export abstract class BaseSocket extends Duplex {
   readonly #idle = new Deadline(() => this.#onIdle());
   /** When the last traffic was, while the idle timer runs. */
   #activeAt: number | undefined;
-  #forgetSignal: (() => void) | undefined;
+  #removeAbortListener: (() => void) | undefined;
+  /** The write or the end that waits for the connection. */
+  #held: { readonly done: Done; readonly retry: () => void } | undefined;
+  /** What the socket was destroyed with. Old streams have no `errored`. */
+  #failure: Error | null = null;
 
   /** @internal */
   constructor({ allowHalfOpen = false, highWaterMark, onread }: SocketOptions) {
@@ -109,15 +112,32 @@ export abstract class BaseSocket extends Duplex {
     this.#activeAt = performance.now();
   }
 
-  /** @internal Destroys the socket when `signal` aborts. */
-  protected obey(signal: AbortSignal | undefined): void {
+  /** @internal Keeps a write or the end for `releaseHeld`. If the socket is destroyed first, `done` hears why. */
+  protected hold(done: Done, retry: () => void): void {
+    this.#held = { done, retry };
+  }
+
+  /** @internal */
+  protected releaseHeld(): void {
+    const held = this.#held;
+    this.#held = undefined;
+    held?.retry();
+  }
+
+  /** @internal The error for a write that `destroy()` has cut short. */
+  protected cancellation(): Error {
+    const message = 'The socket was destroyed before the write had left';
+    return this.#failure ?? nodeError(new TlsError('CLOSED', message), 'ECANCELED');
+  }
+
+  /** @internal Call it last in a constructor, since the signal may have aborted already. */
+  protected destroyOnAbort(signal: AbortSignal | undefined): void {
     if (!signal) return;
     const abort = (): void => {
       const error = new Error('The operation was aborted', { cause: signal.reason });
       this.destroy(Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' }));
     };
-    this.#forgetSignal?.();
-    this.#forgetSignal = () => signal.removeEventListener('abort', abort);
+    this.#removeAbortListener = () => signal.removeEventListener('abort', abort);
     signal.addEventListener('abort', abort);
     if (signal.aborted) abort();
   }
@@ -131,8 +151,12 @@ export abstract class BaseSocket extends Duplex {
   /** @internal */
   override _destroy(error: Error | null, done: Done): void {
     this.#idle.clear();
-    this.#forgetSignal?.();
+    this.#removeAbortListener?.();
+    this.#failure = error;
     done(error);
+    const held = this.#held;
+    this.#held = undefined;
+    if (held) queueMicrotask(() => held.done(this.cancellation()));
     // As with a net.Socket, `close` says whether there was an error, and waits for the loop to turn.
     (globalThis.setImmediate ?? setTimeout)(() => this.emit('close', Boolean(error)));
   }

@@ -1,5 +1,5 @@
 import type { Environment } from './environment.ts';
-import { type ConnectOptions, mergeArguments } from './options/connect-options.ts';
+import { type ConnectOptions, readArguments } from './options/connect-options.ts';
 import { TlsSocket } from './tls-socket.ts';
 
 type Listener = (this: TlsSocket) => void;
@@ -16,10 +16,9 @@ export interface Connect {
 
 export function connectIn(environment: Environment): Connect {
   return function connect(...args: unknown[]): TlsSocket {
-    const options = mergeArguments(args);
+    const [options, listener] = readArguments(args);
     const socket = new TlsSocket(options, environment);
-    const listener = args.at(-1);
-    if (typeof listener === 'function') socket.once('secureConnect', listener as Listener);
+    if (listener) socket.once('secureConnect', listener);
     try {
       // A stream that was handed over is its owner's to connect.
       if (socket.carrier === options.socket) socket._start();

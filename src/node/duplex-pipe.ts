@@ -2,7 +2,7 @@ import { Buffer } from 'node:buffer';
 import { Pipe } from '../client/pipe.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { readStateOf } from './base-socket.ts';
-import type { Carrier } from './environment.ts';
+import type { Carrier } from './carrier.ts';
 
 /**
  * The open stream under a drop-in socket. That socket passes on the stream's errors, and ends and destroys it in
@@ -12,7 +12,7 @@ export class DuplexPipe extends Pipe<Carrier> {
   protected override readAhead = 1;
   readonly #onTraffic: () => void;
   /** Starts or stops the stream's delivery. It is made on first use. */
-  #valve: ((on: boolean) => void) | undefined;
+  #setFlowing: ((on: boolean) => void) | undefined;
 
   /** `onTraffic` is called whenever bytes move. */
   constructor(stream: Carrier, onTraffic: () => void) {
@@ -27,8 +27,8 @@ export class DuplexPipe extends Pipe<Carrier> {
   }
 
   protected flow(stream: Carrier, on: boolean): void {
-    this.#valve ??= stream.connect ? this.#takeOver(stream) : this.#subscribe(stream);
-    this.#valve(on);
+    this.#setFlowing ??= stream.connect ? this.#takeOver(stream) : this.#subscribe(stream);
+    this.#setFlowing(on);
   }
 
   protected send(stream: Carrier, data: Uint8Array, done: () => void): void {

@@ -1,6 +1,4 @@
 import type { X509Certificate } from 'node:crypto';
-import type { AddressInfo, NetConnectOpts, Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import type { PeerCertificate } from 'node:tls';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { MaybePromise } from '../crypto/task.ts';
@@ -9,23 +7,8 @@ import type * as legacy from '../legacy/index.ts';
 import type * as revocation from '../revocation/index.ts';
 import type * as tls13 from '../tls13/index.ts';
 import type { TrustAnchors } from '../x509/anchor-set.ts';
+import type { Carrier } from './carrier.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
-
-/** What TLS runs over: a stream, which may be a socket. */
-export interface Carrier extends Duplex, Partial<Pick<Socket, SocketProperty | 'autoSelectFamilyAttemptedAddresses'>> {
-  readonly _host?: string | undefined;
-  connect?(options: NetConnectOpts): unknown;
-  address?(): Partial<AddressInfo>;
-  setNoDelay?(noDelay?: boolean): unknown;
-  setKeepAlive?(...settings: unknown[]): unknown;
-  setTypeOfService?(value: number): unknown;
-  getTypeOfService?(): number;
-  ref?(): unknown;
-  unref?(): unknown;
-  resetAndDestroy?(): unknown;
-}
-
-type SocketProperty = 'connecting' | 'pending' | `${'local' | 'remote'}${'Address' | 'Port' | 'Family'}`;
 
 /** The opt-in layers that some options need. */
 export interface Layers {

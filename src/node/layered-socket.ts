@@ -1,23 +1,8 @@
 import type { AddressInfo } from 'node:net';
-import type { Client } from '../client/client.ts';
 import { BaseSocket, type Done, writeStateOf } from './base-socket.ts';
-import type { Carrier } from './environment.ts';
-import { badOption } from './node-error.ts';
-import { type ConnectOptions, wrongType } from './options/connect-options.ts';
+import type { Carrier } from './carrier.ts';
+import type { ConnectOptions } from './options/connect-options.ts';
 import { TransportSocket } from './transport-socket.ts';
-
-/** The `socket` option as a stream. */
-export function carrierOf(socket: object, { allowHalfOpen }: ConnectOptions): Carrier {
-  if (typeof (socket as Partial<Carrier>).pipe === 'function') return socket as Carrier;
-  if (typeof (socket as Partial<Client>).connected !== 'function') {
-    throw wrongType('socket', 'a socket, a Duplex or a Client', socket);
-  }
-  if ((socket as Client).hasUnread?.()) {
-    const message = 'TLS cannot start on a Client while it has unread bytes or a read is pending';
-    throw badOption('ERR_INVALID_ARG_VALUE', message);
-  }
-  return new TransportSocket({ allowHalfOpen }, socket as Client);
-}
 
 /**
  * A socket on top of another stream, its carrier. What concerns the network is asked of the carrier, and is undefined
@@ -26,94 +11,95 @@ export function carrierOf(socket: object, { allowHalfOpen }: ConnectOptions): Ca
 export abstract class LayeredSocket extends BaseSocket {
   /** @internal Node's own sockets walk up this chain until they meet null. */
   readonly _parent = null;
-  readonly #carrier: Carrier;
+  /** @internal */
+  readonly carrier: Carrier;
 
   /** @internal */
   constructor(carrier: Carrier, { highWaterMark, onread, socket }: ConnectOptions) {
     super({ allowHalfOpen: carrier.allowHalfOpen, highWaterMark, onread: socket ? undefined : onread });
-    this.#carrier = carrier;
+    this.carrier = carrier;
   }
 
   /** @internal The name that was dialled, where a `net.Socket` keeps it. */
   get _host(): string | undefined {
-    return this.#carrier._host;
+    return this.carrier._host;
   }
 
   get connecting(): boolean {
-    return !this.destroyed && Boolean(this.#carrier.connecting || this.#carrier.pending);
+    return !this.destroyed && Boolean(this.carrier.connecting || this.carrier.pending);
   }
 
   get localAddress(): string | undefined {
-    return this.#carrier.localAddress;
+    return this.carrier.localAddress;
   }
 
   get localPort(): number | undefined {
-    return this.#carrier.localPort;
+    return this.carrier.localPort;
   }
 
   get localFamily(): string | undefined {
-    return this.#carrier.localFamily;
+    return this.carrier.localFamily;
   }
 
   get remoteAddress(): string | undefined {
-    return this.#carrier.remoteAddress;
+    return this.carrier.remoteAddress;
   }
 
   get remotePort(): number | undefined {
-    return this.#carrier.remotePort;
+    return this.carrier.remotePort;
   }
 
   get remoteFamily(): string | undefined {
-    return this.#carrier.remoteFamily;
+    return this.carrier.remoteFamily;
   }
 
   get autoSelectFamilyAttemptedAddresses(): string[] | undefined {
-    return this.#carrier.autoSelectFamilyAttemptedAddresses;
+    return this.carrier.autoSelectFamilyAttemptedAddresses;
   }
 
   address(): Partial<AddressInfo> {
-    return this.#carrier.address?.() ?? {};
+    return this.carrier.address?.() ?? {};
   }
 
   setNoDelay(noDelay?: boolean): this {
-    this.#carrier.setNoDelay?.(noDelay);
+    this.carrier.setNoDelay?.(noDelay);
     return this;
   }
 
   setKeepAlive(enable?: boolean, initialDelay?: number, ...more: unknown[]): this {
-    this.#carrier.setKeepAlive?.(enable, initialDelay, ...more);
+    this.carrier.setKeepAlive?.(enable, initialDelay, ...more);
     return this;
   }
 
   /** These two need a Node whose `net.Socket` has them. */
   setTypeOfService(value: number): this {
-    this.#carrier.setTypeOfService?.(value);
+    this.carrier.setTypeOfService?.(value);
     return this;
   }
 
   getTypeOfService(): number {
-    return this.#carrier.getTypeOfService?.() ?? 0;
+    return this.carrier.getTypeOfService?.() ?? 0;
   }
 
   ref(): this {
-    this.#carrier.ref?.();
+    this.carrier.ref?.();
     return this;
   }
 
   unref(): this {
-    this.#carrier.unref?.();
+    this.carrier.unref?.();
     return this;
   }
 
   /** Closes with a TCP reset, where the carrier is a TCP socket. */
   resetAndDestroy(): this {
-    if (this.#carrier.remotePort && !('encrypted' in this.#carrier)) this.#carrier.resetAndDestroy?.();
+    if (this.carrier.remotePort && !('encrypted' in this.carrier)) this.carrier.resetAndDestroy?.();
     return this.destroy();
   }
 
   /** @internal A transport cannot end its writable side and go on reading, so there close_notify stands alone. */
   protected endCarrier(done: () => void): void {
-    const carrier = this.#carrier;
+    const { carrier } = this;
     if (carrier.destroyed || writeStateOf(carrier)?.finished || carrier instanceof TransportSocket) {
       done();
       return;
@@ -127,7 +113,7 @@ export abstract class LayeredSocket extends BaseSocket {
 
   /** @internal */
   override _destroy(error: Error | null, done: Done): void {
-    this.#carrier.destroy();
+    this.carrier.destroy();
     super._destroy(error, done);
   }
 }

@@ -1,9 +1,9 @@
 import type { NetConnectOpts } from 'node:net';
 import { parseIp } from '../x509/ip-address.ts';
 import type { SocketOptions } from './base-socket.ts';
-import type { Carrier } from './environment.ts';
+import type { Carrier } from './carrier.ts';
 import { unsupportedOption } from './node-error.ts';
-import { mergeArguments } from './options/connect-options.ts';
+import { readArguments } from './options/connect-options.ts';
 import { setTransport, TransportSocket } from './transport-socket.ts';
 
 interface NetConnect {
@@ -53,12 +53,10 @@ export function createNetApi(
   }
 
   function connect(...args: unknown[]): TransportSocket {
-    const options = mergeArguments(args);
+    const [options, listener] = readArguments(args);
     const socket = new Socket(options);
-    const listener = args.at(-1);
-    if (typeof listener === 'function') socket.once('connect', listener as () => void);
     if (options.timeout) socket.setTimeout(options.timeout);
-    return socket.connect(options as NetConnectOpts);
+    return socket.connect(options as NetConnectOpts, listener);
   }
 
   return {

@@ -109,8 +109,21 @@ export function asNodeError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : nodeError(asTlsError(thrown, 'INTERNAL', 'The connection failed'));
 }
 
+/** Runs `call`, and makes what it throws Node's. */
+export function withNodeErrors<T>(call: () => T): T {
+  try {
+    return call();
+  } catch (thrown) {
+    throw asNodeError(thrown);
+  }
+}
+
 export function badOption(code: string, message: string): NodeTlsError {
   return nodeError(new TlsError('BAD_PARAM', message), code);
+}
+
+export function wrongType(name: string, expected: string, found: unknown): Error {
+  return badOption('ERR_INVALID_ARG_TYPE', `${name} must be ${expected}, and its type is ${typeof found}`);
 }
 
 export function unsupportedOption(what: string, advice = 'Leave it out'): NodeTlsError {

@@ -1,7 +1,8 @@
 import type { Client } from '../client/client.ts';
 import { isBytes } from '../codec/bytes.ts';
 import { startTls } from '../transports/start-tls.ts';
-import type { Carrier, Environment } from './environment.ts';
+import type { Carrier } from './carrier.ts';
+import type { Environment } from './environment.ts';
 import { asNodeError, badOption } from './node-error.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
 import { TlsSocket } from './tls-socket.ts';
@@ -9,8 +10,8 @@ import { TlsSocket } from './tls-socket.ts';
 /** The options of `connect`, without those that say where to: pg gives the host and the port. */
 export type PgStreamOptions = Omit<ConnectOptions, 'host' | 'port' | 'path' | 'socket'>;
 
-/** A socket that is dialling, lent to `startTls` for the exchange before the handshake. Its owner hears its errors. */
-function lend(carrier: Carrier): Client {
+/** A socket that is dialling, as `startTls` takes it for the exchange before the handshake. Its owner hears its errors. */
+function asClient(carrier: Carrier): Client {
   const read = (resolve: (bytes: Uint8Array | null) => void): void => {
     const settle = (bytes?: unknown): void => {
       carrier.off('data', settle).off('end', settle).off('close', settle).pause();
@@ -46,9 +47,9 @@ class PgSocket extends TlsSocket {
     }
     const host = typeof givenHost === 'string' ? givenHost : undefined;
     // As pg does, it sends the host's name by SNI.
-    this.configure({ host, servername: this.state.options.servername ?? host ?? 'localhost' });
+    this.setNames({ host, servername: this.currentOptions.servername ?? host ?? 'localhost' });
     this.dial(host ? { port: portOrPath as number } : { path: `${portOrPath}` });
-    startTls('postgres', lend(this.carrier))
+    startTls('postgres', asClient(this.carrier))
       .connect(host ?? 'localhost', Number(portOrPath) || 5432)
       .then(
         () => this._start(),

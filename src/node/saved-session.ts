@@ -4,7 +4,7 @@ import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
 import { Session } from '../engine/session.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { wrongType } from './options/connect-options.ts';
+import { wrongType } from './node-error.ts';
 
 const FORMAT_VERSION = 1;
 

@@ -26,6 +26,9 @@ export function hostToVerify(host: string): ServerName | undefined {
   }
 }
 
+export const notVerified = (): Error =>
+  nodeError(new TlsError('X509_NOT_TRUSTED', "The server's certificate was not verified"));
+
 /** The chain as far as its names lead, for one that did not verify. `rooted` says that it ends in a self-issued one. */
 function followNames(chain: readonly Uint8Array[], anchors: TrustAnchors): { path: Uint8Array[]; rooted: boolean } {
   const path = chain.slice(0, 1);
@@ -134,9 +137,7 @@ export class ServerCheck extends TrustMode {
   /** After the handshake with the holder of `leaf`: why the server is not authorized, if it is not. */
   conclude(leaf: Uint8Array | undefined): Error | undefined {
     const [judged] = this.#path;
-    if (!leaf || !judged || !equalBytes(leaf, judged)) {
-      return nodeError(new TlsError('X509_NOT_TRUSTED', "The server's certificate was not verified"));
-    }
+    if (!leaf || !judged || !equalBytes(leaf, judged)) return notVerified();
     if (this.#failure) return this.explain(this.#failure);
     let refusal: unknown;
     try {

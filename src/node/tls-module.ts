@@ -6,10 +6,10 @@ import * as revocation from '../revocation/index.ts';
 import * as tls13 from '../tls13/index.ts';
 import { type Connect, connectIn } from './connect.ts';
 import type { Environment } from './environment.ts';
-import { asNodeError, unsupportedOption } from './node-error.ts';
+import { unsupportedOption, withNodeErrors } from './node-error.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
 import { opensslSuites, TLS13_SUITES } from './options/openssl-suites.ts';
-import { type Context, readContext, settingsFor } from './options/settings.ts';
+import { type ParsedContext, readContext, settingsFor } from './options/settings.ts';
 import { SecureContext } from './secure-context.ts';
 import { TlsSocket } from './tls-socket.ts';
 
@@ -72,12 +72,8 @@ export function createTlsApi(base: Environment, defaults: ModuleDefaults): TlsCl
     TLSSocket,
     createSecureContext(options) {
       const secureContext = new SecureContext(options);
-      try {
-        const context = readContext({ secureContext }, environment) as Context;
-        settingsFor(context, { host: 'localhost', sendsName: false }, {}, environment);
-      } catch (thrown) {
-        throw asNodeError(thrown);
-      }
+      // Every layer is loaded, so nothing here is a promise.
+      withNodeErrors(() => settingsFor(readContext({ secureContext }, environment) as ParsedContext, {}, environment));
       return secureContext;
     },
     getCiphers: () =>

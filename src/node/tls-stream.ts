@@ -1,19 +1,22 @@
 import { Buffer } from 'node:buffer';
 import { ignore } from '../client/deferred.ts';
 import { Driver, type Sink } from '../client/driver.ts';
-import { isPromise } from '../crypto/task.ts';
+import { isPromise, type MaybePromise } from '../crypto/task.ts';
 import type { Connection } from '../engine/connection.ts';
 import type { TraceEvent } from '../engine/options.ts';
 import type { Session } from '../engine/session.ts';
+import { MAX_FRAGMENT } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Done, readStateOf } from './base-socket.ts';
+import { carrierFor, watchEvents } from './carrier.ts';
 import { DuplexPipe } from './duplex-pipe.ts';
-import type { Carrier, Environment } from './environment.ts';
+import type { Environment } from './environment.ts';
 import { LayeredSocket } from './layered-socket.ts';
-import { asNodeError, nodeError } from './node-error.ts';
+import { asNodeError, nodeError, withNodeErrors, wrongType } from './node-error.ts';
 import type { ConnectOptions } from './options/connect-options.ts';
-import { type Context, readContext, type Settings, settingsFor } from './options/settings.ts';
+import { type ParsedContext, readContext, type Settings, settingsFor } from './options/settings.ts';
 import { loadSession, type SavedSession, saveSession } from './saved-session.ts';
+import { notVerified, type ServerCheck } from './server-check.ts';
 
 /** A socket that dials tells of each step, and one that was handed over only that it has connected. */
 const DIAL_EVENTS = ['lookup', 'connectionAttempt', 'connectionAttemptFailed', 'connectionAttemptTimeout', 'ready'];
@@ -31,71 +34,135 @@ export abstract class TlsStream extends LayeredSocket {
   alpnProtocol: string | false | null = null;
   /** `null` until the handshake is done, and `false` where the option was not given. */
   servername: string | false | null = null;
+  /** @internal Libraries that make their socket with `new`, as `mysql` does, ask Node's handle for the verdict. */
+  ssl = { verifyError: (): Error | null => (this.authorized ? null : (this.#refusal ?? notVerified())) };
 
-  /** @internal */
-  protected readonly state: {
-    options: ConnectOptions;
-    settings?: Settings;
-    driver?: Driver;
-    /** The session to offer, and later the latest one. */
-    saved?: SavedSession | undefined;
-    refusal?: Error | undefined;
-    tracing: boolean;
-    renegotiation: boolean;
-    sendFragment?: number;
-  };
-  readonly #carrier: Carrier;
+  // These hold keys and secrets, so they are private fields, which no log of the socket shows.
   readonly #environment: Environment;
-  #context: Context | undefined;
+  #options!: ConnectOptions;
+  #context!: MaybePromise<ParsedContext>;
+  #settings: Settings | undefined;
+  #savedSession: SavedSession | undefined;
+  /** A session that came before the verdict on its server. */
+  #earlySession: Session | undefined;
   #pipe: DuplexPipe | undefined;
-  #started = false;
+  #driver: Driver | undefined;
+  readonly #sink = this.#makeSink();
+  #refusal: Error | undefined;
+  #startRequested = false;
   /** True while a listener runs inside the engine. */
   #reporting = false;
-  /** The write or the end that waits for the driver. */
-  #waiting: ((error?: Error) => void) | undefined;
-  #failure: Error | null = null;
-  /** A session that came before the verdict on its server. */
-  #unannounced: Session | undefined;
-  readonly #sink: Sink & { full: boolean };
+  #tracing: boolean;
+  #mayRenegotiate = true;
+  #sendFragment: number | undefined;
 
-  /** @internal Throws for bad options, and then leaves `carrier` untouched. */
-  constructor(carrier: Carrier, options: ConnectOptions, environment: Environment) {
-    super(carrier, options);
-    this.#carrier = carrier;
+  /** @internal Throws for bad options, and then leaves the `socket` option untouched. */
+  constructor(options: ConnectOptions, environment: Environment) {
+    super(carrierFor(options, environment.newSocket), options);
     this.#environment = environment;
-    this.#sink = this.#makeSink();
-    this.state = { options, saved: loadSession(options.session), tracing: !!options.enableTrace, renegotiation: true };
-    this.configure({}, true);
+    this.#savedSession = loadSession(options.session);
+    this.#tracing = Boolean(options.enableTrace);
+    this.configure(options);
     if (options.timeout && !options.socket) this.setTimeout(options.timeout);
-    this.#watchCarrier();
-    this.obey(options.signal);
+    // The carrier has to stay writable for close_notify.
+    this.carrier.allowHalfOpen = true;
+    watchEvents(this.carrier, (event, args) => this.destroyed || this.#onCarrierEvent(event, args));
+    this.destroyOnAbort(options.signal);
+  }
+
+  /** It takes effect until the handshake starts, and throws from then on. */
+  setSession(session: Uint8Array | null | undefined): void {
+    this.#requireUnstarted();
+    this.#savedSession = loadSession(session);
+  }
+
+  /** From now on, each handshake message is named on standard error. */
+  enableTrace(): void {
+    this.#tracing = true;
+  }
+
+  /** From now on, a request to renegotiate fails the connection. */
+  disableRenegotiation(): void {
+    this.#mayRenegotiate = false;
+  }
+
+  /** Says whether `size` is from 512 to 16,384, and is therefore now the most plaintext that a record carries. */
+  setMaxSendFragment(size: number): boolean {
+    if (typeof size !== 'number') throw wrongType('The size', 'a number', size);
+    if (!Number.isInteger(size) || size < 512 || size > MAX_FRAGMENT) return false;
+    this.#sendFragment = size;
+    this.#driver?.connection.limitSendFragment(size);
+    return true;
+  }
+
+  /** Makes new keys by a new handshake, up to TLS 1.2. The server must keep its certificate, so the verdict stands. */
+  renegotiate(options: object, callback?: (error: Error | null) => void): boolean | undefined {
+    if (typeof options !== 'object' || !options) throw wrongType('The options', 'an object', options);
+    if (this.destroyed) return undefined;
+    try {
+      const connection = this.requireEstablished('Nothing can be renegotiated');
+      if (connection.info?.version === 'TLSv1.3') {
+        throw nodeError(new TlsError('BAD_STATE', 'TLS 1.3 has no renegotiation'), 'ERR_SSL_WRONG_SSL_VERSION');
+      }
+      connection.renegotiate();
+    } catch (thrown) {
+      if (callback) queueMicrotask(() => callback(asNodeError(thrown)));
+      return false;
+    }
+    if (callback) this.once('secure', () => callback(null));
+    this.#driver?.pump();
+    return true;
+  }
+
+  /** @internal */
+  protected get currentOptions(): ConnectOptions {
+    return this.#options;
+  }
+
+  /** @internal Undefined while a layer that the options need is loading. */
+  protected get currentSettings(): Settings | undefined {
+    return this.#settings;
+  }
+
+  /** @internal The session to offer, and after the handshake the latest one. */
+  protected get savedSession(): SavedSession | undefined {
+    return this.#savedSession;
   }
 
   /** @internal The engine's connection, from the end of the handshake until the socket is destroyed. */
   protected get established(): Connection | undefined {
-    const connection = this.state.driver?.connection;
+    const connection = this.#driver?.connection;
     return connection?.info && !this.destroyed ? connection : undefined;
   }
 
-  /** @internal Changes options, until the handshake starts. With `anew`, the certificates and keys are read again. */
-  protected configure(changes: ConnectOptions, anew = false): void {
-    if (this.state.driver) throw nodeError(new TlsError('BAD_STATE', 'The handshake has started already'));
-    this.state.options = { ...this.state.options, ...changes };
-    try {
-      const context = anew ? readContext(this.state.options, this.#environment) : this.#context;
-      if (isPromise(context)) {
-        this.state.settings = this.#context = undefined;
-        context.then((loaded) => this.#adopt(loaded)).then(undefined, (thrown) => this.destroy(asNodeError(thrown)));
-      } else if (context) this.#adopt(context);
-    } catch (thrown) {
-      throw asNodeError(thrown);
-    }
+  /** @internal */
+  protected requireEstablished(what: string): Connection {
+    if (this.established) return this.established;
+    throw new TlsError('BAD_STATE', `${what}: the socket is not secure`);
+  }
+
+  /** @internal Takes new options, and reads their files unless `parsed` has those. Where it throws, nothing has changed. */
+  protected configure(options: ConnectOptions, parsed?: MaybePromise<ParsedContext>): void {
+    this.#requireUnstarted();
+    const context = parsed ?? withNodeErrors(() => readContext(options, this.#environment));
+    this.#settings = isPromise(context) ? undefined : withNodeErrors(() => this.#makeSettings(context, options));
+    this.#options = options;
+    this.#context = context;
+    if (isPromise(context)) {
+      // Newer options may have taken the place of these by then.
+      const onLoaded = (loaded: ParsedContext): unknown => this.#context === context && this.#refreshSettings(loaded);
+      context.then(onLoaded, (thrown) => this.destroy(asNodeError(thrown)));
+    } else if (this.#startRequested) this.#startSoon();
+  }
+
+  /** @internal Changes what the server is called, without reading the certificates and keys again. */
+  protected setNames(names: Pick<ConnectOptions, 'host' | 'servername'>): void {
+    this.configure({ ...this.#options, ...names }, this.#context);
   }
 
   /** @internal Node's name. It starts the handshake as soon as the carrier is open and the options are read. */
   _start(): void {
-    if (this.#started) return;
-    this.#started = true;
+    this.#startRequested = true;
     this.#startSoon();
   }
 
@@ -107,7 +174,7 @@ export abstract class TlsStream extends LayeredSocket {
   /** @internal */
   override _read(): void {
     this.#sink.full = false;
-    this.state.driver?.pump();
+    this.#driver?.pump();
   }
 
   /** @internal */
@@ -137,24 +204,16 @@ export abstract class TlsStream extends LayeredSocket {
 
   /** @internal */
   override _destroy(error: Error | null, done: Done): void {
-    this.#failure = error;
-    this.state.driver?.destroy();
+    this.#driver?.destroy();
     super._destroy(error, done);
-    const waiting = this.#waiting;
-    if (waiting) queueMicrotask(() => waiting(this.#cancellation()));
-  }
-
-  #cancellation(): Error {
-    const cause = new TlsError('CLOSED', 'The socket was destroyed before the write had left');
-    return this.#failure ?? nodeError(cause, 'ECANCELED');
   }
 
   #withDriver(done: Done, run: (driver: Driver, reject: (error: TlsError) => void) => void): void {
     const reject = (error: TlsError): void =>
-      queueMicrotask(() => done(this.destroyed ? this.#cancellation() : nodeError(error)));
-    if (this.state.driver) run(this.state.driver, reject);
+      queueMicrotask(() => done(this.destroyed ? this.cancellation() : nodeError(error)));
+    if (this.#driver) run(this.#driver, reject);
     else {
-      this.#waiting = (error) => (error ? done(error) : this.#withDriver(done, run));
+      this.hold(done, () => this.#withDriver(done, run));
       this.onFirstWrite();
     }
   }
@@ -176,20 +235,28 @@ export abstract class TlsStream extends LayeredSocket {
     };
   }
 
-  #adopt(context: Context): void {
-    const { options } = this.state;
-    // As in Node, SNI is sent only for `servername`.
-    const host = options.servername || options.host || this._host || 'localhost';
+  #requireUnstarted(): void {
+    if (this.#driver) throw nodeError(new TlsError('BAD_STATE', 'The handshake has started already'));
+  }
+
+  /** For when more is known of the same options. There is no caller to throw to. */
+  #refreshSettings(context = this.#context): void {
+    try {
+      this.configure(this.#options, context);
+    } catch (thrown) {
+      this.destroy(asNodeError(thrown));
+    }
+  }
+
+  #makeSettings(context: ParsedContext, options: ConnectOptions): Settings {
     const onStaple = (_chain: unknown, staple: Uint8Array | undefined): void => {
       if (options.requestOCSP) this.#report('OCSPResponse', staple ? Buffer.from(staple) : null);
     };
-    this.state.settings = settingsFor(context, { host, sendsName: !!options.servername }, options, this.#environment, {
+    return settingsFor(context, options, this.#environment, this._host, {
       keyLog: (line) => this.#report('keylog', Buffer.from(`${line}\n`)),
       trace: (event) => this.#onMessage(event),
       inspect: { certificates: onStaple },
     });
-    this.#context = context;
-    if (this.#started) this.#startSoon();
   }
 
   /** Emits an event from inside the engine, where a listener that throws or rejects fails the connection. */
@@ -210,28 +277,17 @@ export abstract class TlsStream extends LayeredSocket {
   }
 
   #onMessage({ direction, type, length }: TraceEvent): void {
-    if (this.state.tracing) console.error(`TLS ${direction} ${type}, ${length} bytes`);
-    if (type !== 'HelloRequest' || this.state.renegotiation) return;
+    if (this.#tracing) console.error(`TLS ${direction} ${type}, ${length} bytes`);
+    if (type !== 'HelloRequest' || this.#mayRenegotiate) return;
     const cause = new TlsError('UNEXPECTED', 'The server asked to renegotiate, after disableRenegotiation()');
     this.destroy(nodeError(cause, 'ERR_TLS_RENEGOTIATION_DISABLED'));
-  }
-
-  /** A listener would not do, since programs call `removeAllListeners()` on a socket once they have upgraded it. */
-  #watchCarrier(): void {
-    const carrier = this.#carrier;
-    const emit = carrier.emit.bind(carrier);
-    // The carrier has to stay writable for close_notify.
-    carrier.allowHalfOpen = true;
-    carrier.emit = (event: string, ...args: unknown[]): boolean => {
-      const heard = (event !== 'error' || carrier.listenerCount(event) > 0) && emit(event, ...args);
-      if (!this.destroyed) this.#onCarrierEvent(event, args);
-      return heard;
-    };
   }
 
   #onCarrierEvent(event: string, args: unknown[]): void {
     const pipe = this.#pipe;
     if (event === 'connect') {
+      // A socket that was handed over may have dialled only since, and then its host is the one to verify.
+      if (!this.#driver && !this.#options.servername && !this.#options.host) this.#refreshSettings();
       this.noteTraffic();
       this.emit(event);
       this.#startSoon();
@@ -240,17 +296,17 @@ export abstract class TlsStream extends LayeredSocket {
       else this.destroy(nodeError(asTlsError(args[0], 'CONNECT_FAILED', 'Could not connect', { phase: 'connect' })));
     } else if (event === 'close') {
       // Data that came before the end, or before a failure, is still to be read.
-      const ended = pipe?.input.end !== undefined || this.state.driver?.connection.inputEnded;
+      const ended = pipe?.input.end !== undefined || this.#driver?.connection.inputEnded;
       if (readStateOf(this).endEmitted || !ended) this.destroy();
       else this.once('end', () => this.destroy());
-    } else if (!this.state.options.socket && DIAL_EVENTS.includes(event)) this.emit(event, ...args);
+    } else if (!this.#options.socket && DIAL_EVENTS.includes(event)) this.emit(event, ...args);
   }
 
   #startSoon(): void {
     queueMicrotask(() => {
-      const { settings, driver } = this.state;
-      if (this.destroyed || driver || !settings || !this.#started) return;
-      const { destroyed, errored } = this.#carrier;
+      const settings = this.#settings;
+      if (this.destroyed || this.#driver || !settings || !this.#startRequested) return;
+      const { destroyed, errored } = this.carrier;
       const message = 'The socket had closed before the handshake began';
       if (destroyed) this.destroy(nodeError(asTlsError(errored, errored ? 'CONNECT_FAILED' : 'CLOSED', message)));
       else if (!this.connecting) this.#run(settings);
@@ -258,11 +314,11 @@ export abstract class TlsStream extends LayeredSocket {
   }
 
   #run({ config, check, serverName }: Settings): void {
-    const { state } = this;
-    const { allowTruncation, rejectUnauthorized } = state.options;
-    const offered = state.saved?.authorizationError && rejectUnauthorized !== false ? undefined : state.saved;
-    state.saved = undefined;
-    this.#pipe = new DuplexPipe(this.#carrier, () => this.noteTraffic());
+    const { allowTruncation, rejectUnauthorized } = this.#options;
+    const saved = this.#savedSession;
+    const offered = saved?.authorizationError && rejectUnauthorized !== false ? undefined : saved;
+    this.#savedSession = undefined;
+    this.#pipe = new DuplexPipe(this.carrier, () => this.noteTraffic());
     const driver = new Driver(this.#pipe, {
       config,
       serverName,
@@ -275,7 +331,7 @@ export abstract class TlsStream extends LayeredSocket {
       },
       sink: this.#sink,
       events: {
-        secure: () => this.#onSecure(driver.connection, offered),
+        secure: () => this.#onSecure(driver.connection, check, offered),
         renegotiated: () => this.emit('secure'),
         session: (session) => session === offered?.session || this.#onSession(session),
         failed: (cause) => {
@@ -286,43 +342,41 @@ export abstract class TlsStream extends LayeredSocket {
         },
       },
     });
-    state.driver = driver;
-    if (state.sendFragment) driver.connection.limitSendFragment(state.sendFragment);
-    const waiting = this.#waiting;
-    this.#waiting = undefined;
-    waiting?.();
+    this.#driver = driver;
+    if (this.#sendFragment) driver.connection.limitSendFragment(this.#sendFragment);
+    this.releaseHeld();
     driver.pump();
   }
 
-  #onSecure({ info, chain }: Connection, offered: SavedSession | undefined): void {
-    const { state } = this;
+  #onSecure({ info, chain }: Connection, check: ServerCheck, offered: SavedSession | undefined): void {
     this.alpnProtocol = info?.alpn ?? false;
-    this.servername = state.options.servername || false;
-    const refusal: NodeJS.ErrnoException | undefined = (state.settings as Settings).check.conclude(chain?.[0]);
-    state.refusal = refusal;
-    state.saved = info?.resumed ? offered : undefined;
-    const inherited = state.saved?.authorizationError ?? null;
-    this.authorizationError = refusal ? String(refusal.code || refusal.message || refusal) : inherited;
+    this.servername = this.#options.servername || false;
+    const resumed = info?.resumed ? offered : undefined;
+    const refusal: NodeJS.ErrnoException | undefined = check.conclude(chain?.[0]);
+    this.#refusal = refusal;
+    this.authorizationError = refusal
+      ? String(refusal.code || refusal.message || refusal)
+      : (resumed?.authorizationError ?? null);
     this.authorized = this.authorizationError === null;
-    if (refusal && state.options.rejectUnauthorized !== false) this.destroy(refusal);
+    if (refusal && this.#options.rejectUnauthorized !== false) this.destroy(refusal);
     if (this.destroyed) return;
     this.secureConnecting = false;
-    const session = this.#unannounced;
-    if (session || state.saved) this.#keep(session ?? (offered as SavedSession).session);
+    const latest = this.#earlySession ?? resumed?.session;
+    if (latest) this.#keepSession(latest);
     this.emit('secure');
     this.emit('secureConnect');
-    if (session) this.#onSession(session);
+    if (this.#earlySession) this.#onSession(this.#earlySession);
   }
 
-  #keep(session: Session): SavedSession {
-    this.state.saved = { session, authorizationError: this.authorizationError };
-    return this.state.saved;
+  #keepSession(session: Session): SavedSession {
+    this.#savedSession = { session, authorizationError: this.authorizationError };
+    return this.#savedSession;
   }
 
   #onSession(session: Session): void {
-    if (this.secureConnecting) this.#unannounced = session;
+    if (this.secureConnecting) this.#earlySession = session;
     else {
-      const saved = this.#keep(session);
+      const saved = this.#keepSession(session);
       if (this.listenerCount('session') > 0) this.#report('session', saveSession(saved));
     }
   }

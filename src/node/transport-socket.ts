@@ -4,19 +4,20 @@ import type { Client } from '../client/client.ts';
 import { ClientPipe } from '../client/client-pipe.ts';
 import { Deadline } from '../client/deadline.ts';
 import { attempt } from '../client/deferred.ts';
+import { copyBytes } from '../codec/bytes.ts';
 import { andThen, type MaybePromise } from '../crypto/task.ts';
 import { MAX_SILENCE_AFTER_END_MS } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { BaseSocket, type Done, type SocketOptions } from './base-socket.ts';
-import { badOption, nodeError } from './node-error.ts';
-import { mergeArguments, wrongType } from './options/connect-options.ts';
+import { badOption, nodeError, wrongType } from './node-error.ts';
+import { readArguments } from './options/connect-options.ts';
 
 /** Gives a new `Client` for each connection. The socket connects it to that host and port. */
-export type TransportFactory = (host: string, port: number) => MaybePromise<Client>;
+type TransportFactory = (host: string, port: number) => MaybePromise<Client>;
 
 let transport: TransportFactory | undefined;
 
-/** Chooses what carries the sockets that `bruin-tls/net` and the drop-in make from now on. `undefined` takes it back. */
+/** Chooses what carries the sockets that `bruin-tls/net` and the drop-in make from now on. `undefined` unsets it. */
 export function setTransport(factory: TransportFactory | undefined): void {
   if (factory !== undefined && typeof factory !== 'function') {
     throw wrongType('The transport', 'a function that gives a new Client, such as () => tunnel.client()', factory);
@@ -27,7 +28,7 @@ export function setTransport(factory: TransportFactory | undefined): void {
 export const hasTransport = (): boolean => transport !== undefined;
 
 function openTransport(host: string, port: number): MaybePromise<Client> {
-  if (transport) return transport(host, port);
+  if (transport) return andThen(transport(host, port), checkClient);
   const advice = "Call setTransport(() => tunnel.client()) from 'bruin-tls/net' first";
   throw new TlsError('CONNECT_FAILED', `There is no transport to reach ${host}:${port} by. ${advice}`);
 }
@@ -42,9 +43,8 @@ export class TransportSocket extends BaseSocket {
   #state: 'new' | 'connecting' | 'open' | 'ended' = 'new';
   #wantsData = true;
   #holdsProcess = true;
-  /** The write or the end that waits for the connection. */
-  #waiting: Done | undefined;
-  readonly #silence = new Deadline(() => this.#hangUp());
+  /** A transport has no half-close. So after `end()`, the socket closes once the peer has been silent for a while. */
+  readonly #silence = new Deadline(() => this.#onSilence());
 
   constructor(options?: SocketOptions);
   /** @internal Without `client`, `connect` asks the transport that was set. */
@@ -52,7 +52,7 @@ export class TransportSocket extends BaseSocket {
   constructor(options: SocketOptions = {}, client?: Client) {
     super(options);
     this.#client = client;
-    this.obey(options.signal);
+    this.destroyOnAbort(options.signal);
   }
 
   get connecting(): boolean {
@@ -72,7 +72,7 @@ export class TransportSocket extends BaseSocket {
   connect(port: number | string, host?: string, onConnect?: () => void): this;
   connect(port: number | string, onConnect?: () => void): this;
   connect(...args: unknown[]): this {
-    const { host: givenHost, port: givenPort, path } = mergeArguments(args);
+    const [{ host: givenHost, port: givenPort, path }, listener] = readArguments(args);
     const [host, port] = [givenHost || 'localhost', Number(givenPort)];
     if (this.#state !== 'new') throw badOption('EISCONN', 'This socket has been used. Make a new one to connect again');
     if (path && !this.#client)
@@ -80,21 +80,11 @@ export class TransportSocket extends BaseSocket {
     if (!this.#client && !(Number.isInteger(port) && port > 0 && port < 65_536)) {
       throw badOption('ERR_SOCKET_BAD_PORT', `The port must be from 1 to 65535, and is ${givenPort}`);
     }
-    const listener = args.at(-1);
-    if (typeof listener === 'function') this.once('connect', listener as () => void);
+    if (listener) this.once('connect', listener);
     [this._host, this.remotePort, this.#state] = [host, port, 'connecting'];
     if (this.destroyed) return this;
-    const open = (client: Client): void => {
-      this.#client = client;
-      this.#pipe = new ClientPipe(client);
-      // The listeners of this socket must not run inside the client's promises, which would swallow what they throw.
-      this.#pipe.onChange = () => queueMicrotask(() => this.#update());
-      if (this.destroyed) this.#pipe.destroy();
-      else this.#pipe.connect(host, port);
-    };
-    attempt(() =>
-      this.#client ? open(this.#client) : andThen(openTransport(host, port), (made) => open(checkClient(made))),
-    ).catch((thrown) =>
+    const open = (client: Client): void => this.#open(client, host, port);
+    attempt(() => andThen(this.#client ?? openTransport(host, port), open)).catch((thrown) =>
       this.destroy(nodeError(asTlsError(thrown, 'CONNECT_FAILED', 'The transport could not be made'))),
     );
     return this;
@@ -139,11 +129,11 @@ export class TransportSocket extends BaseSocket {
   /** @internal A transport may keep what it is given, and a writer may use its buffer again. So this copies. */
   override _write(data: Uint8Array, encoding: BufferEncoding, done: Done): void {
     if (this.pending) {
-      this.#waiting = (error) => (error ? done(error) : this._write(data, encoding, done));
+      this.hold(done, () => this._write(data, encoding, done));
       return;
     }
     this.noteTraffic();
-    this.#pipe?.write(new Uint8Array(data), (error) => {
+    this.#pipe?.write(copyBytes(data), (error) => {
       if (!error) this.bytesSent += data.length;
       queueMicrotask(() => done(error && nodeError(error, error.code === 'CLOSED' ? 'EPIPE' : undefined)));
     });
@@ -151,9 +141,9 @@ export class TransportSocket extends BaseSocket {
 
   /** @internal */
   override _final(done: Done): void {
-    if (this.connecting) this.#waiting = (error) => (error ? done(error) : this._final(done));
+    if (this.connecting) this.hold(done, () => this._final(done));
     else {
-      this.#awaitSilence();
+      this.#startSilenceTimer();
       done();
     }
   }
@@ -165,24 +155,24 @@ export class TransportSocket extends BaseSocket {
     if (this.writableLength === 0) this.#pipe?.stop();
     else this.#pipe?.destroy();
     super._destroy(error, done);
-    this.#release(
-      error ?? nodeError(new TlsError('CLOSED', 'The socket was destroyed before it had connected'), 'ECANCELED'),
-    );
   }
 
-  #release(error?: Error): void {
-    const waiting = this.#waiting;
-    this.#waiting = undefined;
-    waiting?.(error);
+  #open(client: Client, host: string, port: number): void {
+    this.#client = client;
+    this.#pipe = new ClientPipe(client);
+    // The listeners of this socket must not run inside the client's promises, which would swallow what they throw.
+    this.#pipe.onChange = () => queueMicrotask(() => this.#update());
+    if (this.destroyed) this.#pipe.destroy();
+    else this.#pipe.connect(host, port);
   }
 
-  #awaitSilence(): void {
+  #startSilenceTimer(): void {
     if (this.#state === 'open') this.#silence.start(MAX_SILENCE_AFTER_END_MS);
   }
 
   /** The peer is not silent if it is we who hold it back. */
-  #hangUp(): void {
-    if (this.#pipe?.input.queue.length) this.#awaitSilence();
+  #onSilence(): void {
+    if (this.#pipe?.input.queue.length) this.#startSilenceTimer();
     else this.#pipe?.stop().then(this.#pipe.onChange);
   }
 
@@ -193,7 +183,7 @@ export class TransportSocket extends BaseSocket {
       this.#state = 'open';
       if (!this.#holdsProcess) this.unref();
       this.noteTraffic();
-      this.#release();
+      this.releaseHeld();
       this.emit('connect');
       this.emit('ready');
     }
@@ -203,7 +193,7 @@ export class TransportSocket extends BaseSocket {
       const data = queue.take(queue.length);
       this.bytesRead += data.length;
       this.noteTraffic();
-      if (!this.writable) this.#awaitSilence();
+      if (!this.writable) this.#startSilenceTimer();
       this.#wantsData = false;
       if (this.push(data)) this.#wantsData = true;
     }

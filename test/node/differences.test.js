@@ -5,9 +5,10 @@ import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { text } from 'node:stream/consumers';
 import tls from 'node:tls';
+import { inspect } from 'node:util';
 import { TlsError } from 'bruin-tls';
 import { connect } from 'bruin-tls/node';
-import { createSecureContext } from 'bruin-tls/tls';
+import { createSecureContext, TLSSocket } from 'bruin-tls/tls';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadSession, saveSession } from '../../src/node/saved-session.ts';
 import { DAY, der, extension, generalName, makeCertificate, makePki, sequence } from '../support/pki.js';
@@ -349,12 +350,30 @@ describe('options', () => {
     expect(printed.mock.calls[0]).toEqual([expect.stringMatching(/^TLS sent ClientHello, \d+ bytes$/)]);
   });
 
-  it('takes another identity by setKeyCert until the handshake starts', async () => {
+  it.each([
+    ['none', {}],
+    ['one that is still being read', { cert: pki.cert, key: pki.key, passphrase: 'unused' }],
+  ])('takes an identity by setKeyCert until the handshake starts, in place of %s', async (_what, first) => {
     const onConnection = (peer) => peer.end(peer.getPeerCertificate().subject.CN);
-    const socket = connect({ ...(await start.tls(pki, { ca, requestCert: true, onConnection })), ca });
+    const socket = connect({ ...(await start.tls(pki, { ca, requestCert: true, onConnection })), ca, ...first });
     socket.setKeyCert({ cert: device.pem, key: device.keyPem });
     expect(await text(socket)).toBe('device');
     expect(() => socket.setServername('late.test')).toThrow(/started already/);
+  });
+
+  it('keeps nothing of options that it refused', async () => {
+    const target = await start.tls(pki);
+    const socket = new TLSSocket(null, { ca });
+    expect(() => socket.connect({ ...target, checkServerIdentity: 'pin' })).toThrow(/must be a function/);
+    const checkServerIdentity = () => Object.assign(new Error('not pinned'), { code: 'PIN' });
+    expect(await outcomeOf(socket.connect({ ...target, checkServerIdentity }))).toBe('PIN');
+  });
+
+  it('shows no key, passphrase or session to whoever logs the socket', async () => {
+    const options = { ...(await start.tls(pki)), ca, cert: device.pem, key: device.keyPem, passphrase: 'sesame' };
+    const logged = await outcomeOf(connect(options), (socket) => inspect(socket, { depth: 6 }));
+    expect(logged).toMatch(/authorized: true/);
+    expect(logged).not.toMatch(/sesame|PRIVATE KEY|Session\b/);
   });
 
   it('emits the failure of a file that has to be decrypted', async () => {

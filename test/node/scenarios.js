@@ -529,17 +529,24 @@ const pipes = [
     },
     expected: { authorized: true, authorizationError: null },
   },
-  {
-    name: 'checks the name that the given socket dialled',
+  ...['before', 'after'].map((when) => ({
+    name: `checks the name that the given socket dialled ${when} it was handed over`,
     async run(connect, start) {
-      const { host, port } = await start.tls(pki);
-      const lookup = (_name, _options, done) => done(null, host, 4);
-      const raw = net.connect({ host: 'other.test', port, lookup, autoSelectFamily: false });
-      await once(raw, 'connect');
-      return outcomeOf(connect({ socket: raw, ca }));
+      const outcomes = [];
+      for (const identity of [pki, served({ names: ['other.test'] }, pki.intermediate)]) {
+        const { host, port } = await start.tls(identity);
+        const lookup = (_name, _options, done) => done(null, host, 4);
+        const raw = new net.Socket();
+        const dial = () => once(raw.connect({ host: 'other.test', port, lookup, autoSelectFamily: false }), 'connect');
+        if (when === 'before') await dial();
+        const outcome = outcomeOf(connect({ socket: raw, ca }));
+        if (when === 'after') await dial();
+        outcomes.push(await outcome);
+      }
+      return outcomes;
     },
-    expected: 'ERR_TLS_CERT_ALTNAME_INVALID',
-  },
+    expected: ['ERR_TLS_CERT_ALTNAME_INVALID', 'secure'],
+  })),
   {
     name: 'closes when its socket is destroyed',
     async run(connect, start) {

@@ -2,7 +2,7 @@ import type { TcpNetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions } from 'node:tls';
 import type { Client } from '../../client/client.ts';
-import { badOption, unsupportedOption } from '../node-error.ts';
+import { unsupportedOption, wrongType } from '../node-error.ts';
 
 /** The options of `tls.connect`. Keys that are not options of TLS or of the socket are ignored. */
 export interface ConnectOptions
@@ -71,8 +71,13 @@ export function checkOptions(options: ConnectOptions): void {
   }
 }
 
-/** Folds the arguments of `connect`, `[port | path], [host], [options]`, into one object. The options win, as in Node. */
-export function mergeArguments(args: readonly unknown[]): ConnectOptions {
+/** The arguments of any `connect`: `[port | path], [host], [options], [listener]`. The options win, as in Node. */
+export function readArguments(args: readonly unknown[]): [options: ConnectOptions, listener: (() => void) | undefined] {
+  const last = args.at(-1);
+  return [mergeArguments(args), typeof last === 'function' ? (last as () => void) : undefined];
+}
+
+function mergeArguments(args: readonly unknown[]): ConnectOptions {
   const [first, second] = args;
   const options = args.slice(0, 3).find((argument) => typeof argument === 'object' && argument !== null);
   if (first === options && options) return { ...options };
@@ -81,10 +86,6 @@ export function mergeArguments(args: readonly unknown[]): ConnectOptions {
     throw wrongType('The first argument of connect', 'options, a port or a path', first);
   }
   return { port: first as ConnectOptions['port'], host: typeof second === 'string' ? second : undefined, ...options };
-}
-
-export function wrongType(name: string, expected: string, found: unknown): Error {
-  return badOption('ERR_INVALID_ARG_TYPE', `${name} must be ${expected}, and its type is ${typeof found}`);
 }
 
 /** The content of a file, as Node takes it: text, or any view of bytes. */

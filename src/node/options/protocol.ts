@@ -8,8 +8,9 @@ import { badOption, unsupportedOption } from '../node-error.ts';
 import { parseCiphers, parseTls13Ciphers } from './ciphers.ts';
 import { type ConnectOptions, fileOption } from './connect-options.ts';
 
-export type Protocol = Partial<EngineOptions<Modern>>;
-type Group = NonNullable<Protocol['groups']>[number];
+/** Some of the engine's options. */
+export type EnginePart = Partial<EngineOptions<Modern>>;
+type Group = NonNullable<EnginePart['groups']>[number];
 type Defaults = ReturnType<Environment['defaults']>;
 
 const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
@@ -137,7 +138,7 @@ export function readAlpn(protocols: ConnectOptions['ALPNProtocols']): string[] |
 }
 
 /** What the options say of versions, suites, groups, signatures and renegotiation, in the engine's terms. */
-export function readProtocol(options: ConnectOptions, defaults: Defaults): Protocol {
+export function readProtocol(options: ConnectOptions, defaults: Defaults): EnginePart {
   const flags = options.secureOptions ?? 0;
   const unknown = KNOWN_BITS.reduce((rest, known) => rest & ~known, flags);
   if (unknown !== 0) throw unsupportedOption(`the bits 0x${(unknown >>> 0).toString(16)} of secureOptions`);

@@ -1,5 +1,5 @@
 import { utf8 } from '../../codec/bytes.ts';
-import { andThen, isPromise, type MaybePromise } from '../../crypto/task.ts';
+import { type MaybePromise, runTask, started, type Task, wait } from '../../crypto/task.ts';
 import { Config } from '../../engine/config.ts';
 import { DEFAULTS } from '../../engine/defaults.ts';
 import type { Modern, Profile } from '../../engine/profile.ts';
@@ -15,12 +15,12 @@ import { hostToVerify, ServerCheck } from '../server-check.ts';
 import { type ConnectOptions, checkOptions, fileList } from './connect-options.ts';
 import { type Identities, readIdentities } from './identity.ts';
 import { TLS13_SUITES } from './openssl-suites.ts';
-import { type Protocol, readAlpn, readProtocol } from './protocol.ts';
+import { type EnginePart, readAlpn, readProtocol } from './protocol.ts';
 import { readCrls, readTrust } from './trust.ts';
 
-/** What the options of a context come to. */
-export interface Context {
-  readonly engine: Protocol;
+/** The options that a `SecureContext` would hold, with their files parsed. */
+export interface ParsedContext {
+  readonly engine: EnginePart;
   readonly anchors: TrustAnchors;
   readonly partialChains: boolean;
   readonly revocation: Revocation | undefined;
@@ -35,20 +35,20 @@ export interface Settings {
 }
 
 /** Decrypting a key is slow on purpose, and a CRL may be huge. A context never changes, so it reads them once. */
-const opened = /* @__PURE__ */ new WeakMap<ContextOptions, readonly [Identities, Revocation | undefined]>();
+const parsedFiles = /* @__PURE__ */ new WeakMap<ContextOptions, readonly [Identities, Revocation | undefined]>();
 
-function loadProfiles({ minVersion, maxVersion, cipherSuites = [] }: Protocol, environment: Environment) {
+function* loadProfiles(protocol: EnginePart, environment: Environment): Task<Profile<Modern>[]> {
+  const { minVersion, maxVersion, cipherSuites = [] } = protocol;
   const oldSuites = cipherSuites.some((name) => !isDefaultSuite(name) && !TLS13_SUITES.includes(name));
-  const profiles: MaybePromise<Profile<Modern>>[] = [];
-  if (maxVersion === 'TLSv1.3') profiles.push(andThen(loadLayer(environment, 'tls13'), (layer) => layer.modernProfile));
+  const profiles: Profile<Modern>[] = [];
+  if (maxVersion === 'TLSv1.3') profiles.push((yield* wait(loadLayer(environment, 'tls13'))).modernProfile);
   if (oldSuites || minVersion === 'TLSv1' || minVersion === 'TLSv1.1') {
-    profiles.push(andThen(loadLayer(environment, 'legacy'), (layer) => layer.fullProfile));
+    profiles.push((yield* wait(loadLayer(environment, 'legacy'))).fullProfile);
   }
   return profiles;
 }
 
-/** It throws at once where it can, and is a promise where an option needs a layer that is not loaded. */
-export function readContext(options: ConnectOptions, environment: Environment): MaybePromise<Context> {
+function* parseContext(options: ConnectOptions, environment: Environment): Task<ParsedContext> {
   checkOptions(options);
   const source = contextOptions(options);
   if (source !== options) checkOptions(source);
@@ -56,44 +56,42 @@ export function readContext(options: ConnectOptions, environment: Environment): 
     throw unsupportedOption('the option crl beside a secureContext', 'Pass it to createSecureContext');
   }
   const protocol = readProtocol(source, environment.defaults());
-  const trustWith = (issuers: readonly Uint8Array[]): TrustAnchors => readTrust(source, issuers, environment);
-  const anchors = trustWith([]);
-  const parts = [
-    ...(opened.get(source) ?? ([readIdentities(source, environment), readCrls(source, environment)] as const)),
-    ...loadProfiles(protocol, environment),
-  ] as const;
-  const assemble = ([identities, revocation, ...profile]: [
-    Identities,
-    Revocation | undefined,
-    ...Profile<Modern>[],
-  ]) => {
-    if (source !== options) opened.set(source, [identities, revocation]);
-    const [clientAuth, ...otherIdentities] = identities.keys;
-
-    return {
-      engine: { ...protocol, clientAuth, otherIdentities, profile, crypto: environment.crypto, advice: ADVICE },
-      partialChains: source.allowPartialTrustChain ?? !environment.nodeRules,
-      anchors: environment.nodeRules && identities.issuers.length > 0 ? trustWith(identities.issuers) : anchors,
-      revocation,
-    };
+  const anchors = readTrust(source, [], environment);
+  // Both start before either is awaited, so that an option of the wrong type throws at once.
+  const files = parsedFiles.get(source) ?? [
+    started(readIdentities(source, environment)),
+    started(readCrls(source, environment)),
+  ];
+  const identities = yield* wait(files[0]);
+  const revocation = yield* wait(files[1]);
+  if (source !== options) parsedFiles.set(source, [identities, revocation]);
+  const profile = yield* loadProfiles(protocol, environment);
+  const [clientAuth, ...otherIdentities] = identities.keys;
+  const trustsIssuers = environment.nodeRules && identities.issuers.length > 0;
+  return {
+    engine: { ...protocol, clientAuth, otherIdentities, profile, crypto: environment.crypto, advice: ADVICE },
+    anchors: trustsIssuers ? readTrust(source, identities.issuers, environment) : anchors,
+    partialChains: source.allowPartialTrustChain ?? !environment.nodeRules,
+    revocation,
   };
-  return parts.some(isPromise) ? Promise.all(parts).then(assemble) : assemble(parts as Parameters<typeof assemble>[0]);
 }
 
-export interface Target {
-  /** What the certificate is to be for. */
-  readonly host: string;
-  readonly sendsName: boolean;
+/** It throws at once where it can, and is a promise where an option needs a layer that is not loaded. */
+export function readContext(options: ConnectOptions, environment: Environment): MaybePromise<ParsedContext> {
+  return runTask(parseContext(options, environment));
 }
 
-/** `hooks` are the socket's callbacks among the engine's options. */
+/** `dialled` is the host that the carrier knows of, and `hooks` are the socket's callbacks among the engine's options. */
 export function settingsFor(
-  { engine, ...trust }: Context,
-  { host, sendsName }: Target,
+  { engine, ...trust }: ParsedContext,
   options: ConnectOptions,
   environment: Environment,
-  hooks?: Protocol,
+  dialled?: string,
+  hooks?: EnginePart,
 ): Settings {
+  const host = options.servername || options.host || dialled || 'localhost';
+  // As in Node, SNI is sent only for `servername`.
+  const sendsName = Boolean(options.servername);
   const strict = options.rejectUnauthorized !== false;
   const checkIdentity = options.checkServerIdentity ?? environment.defaults().checkServerIdentity;
   const check = new ServerCheck(host, { ...trust, strict, checkIdentity }, environment);
