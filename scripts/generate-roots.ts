@@ -8,13 +8,14 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { toBase64 } from '../src/codec/base64.ts';
-import { latin1 } from '../src/codec/bytes.ts';
-import { type DerElement, DerReader, TAG } from '../src/codec/der.ts';
-import { encodeDer } from '../src/codec/der-writer.ts';
-import { bucketOf } from '../src/roots/public-roots.ts';
+import { equalBytes, latin1 } from '../src/codec/bytes.ts';
+import { DerReader, TAG } from '../src/codec/der.ts';
+import { bucketOf, encodeSubject } from '../src/roots/public-roots.ts';
 import { anchorOf } from '../src/x509/anchor.ts';
 import { type Certificate, parseCertificate } from '../src/x509/certificate.ts';
 import { readCertificates } from '../src/x509/certificate-file.ts';
+import type { Extensions } from '../src/x509/extensions.ts';
+import type { Name } from '../src/x509/name.ts';
 
 const OUTPUT = fileURLToPath(new URL('../src/roots/mozilla.generated.ts', import.meta.url));
 
@@ -29,9 +30,9 @@ function installedDate(prefix: string): string | undefined {
     .join('-');
 }
 
-/** A string literal in ASCII, so that no editor can change a key by normalising it. */
-function literal(text: string): string {
-  return JSON.stringify(text).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+/** A literal in ASCII, so that no editor can change a key by normalising it. */
+function literal(value: unknown): string {
+  return JSON.stringify(value).replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
 /** A root that we cannot use throws here, and so never fails later in a user's handshake. */
@@ -40,27 +41,27 @@ function rowOf(der: Uint8Array): string {
   return `[\n${literal(subject.key)},\n${literal(toBase64(der))},\n],`;
 }
 
-/** Key usage, basic constraints, name constraints, policy constraints, extended key usage and inhibitAnyPolicy. */
-const CONSTRAINTS = ['2.5.29.15', '2.5.29.19', '2.5.29.30', '2.5.29.36', '2.5.29.37', '2.5.29.54'];
-
-/** The extensions that a verdict on a path can depend on, as the certificate has them. */
-function constraintsOf({ der, extensions }: Certificate): Uint8Array {
-  const childrenOf = ({ content }: DerElement): DerElement[] =>
-    DerReader.parse(content, (reader) => reader.rest(() => reader.element()));
-  const [signed] = childrenOf(DerReader.first(der));
-  const [list] = childrenOf(childrenOf(signed as DerElement).at(-1) as DerElement);
-  const oids = [...(extensions.all?.keys() ?? [])];
-  const wanted = [...CONSTRAINTS, ...(extensions.unknownCritical ?? [])];
-  const kept = childrenOf(list as DerElement).filter((_, at) => wanted.includes(oids[at] as string));
-  return encodeDer(TAG.SEQUENCE, ...kept.map(({ whole }) => whole));
-}
-
-function bareRowOf(der: Uint8Array): string {
-  const certificate = parseCertificate(der);
-  const { subject, extensions } = certificate;
+/** What a verdict on a path can depend on. */
+function constraintsOf({ subject, extensions }: Certificate): Extensions {
   // Without its certificate, an anchor is a CA only if it says so.
   if (!extensions.ca) throw new Error(`The root ${subject.text} lacks basicConstraints CA:TRUE`);
-  return `[${bucketOf(subject.key)}, ${literal(latin1(subject.der))}, ${literal(toBase64(constraintsOf(certificate)))}],`;
+  if (extensions.unknownCritical) throw new Error(`The root ${subject.text} has an unknown critical extension`);
+  const { all, keyId, issuerKeyId, altNames, policies, policyMappings, ...constraints } = extensions;
+  // In one order, which gzip does better on.
+  return Object.fromEntries(Object.entries(constraints).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** An entry of `subjects`. It adds the attributes' types to `oids`. */
+function subjectOf({ der, text, attributes }: Name, oids: Record<string, number[]>): string {
+  const sets = DerReader.parse(der, (outer) => outer.sequence((list) => list.rest(() => list.content(TAG.SET))));
+  const lines = sets.map((set, at) => {
+    const { type, value } = attributes[at] as Name['attributes'][number];
+    oids[type] = [...DerReader.first(DerReader.first(set).content).content];
+    return `${type}:${value.tag}=${latin1(value.content)}`;
+  });
+  const subject = lines.join('\n');
+  if (equalBytes(encodeSubject(subject, oids), der)) return subject;
+  throw new Error(`The name of the root ${text} has a line end, or several attributes in one part`);
 }
 
 const header = (date: string): string => `/*!
@@ -81,21 +82,20 @@ ${roots.map(rowOf).join('\n')}
 ];
 `;
 
-const anchorsText = (date: string, roots: readonly Uint8Array[]): string => `${header(date)}
-/**
- * For each of the ${roots.length} roots: the bucket of its subject, the subject's DER with one character for each byte, and the
- * DER of its constraints in base64. The keys, in base64 too, stand apart, since gzip does better on like with like.
- */
-export const ANCHORS: {
-  readonly rows: readonly (readonly [bucket: number, subject: string, constraints: string])[];
-  readonly keys: readonly string[];
-} = {
-rows: [
-${roots.map(bareRowOf).join('\n')}
-],
-keys: [${roots.map((der) => literal(toBase64(parseCertificate(der).spki)))}],
+function anchorsText(date: string, roots: readonly Certificate[]): string {
+  const oids = {};
+  const subjects = roots.map(({ subject }) => subjectOf(subject, oids));
+  return `${header(date)}
+/** The ${roots.length} roots, as \`BareRoots\` of public-roots.ts. */
+export const ANCHORS = {
+oids: ${literal(oids)},
+buckets: ${literal(roots.map(({ subject }) => bucketOf(subject.key)))},
+subjects: ${literal(subjects)},
+constraints: ${literal(roots.map(constraintsOf))},
+keys: ${literal(roots.map(({ spki }) => toBase64(spki)))},
 };
 `;
+}
 
 function write(path: string, input: string): void {
   const biome = createRequire(import.meta.url).resolve('@biomejs/biome/bin/biome');
@@ -114,5 +114,5 @@ const roots = readCertificates(readFileSync(join(prefix, 'ssl', 'cacert.pem')));
 roots.sort((a, b) => (rowOf(a) < rowOf(b) ? -1 : 1));
 const anchorsOutput = output.replace(/(\.generated)?\.ts$|$/, '-anchors$&');
 write(output, rootsText(date, roots));
-write(anchorsOutput, anchorsText(date, roots));
+write(anchorsOutput, anchorsText(date, roots.map(parseCertificate)));
 console.log(`${roots.length} roots of ${date} written to ${output} and ${anchorsOutput}`);

@@ -1,45 +1,47 @@
 import { fromBase64 } from '../codec/base64.ts';
-import { utf8 } from '../codec/bytes.ts';
 import { TAG } from '../codec/der.ts';
 import { encodeDer } from '../codec/der-writer.ts';
 import { type Anchor, anchorOf } from '../x509/anchor.ts';
 import { TrustAnchors } from '../x509/anchor-set.ts';
 import { parseCertificate } from '../x509/certificate.ts';
-import { parseExtensions } from '../x509/extensions.ts';
+import type { Extensions } from '../x509/extensions.ts';
 import { DNS } from '../x509/general-name.ts';
 import { type Name, parseName } from '../x509/name.ts';
-import { type NameConstraints, parseNameConstraints } from '../x509/name-constraints.ts';
 import { parseIssuerKey } from '../x509/public-key.ts';
 
 type Root = readonly [subjectKey: string, base64: string];
 
-interface BareRoots {
-  readonly rows: readonly (readonly [bucket: number, subject: string, constraints: string])[];
+/** Roots without their certificates. Each list has an entry for each root, since gzip does better on like with like. */
+export interface BareRoots {
+  /** The content of the OID of each attribute type in `subjects`. */
+  readonly oids: Readonly<Record<string, readonly number[]>>;
+  /** `bucketOf` each subject. */
+  readonly buckets: readonly number[];
+  /** A line for each attribute: `type:tag=value`, with one character for each byte of the value. */
+  readonly subjects: readonly string[];
+  readonly constraints: readonly Extensions[];
+  /** Each SubjectPublicKeyInfo in base64. */
   readonly keys: readonly string[];
 }
 
 /** Mozilla confines this root to one domain in NSS's code (lib/certdb/genname.c); its certificate does not say so. */
 const CONFINED = new Map([['TUBITAK Kamu SM SSL Kok Sertifikasi - Surum 1', '.tr']]);
 
-function confineTo(domain: string): NameConstraints {
-  const subtree = encodeDer(TAG.SEQUENCE, encodeDer(TAG.IMPLICIT + DNS, utf8(domain)));
-  return parseNameConstraints(encodeDer(TAG.SEQUENCE, encodeDer(TAG.EXPLICIT, subtree)));
+function asPublicRoot(anchor: Anchor): Anchor {
+  const domain = CONFINED.get(anchor.subject.commonNames[0] ?? '');
+  const confinement = domain && { nameConstraints: { permitted: [{ kind: DNS, value: domain }], excluded: [] } };
+  return { ...anchor, extensions: { ...anchor.extensions, ...confinement }, publicRoot: true };
 }
 
 /** Anchors under the rules of the public web. `parse` gives those that may have a name, when a chain first names it. */
 function publicSet(parse: (subjectKey: string) => Anchor[]): TrustAnchors {
   const parsed = new Map<string, Anchor[]>();
-  const confine = (anchor: Anchor): Anchor => {
-    const domain = CONFINED.get(anchor.subject.commonNames[0] ?? '');
-    const extensions = domain ? { ...anchor.extensions, nameConstraints: confineTo(domain) } : anchor.extensions;
-    return { ...anchor, extensions, publicRoot: true };
-  };
   const index = ({ key }: Name): Anchor[] => {
     const anchors =
       parsed.get(key) ??
       parse(key)
         .filter(({ subject }) => subject.key === key)
-        .map(confine);
+        .map(asPublicRoot);
     if (anchors.length > 0) parsed.set(key, anchors);
     return anchors;
   };
@@ -50,26 +52,39 @@ const decode = (base64: string): Uint8Array => fromBase64(base64) as Uint8Array;
 
 export function publicRoots(roots: readonly Root[]): TrustAnchors {
   return publicSet((key) =>
-    roots.filter(([subjectKey]) => subjectKey === key).map(([, der]) => anchorOf(parseCertificate(decode(der)))),
+    roots.filter((root) => root[0] === key).map(([, der]) => anchorOf(parseCertificate(decode(der)))),
   );
 }
 
 /** A short stand-in for a subject's key. Names that share one are told apart once they are parsed. */
 export function bucketOf(subjectKey: string): number {
-  return [...subjectKey].reduce((hash, character) => (hash * 31 + character.charCodeAt(0)) % 9973, 0);
+  let hash = 0;
+  for (let at = 0; at < subjectKey.length; at++) hash = (hash * 31 + subjectKey.charCodeAt(at)) % 9973;
+  return hash;
 }
 
-export function publicAnchors({ rows, keys }: BareRoots): TrustAnchors {
+/** The DER of an entry of `subjects`. */
+export function encodeSubject(subject: string, oids: BareRoots['oids']): Uint8Array {
+  const attributes = subject.split('\n').map((line) => {
+    const [, type = '', tag, value = ''] = /(.+?):(\d+)=(.*)/.exec(line) ?? [];
+    const oid = encodeDer(TAG.OID, Uint8Array.from(oids[type] ?? []));
+    const content = Uint8Array.from(value, (character) => character.charCodeAt(0));
+    return encodeDer(TAG.SET, encodeDer(TAG.SEQUENCE, oid, encodeDer(Number(tag), content)));
+  });
+  return encodeDer(TAG.SEQUENCE, ...attributes);
+}
+
+export function publicAnchors({ oids, buckets, subjects, constraints, keys }: BareRoots): TrustAnchors {
   return publicSet((key) => {
-    const wanted = bucketOf(key);
-    return rows.flatMap(([bucket, subject, constraints], index) =>
-      bucket === wanted
-        ? {
-            subject: parseName(Uint8Array.from(subject, (character) => character.charCodeAt(0))),
-            issuerKey: parseIssuerKey(decode(keys[index] as string)),
-            extensions: parseExtensions(decode(constraints)),
-          }
-        : [],
-    );
+    const bucket = bucketOf(key);
+    const anchors: Anchor[] = [];
+    for (let at = buckets.indexOf(bucket); at >= 0; at = buckets.indexOf(bucket, at + 1)) {
+      anchors.push({
+        subject: parseName(encodeSubject(subjects[at] as string, oids)),
+        issuerKey: parseIssuerKey(decode(keys[at] as string)),
+        extensions: constraints[at] as Extensions,
+      });
+    }
+    return anchors;
   });
 }

@@ -75,7 +75,7 @@ describe('mozillaAnchors', () => {
       const { all, keyId, issuerKeyId, altNames, policies, ...constraints } = extensions;
       return { subject: subject.der, issuerKey, constraints, publicRoot };
     };
-    expect(ANCHORS.rows).toHaveLength(ROOTS.length);
+    expect(ANCHORS.subjects).toHaveLength(ROOTS.length);
     for (const [, base64] of ROOTS) {
       const { subject } = parseCertificate(decode(base64));
       expect(mozillaAnchors.find(subject).map(essence)).toEqual(mozillaRoots.find(subject).map(essence));
