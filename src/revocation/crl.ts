@@ -8,7 +8,7 @@ import type { Issuer } from '../x509/anchor.ts';
 import { readExtensionList } from '../x509/extensions.ts';
 import { type Name, parseName, quoted } from '../x509/name.ts';
 import { samePublicKey } from '../x509/public-key.ts';
-import { parseSigned, type Signed } from '../x509/signature-algorithm.ts';
+import { parseSigned, readEnvelope, type Signed } from '../x509/signature-algorithm.ts';
 import { prepareCheck } from '../x509/signature-check.ts';
 import { readTime } from '../x509/time.ts';
 import type { ChainPolicy } from '../x509/trust.ts';
@@ -31,11 +31,10 @@ const ENTRY_EXTENSIONS = [REASON, '2.5.29.23', '2.5.29.24'];
 const KEYS_KEPT = 8;
 
 /** Splits a TBSCertList (RFC 5280 §5.1). */
-function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
+function readFields(reader: DerReader) {
   const version = reader.peek() === TAG.INTEGER ? reader.smallInteger() + 1 : 1;
   if (version > 2) throw new TlsError('X509_UNSUPPORTED', `Expected version 1 or 2, but found ${version}`);
   return {
-    whole,
     algorithm: reader.element(TAG.SEQUENCE).whole,
     issuer: parseName(reader.element(TAG.SEQUENCE).whole),
     thisUpdate: readTime(reader),
@@ -78,12 +77,8 @@ export class Crl {
   #verdicts: readonly { readonly key: PublicKey; readonly good: boolean }[] = [];
 
   constructor(der: Uint8Array) {
-    const [fields, algorithm, bits] = DerReader.parse(der, (outer) =>
-      outer.sequence(
-        (reader) =>
-          [reader.sequence(readFields), reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)] as const,
-      ),
-    );
+    const envelope = DerReader.parse(der, (outer) => outer.sequence((reader) => readEnvelope(reader, readFields)));
+    const { fields } = envelope;
     const { issuer, extensions } = fields;
     const readNumber = (reader: DerReader): bigint =>
       bytesToNumberBE(Uint8Array.of(0, ...reader.content(TAG.INTEGER).subarray(-32)));
@@ -98,7 +93,7 @@ export class Crl {
     this.#refuseCritical(findUnknownCritical(extensions, CRL_EXTENSIONS));
     this.#entries = fields.entries;
     this.#index = new SerialIndex((add) => DerReader.parse(this.#entries, (list) => this.#readEntries(list, add)));
-    this.#readSigned = () => parseSigned(fields.whole, algorithm, bits, fields.algorithm);
+    this.#readSigned = () => parseSigned(envelope, fields.algorithm);
   }
 
   /** As a message starts. */

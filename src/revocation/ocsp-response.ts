@@ -4,7 +4,7 @@ import { MAX_RESPONDER_CERTIFICATES } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { listOf, readExtensionList } from '../x509/extensions.ts';
 import { type Name, parseName } from '../x509/name.ts';
-import { HASH_BY_OID, parseSigned, type Signed, skipNull } from '../x509/signature-algorithm.ts';
+import { HASH_BY_OID, parseSigned, readEnvelope, type Signed, skipNull } from '../x509/signature-algorithm.ts';
 import { readTime } from '../x509/time.ts';
 import { findUnknownCritical, type Revoked, readEnumerated } from './status.ts';
 
@@ -74,7 +74,7 @@ function readSingle(list: DerReader): SingleResponse {
   }));
 }
 
-function readData(reader: DerReader, { whole }: { whole: Uint8Array }) {
+function readData(reader: DerReader) {
   if (reader.optional(TAG.EXPLICIT, (version) => version.smallInteger())) {
     throw new TlsError('X509_UNSUPPORTED', 'It is not version 1');
   }
@@ -84,18 +84,17 @@ function readData(reader: DerReader, { whole }: { whole: Uint8Array }) {
   // When it was signed says nothing of when it holds.
   readInstant(reader);
   const answers = listOf(reader, readSingle);
-  return { whole, responder, answers, unknownCritical: readCritical(reader, RESPONSE_EXTENSIONS) };
+  return { responder, answers, unknownCritical: readCritical(reader, RESPONSE_EXTENSIONS) };
 }
 
 function readBasic(reader: DerReader): BasicResponse {
-  const { whole, ...data } = reader.sequence(readData);
-  const [algorithm, bits] = [reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)];
+  const envelope = readEnvelope(reader, readData);
   const certificates = reader.optional(TAG.EXPLICIT, (field) => listOf(field, (list) => list.element().whole)) ?? [];
   if (certificates.length > MAX_RESPONDER_CERTIFICATES) {
     const limit = `the limit is ${MAX_RESPONDER_CERTIFICATES}`;
     throw new TlsError('X509_LIMIT_EXCEEDED', `It has ${certificates.length} certificates, and ${limit}`);
   }
-  return { ...data, certificates, readSignature: () => parseSigned(whole, algorithm, bits) };
+  return { ...envelope.fields, certificates, readSignature: () => parseSigned(envelope) };
 }
 
 function readBody(reader: DerReader): BasicResponse {

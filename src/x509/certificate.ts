@@ -4,19 +4,32 @@ import { TlsError } from '../errors/tls-error.ts';
 import { type Extensions, parseExtensions } from './extensions.ts';
 import { type Name, parseName, quoted } from './name.ts';
 import { type IssuerKey, parseIssuerKey } from './public-key.ts';
-import { parseSigned, type Signed } from './signature-algorithm.ts';
+import { type Envelope, parseSigned, readEnvelope, type Signed } from './signature-algorithm.ts';
 import { readValidity, type Validity } from './time.ts';
 
 /** Splits a TBSCertificate (RFC 5280 §4.1) into whole elements. */
-function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
+function readFields(reader: DerReader) {
   const next = (): Uint8Array => reader.element(TAG.SEQUENCE).whole;
-  const version = 1 + (reader.optional(TAG.EXPLICIT, (field) => field.smallInteger()) ?? 0);
-  // The serial number may be anything: roots in use have zero and negative ones.
-  const serial = reader.content(TAG.INTEGER);
-  const fields = { whole, serial, algorithm: next(), issuer: next(), validity: next(), subject: next(), spki: next() };
-  for (const uniqueId of [TAG.IMPLICIT + 1, TAG.IMPLICIT + 2]) if (reader.peek() === uniqueId) reader.element();
-  const extensions = reader.peek() === TAG.EXPLICIT + 3 ? reader.element().content : undefined;
-  return { version, ...fields, extensions };
+  const optional = (tag: number): Uint8Array | undefined => (reader.peek() === tag ? reader.content(tag) : undefined);
+  return {
+    version: 1 + (reader.optional(TAG.EXPLICIT, (field) => field.smallInteger()) ?? 0),
+    // The serial number may be anything: roots in use have zero and negative ones.
+    serial: reader.content(TAG.INTEGER),
+    algorithm: next(),
+    issuer: next(),
+    validity: next(),
+    subject: next(),
+    spki: next(),
+    issuerUniqueId: optional(TAG.IMPLICIT + 1),
+    subjectUniqueId: optional(TAG.IMPLICIT + 2),
+    extensions: optional(TAG.EXPLICIT + 3),
+  };
+}
+
+/** A parser's `TlsError` again, after a sentence that says what was being read. */
+export function inContext(sentence: string, error: unknown): TlsError {
+  const { code, message, kind } = error as TlsError;
+  return new TlsError(code, `${sentence}. ${message}`, { kind });
 }
 
 /**
@@ -26,8 +39,7 @@ function readFields(reader: DerReader, { whole }: { whole: Uint8Array }) {
 export class Certificate {
   readonly der: Uint8Array;
   readonly #fields: ReturnType<typeof readFields>;
-  readonly #algorithm: Uint8Array;
-  readonly #signature: Uint8Array;
+  readonly #envelope: Envelope;
   #subject: Name | undefined;
   #issuer: Name | undefined;
   /** Each part that has been read, or the error that it gave. */
@@ -35,12 +47,9 @@ export class Certificate {
 
   constructor(der: Uint8Array) {
     this.der = der;
-    [this.#fields, this.#algorithm, this.#signature] = DerReader.parse(der, (outer) =>
-      outer.sequence(
-        (reader) =>
-          [reader.sequence(readFields), reader.element(TAG.SEQUENCE).whole, reader.content(TAG.BIT_STRING)] as const,
-      ),
-    );
+    const envelope = DerReader.parse(der, (outer) => outer.sequence((reader) => readEnvelope(reader, readFields)));
+    this.#envelope = envelope;
+    this.#fields = envelope.fields;
   }
 
   /** The content of the INTEGER. */
@@ -116,22 +125,20 @@ export class Certificate {
 
   /** What the issuer signed, and how. */
   readSignature(): Signed {
-    const { whole, algorithm } = this.#fields;
-    return this.#read('signature', () => parseSigned(whole, this.#algorithm, this.#signature, algorithm));
+    return this.#read('signature', () => parseSigned(this.#envelope, this.#fields.algorithm));
   }
 
   /** Reads a part once, even if that fails, and adds to an error which part of which certificate it is about. */
   #read<T extends object>(name: string, read: () => T): T {
     let part = this.#parts.get(name);
-    try {
-      part ??= read();
-    } catch (error) {
-      const { code, message, kind } = error as TlsError;
-      part = new TlsError(code, `The ${name} of the certificate ${quoted(this.subject)} cannot be used. ${message}`, {
-        kind,
-      });
+    if (!part) {
+      try {
+        part = read();
+      } catch (error) {
+        part = inContext(`The ${name} of the certificate ${quoted(this.subject)} cannot be used`, error);
+      }
+      this.#parts.set(name, part);
     }
-    this.#parts.set(name, part);
     if (part instanceof TlsError) throw part;
     return part as T;
   }

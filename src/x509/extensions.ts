@@ -1,4 +1,3 @@
-import { latin1 } from '../codec/bytes.ts';
 import { DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { type GeneralName, readGeneralName } from './general-name.ts';
@@ -28,8 +27,8 @@ export interface Extensions extends PolicyExtensions {
   altNames?: readonly GeneralName[];
   nameConstraints?: NameConstraints | undefined;
   /** Key identifiers only help to explain a failure. */
-  keyId?: string;
-  issuerKeyId?: string | undefined;
+  keyId?: Uint8Array;
+  issuerKeyId?: Uint8Array | undefined;
   /** The OIDs of the critical extensions that are not honoured here. */
   unknownCritical?: string[];
   /** Every extension as it came, by its OID. */
@@ -70,7 +69,7 @@ function readMapping(list: DerReader): [string, string] {
 
 /** A reader gives `undefined` for an extension that it cannot honour. */
 const READERS: Readonly<Record<string, (reader: DerReader, critical: boolean) => Extensions | undefined>> = {
-  '2.5.29.14': (reader) => ({ keyId: latin1(reader.content(TAG.OCTET_STRING)) }),
+  '2.5.29.14': (reader) => ({ keyId: reader.content(TAG.OCTET_STRING) }),
   '2.5.29.15': (reader) => ({ keyUsage: reader.bitString(true)[0] ?? 0 }),
   '2.5.29.17': (reader) => ({ altNames: listOf(reader, readGeneralName) }),
   '2.5.29.19': (outer) =>
@@ -87,7 +86,7 @@ const READERS: Readonly<Record<string, (reader: DerReader, critical: boolean) =>
   '2.5.29.33': (reader) => ({ policyMappings: listOf(reader, readMapping) }),
   '2.5.29.35': (reader) => {
     const [first] = listOf(reader, (fields) => fields.element());
-    return { issuerKeyId: first?.tag === TAG.IMPLICIT ? latin1(first.content) : undefined };
+    return { issuerKeyId: first?.tag === TAG.IMPLICIT ? first.content : undefined };
   },
   '2.5.29.36': (outer) =>
     outer.sequence((reader) => ({

@@ -4,24 +4,11 @@ import { type DerElement, DerReader, TAG } from '../codec/der.ts';
 import { printable } from '../errors/printable.ts';
 import { TlsError } from '../errors/tls-error.ts';
 
-/** A distinguished name. */
-export interface Name {
-  readonly der: Uint8Array;
-  /** Equal for names that match by RFC 5280 §7.1. The key of a name starts with the key of each subtree it lies in. */
-  readonly key: string;
-  /** For people, and safe to print: `C=US, O=Example, CN=Example CA`, in the certificate's order. */
-  readonly text: string;
-  readonly commonNames: readonly string[];
-  readonly emails: readonly string[];
-  /** In the certificate's order. Their text is not yet safe to print. */
-  readonly attributes: readonly Pick<Attribute, 'type' | 'text'>[];
-}
-
 interface Attribute {
   /** The short name, or else the dotted OID. */
   readonly type: string;
   readonly value: DerElement;
-  /** Missing where the value is no well-formed string. */
+  /** Missing where the value is no well-formed string. It is not yet safe to print. */
   readonly text: string | undefined;
 }
 
@@ -62,20 +49,26 @@ function decodeString({ tag, content }: DerElement): string | undefined {
   return text?.includes('\ufffd') ? undefined : text;
 }
 
+/** As a literal, a pattern with Unicode properties would have its tables built on import. */
+const anyOf = (characters: string): RegExp => new RegExp(`[${characters}]`, 'gu');
+
+function foldUnicode(text: string): string {
+  return (
+    text
+      .replace(anyOf('\t-\r\x85\\p{Z}'), ' ')
+      .replace(anyOf('\\p{Cc}\\p{Cf}'), '')
+      .replace(/ +/g, ' ')
+      // Normalising takes quadratic time in a run of combining marks. Real values are shorter than one piece.
+      .replace(/.{1,512}/gu, (piece) => piece.normalize('NFKC'))
+      .toLowerCase()
+      .replaceAll('\xdf', 'ss')
+      .replaceAll('\u03c2', '\u03c3')
+  );
+}
+
 /** RFC 4518 §2: drop what is invisible, fold case, normalise, and ignore insignificant space. */
 function prepare(text: string): string {
-  const folded = /^[ -~]*$/.test(text)
-    ? text.toLowerCase()
-    : text
-        .replace(/[\t-\r\x85\p{Z}]/gu, ' ')
-        .replace(/[\p{Cc}\p{Cf}]/gu, '')
-        .replace(/ +/g, ' ')
-        // Normalising takes quadratic time in a run of combining marks. Real values are shorter than one piece.
-        .replace(/.{1,512}/gu, (piece) => piece.normalize('NFKC'))
-        .toLowerCase()
-        .replaceAll('\xdf', 'ss')
-        .replaceAll('\u03c2', '\u03c3');
-  return folded.replace(/ +/g, ' ').trim();
+  return (/[^ -~]/.test(text) ? foldUnicode(text) : text.toLowerCase()).replace(/ {2,}/g, ' ').trim();
 }
 
 function readAttribute(set: DerReader): Attribute {
@@ -93,37 +86,53 @@ function spell({ type, value, text }: Attribute, quote: (text: string) => string
 const forMatching = (attribute: Attribute): string => spell(attribute, (text) => JSON.stringify(prepare(text)));
 const forReading = (attribute: Attribute): string => spell(attribute, (text) => text.replace(/[,+\\]/g, '\\$&'));
 
+/** A distinguished name. */
+export class Name {
+  readonly der: Uint8Array;
+  /** Equal for names that match by RFC 5280 §7.1. The key of a name starts with the key of each subtree it lies in. */
+  readonly key: string = '';
+  readonly #parts: readonly Attribute[][];
+  #text: string | undefined;
+
+  constructor(der: Uint8Array, parts: readonly Attribute[][]) {
+    this.der = der;
+    this.#parts = parts;
+    for (const part of parts) this.key += `${part.map(forMatching).sort().join('+')};`;
+  }
+
+  /** For people, and safe to print: `C=US, O=Example, CN=Example CA`, in the certificate's order. */
+  get text(): string {
+    this.#text ??= printable(this.#parts.map((part) => part.map(forReading).join('+')).join(', '));
+    return this.#text;
+  }
+
+  /** In the certificate's order. */
+  get attributes(): readonly Attribute[] {
+    return this.#parts.flat();
+  }
+
+  get commonNames(): readonly string[] {
+    return this.values('CN');
+  }
+
+  /** The text of each attribute of one type. */
+  values(type: string): string[] {
+    return this.attributes.flatMap((attribute) => (attribute.type === type ? (attribute.text ?? '') : []));
+  }
+}
+
 /** Reads a whole Name element (RFC 5280 §4.1.2.4). */
 export function parseName(der: Uint8Array): Name {
-  let parts: Attribute[][];
+  const readPart = (list: DerReader): Attribute[] => list.nested(TAG.SET, (set) => set.rest(readAttribute));
   try {
-    parts = DerReader.parse(der, (outer) =>
-      outer.sequence((list) => list.rest(() => list.nested(TAG.SET, (set) => set.rest(readAttribute)))),
+    return new Name(
+      der,
+      DerReader.parse(der, (outer) => outer.sequence((list) => list.rest(readPart))),
     );
   } catch (cause) {
     if ((cause as TlsError).code === 'X509_LIMIT_EXCEEDED') throw cause;
     throw new TlsError('X509_BAD_DN', `A distinguished name cannot be read. ${(cause as Error).message}`, { cause });
   }
-  let shown: string | undefined;
-  const values = (wanted: string): string[] =>
-    parts.flat().flatMap(({ type, text }) => (type === wanted ? (text ?? '') : []));
-  return {
-    der,
-    key: parts.map((part) => `${part.map(forMatching).sort().join('+')};`).join(''),
-    get text() {
-      shown ??= printable(parts.map((part) => part.map(forReading).join('+')).join(', '));
-      return shown;
-    },
-    get commonNames() {
-      return values('CN');
-    },
-    get attributes() {
-      return parts.flat();
-    },
-    get emails() {
-      return values('emailAddress');
-    },
-  };
 }
 
 /** A name as a message shows it. */

@@ -74,7 +74,7 @@ function checkAuthority(issuer: Issuer, below: number, isRoot: boolean): void {
 
 /** The names that constraints bind (RFC 5280 §4.2.1.10). */
 function namesOf({ subject, extensions }: Certificate): GeneralName[] {
-  const others = extensions.altNames ?? subject.emails.map((value) => ({ kind: EMAIL, value }));
+  const others = extensions.altNames ?? subject.values('emailAddress').map((value) => ({ kind: EMAIL, value }));
   return subject.key ? [{ kind: DIRECTORY, value: subject.key }, ...others] : [...others];
 }
 

@@ -223,20 +223,20 @@ export class PathSearch implements PathContext {
    * A provider that gives promises has all the checks under way at once.
    */
   *#areSigned(children: Path, issuers: readonly Issuer[], progress: number): Task<boolean> {
-    const pairs = children.map((child, at) => [child, issuers[at] as Issuer] as const).reverse();
+    const pairs = children.map((child, at) => ({ child, issuer: issuers[at] as Issuer })).reverse();
     const results: MaybePromise<boolean>[] = [];
     // Why a check could not start. It waits its turn behind those above it, so that every provider gives one verdict.
     let obstacle: { error: unknown } | undefined;
     try {
-      for (const [child, issuer] of pairs) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
+      for (const { child, issuer } of pairs) if (results.at(-1) !== false) results.push(this.#check(child, issuer));
     } catch (error) {
       obstacle = { error };
     }
     try {
-      for (const [at, [child, issuer]] of pairs.entries()) {
-        if (obstacle && at === results.length) throw obstacle.error;
-        if ((yield* wait(results[at])) !== true) {
-          throw badSignature(child, issuer, progress === REACHED_ANCHOR && at === 0);
+      for (const pair of pairs) {
+        if (obstacle && results.length === 0) throw obstacle.error;
+        if ((yield* wait(results.shift())) !== true) {
+          throw badSignature(pair.child, pair.issuer, progress === REACHED_ANCHOR && pair === pairs[0]);
         }
       }
       return true;

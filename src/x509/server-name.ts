@@ -19,12 +19,12 @@ function toAscii(name: string): string {
 export function normalizeServerName(name: string): ServerName {
   if (typeof name === 'string') {
     const host = toAscii(name).replace(/\.$/, '');
-    const address = parseIp(host.includes(':') ? host.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, '') : host);
-    if (address) return { name: formatIp(address), ip: true };
-    // Digits and dots alone are a malformed address, which a resolver may read in its own way.
+    // Digits and dots alone are an address, or a malformed one, which a resolver may read in its own way.
     if (host.length <= 253 && /^([\w-]{1,63}\.)+$/.test(`${host}.`) && /[^\d.]/.test(host)) {
       return { name: host.toLowerCase(), ip: false };
     }
+    const address = parseIp(host.includes(':') ? host.replace(/^\[(.*)\]$/, '$1').replace(/%[\w.-]+$/, '') : host);
+    if (address) return { name: formatIp(address), ip: true };
   }
   // A URL may hold a password.
   const found = typeof name === 'string' ? `"${name.replace(/^.*@/s, '...@').slice(0, 300)}"` : typeof name;

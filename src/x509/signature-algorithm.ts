@@ -84,8 +84,23 @@ export interface Signed {
   readonly signature: Uint8Array;
 }
 
-/** `bits` is the content of the BIT STRING. `inner` is the algorithm as the message itself names it. */
-export function parseSigned(message: Uint8Array, algorithm: Uint8Array, bits: Uint8Array, inner = algorithm): Signed {
+/** The outer fields of a certificate, a CRL or an OCSP response (RFC 5280 §4.1.1). */
+export interface Envelope {
+  /** The whole element that is signed. */
+  readonly message: Uint8Array;
+  readonly algorithm: Uint8Array;
+  /** The content of the BIT STRING. */
+  readonly bits: Uint8Array;
+}
+
+/** Reads the signed SEQUENCE with `readFields`, and then its algorithm and signature, which it does not yet judge. */
+export function readEnvelope<T>(outer: DerReader, readFields: (reader: DerReader) => T): Envelope & { fields: T } {
+  const { message, fields } = outer.sequence((reader, { whole }) => ({ message: whole, fields: readFields(reader) }));
+  return { message, fields, algorithm: outer.element(TAG.SEQUENCE).whole, bits: outer.content(TAG.BIT_STRING) };
+}
+
+/** `inner` is the algorithm as the message itself names it. */
+export function parseSigned({ message, algorithm, bits }: Envelope, inner = algorithm): Signed {
   // RFC 5280 §4.1.1.2: the outer algorithm is not signed, so it must repeat the inner one.
   if (!equalBytes(algorithm, inner) || bits[0] !== 0) {
     throw new TlsError('X509_BAD_SIGNATURE', 'It names two algorithms, or is not whole bytes');

@@ -1,3 +1,4 @@
+import { equalBytes } from '../codec/bytes.ts';
 import type { MaybePromise } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Issuer } from './anchor.ts';
@@ -39,11 +40,11 @@ export function prepareCheck(
 export function badSignature(child: Certificate, issuer: Issuer, isAnchor: boolean): TlsError {
   const [wanted, found] = [child.extensions.issuerKeyId, issuer.extensions.keyId];
   const name = quoted(issuer.subject);
-  return (wanted && found ? wanted !== found : isAnchor)
+  return (wanted?.length && found?.length ? !equalBytes(wanted, found) : isAnchor)
     ? refusal(
         'X509_NOT_TRUSTED',
         child,
-        `was not signed by the key of the ${name} that is known here. If that CA was made anew, trust its new certificate`,
+        `was not signed by the key of the ${name} that is known here. If that CA was recreated, trust its new certificate`,
       )
     : refusal('X509_BAD_SIGNATURE', child, `has a signature that the key of ${name} does not verify`);
 }

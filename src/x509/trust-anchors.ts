@@ -6,7 +6,7 @@ import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import { type Anchor, anchorOf } from './anchor.ts';
 import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
 import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
-import { type Certificate, parseCertificate, parseWithNames } from './certificate.ts';
+import { type Certificate, inContext, parseCertificate, parseWithNames } from './certificate.ts';
 import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
@@ -54,8 +54,7 @@ function parseIntermediate(der: Uint8Array): Certificate {
   try {
     return parseWithNames(der);
   } catch (error) {
-    const { code, message } = error as TlsError;
-    throw new TlsError(code, `A certificate in \`intermediates\` cannot be read. ${message}`);
+    throw inContext('A certificate in `intermediates` cannot be read', error);
   }
 }
 

@@ -3,7 +3,7 @@ import type { PublicKey } from '../crypto/provider.ts';
 import { type Task, wait } from '../crypto/task.ts';
 import { MAX_CHAIN_CERTIFICATES } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { type Certificate, parseCertificate } from './certificate.ts';
+import { type Certificate, inContext, parseCertificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_ENCIPHERMENT } from './extensions.ts';
 import { checkKeySize, type IssuerKey } from './public-key.ts';
 import { checkClock, type Validity } from './time.ts';
@@ -54,9 +54,8 @@ function* askVerifier(verifier: Verifier, chain: readonly Uint8Array[], policy: 
 function parseLeaf(der: Uint8Array): Certificate {
   try {
     return parseCertificate(copyBytes(der));
-  } catch (cause) {
-    const { code, message } = cause as TlsError;
-    throw new TlsError(code, `The server's certificate cannot be read. ${message}`);
+  } catch (error) {
+    throw inContext("The server's certificate cannot be read", error);
   }
 }
 
