@@ -25,3 +25,8 @@ export function checkCallback<T>(name: string, value: T): T {
   if (value === undefined || typeof value === 'function') return value;
   throw usageError(`${name} must be a function, found ${kindOf(value)}`);
 }
+
+export function checkFlag(name: string, value: unknown): boolean {
+  if (typeof value === 'boolean') return value;
+  throw usageError(`${name} must be true or false, found ${kindOf(value)}`);
+}

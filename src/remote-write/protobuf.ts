@@ -22,13 +22,13 @@ const [USUAL_FROM, USUAL_UNTIL] = [2 ** 35, 2 ** 42];
 /** Tag and length; tag and value; tag and timestamp. */
 const USUAL_SAMPLE_BYTES = 2 + 9 + 7;
 
-const requestRoom = /* @__PURE__ */ new Scratch();
+const requestScratch = /* @__PURE__ */ new Scratch();
 
 /** The body of a request. Runs without samples are left out. */
 export function encodeRequest(runs: readonly Run[], metadata: readonly Metadata[] = []): Uint8Array {
   let estimate = 16;
   for (const run of runs) if (run.count > 0) estimate += 4 + usualLength(run);
-  const pbf = new PbfWriter(requestRoom.take(estimate));
+  const pbf = new PbfWriter(requestScratch.take(estimate));
   for (const run of runs) {
     const { times, count } = run;
     if (count === 0) continue;

@@ -27,14 +27,14 @@ export class Scratch {
 
 /** For each hash of four bytes, where in the block it was last seen. */
 let lastSeen: Uint16Array | undefined;
-const outputRoom = /* @__PURE__ */ new Scratch();
+const outputScratch = /* @__PURE__ */ new Scratch();
 
 /** Gives a new array. */
 export function compress(bytes: Uint8Array): Uint8Array {
   const { length } = bytes;
   const input = new DataView(bytes.buffer, bytes.byteOffset, length);
   // The format's worst case.
-  const room = outputRoom.take(32 + length + Math.ceil(length / 6));
+  const room = outputScratch.take(32 + length + Math.ceil(length / 6));
   const output = new DataView(room.buffer);
   let out = 0;
   let rest = length;

@@ -13,7 +13,7 @@ export interface SpoolDamage {
   readonly damage: string;
 }
 
-/** A lasting queue of records, for one `RemoteWriter` at a time. The writer lets each call settle before the next. */
+/** A durable queue of records, for one `RemoteWriter` at a time. The writer lets each call settle before the next. */
 export interface Spool {
   /** The cap on its size. No record of several samples is larger than an eighth of this. */
   readonly maxBytes: number;
@@ -36,4 +36,9 @@ export interface Spool {
   dropOldest(): Promise<number>;
   /** Frees the spool for another writer. */
   close(): Promise<void>;
+}
+
+/** @internal */
+export function sumSamples(records: readonly { readonly samples: number }[]): number {
+  return records.reduce((sum, { samples }) => sum + samples, 0);
 }

@@ -1,52 +1,53 @@
-import { nextTurn } from '../sslio/next-turn.ts';
+import { ignore } from '../client/deferred.ts';
+import { Pacer } from '../sslio/pacer.ts';
 import { type Timer, unrefTimer } from '../transports/timers.ts';
 
-/** How long work may run before the event loop gets a turn. */
-const SLICE_MS = 20;
+/** What a step counts as for a `Pacer`, which thus never interrupts work of fewer than eight. */
+const STEP_BYTES = 4_096;
+/** Series that are sampled in one step, at about a microsecond each. */
+const SERIES_PER_STEP = 256;
 
-/** Cuts long work into slices, between which timers and I/O run. */
-export class TimeSlice {
-  readonly #stepsPerCheck: number;
-  #steps = 0;
-  #end = performance.now() + SLICE_MS;
+/** A `Pacer` for one async loop, whose steps are requests, records or the like. */
+export class StepPacer {
+  #resume = ignore;
+  readonly #pacer = new Pacer(() => this.#resume());
 
-  /** The clock is read once in `stepsPerCheck` steps, so work with fewer is never interrupted. */
-  constructor(stepsPerCheck: number) {
-    this.#stepsPerCheck = stepsPerCheck;
-  }
-
-  /** Counts a step, and says whether it is time to await `next()`. */
-  step(): boolean {
-    return ++this.#steps % this.#stepsPerCheck === 0 && performance.now() > this.#end;
-  }
-
-  async next(): Promise<void> {
-    await nextTurn();
-    this.#end = performance.now() + SLICE_MS;
+  /** Counts a step. Where the event loop is due a turn, it gives a promise of that turn. */
+  step(): Promise<void> | undefined {
+    this.#pacer.spend(STEP_BYTES);
+    if (!this.#pacer.paused) return undefined;
+    return new Promise((resolve) => {
+      this.#resume = resolve;
+    });
   }
 }
 
-/** Runs `work`, whose steps take about a microsecond, to its end. The first slice runs before this returns. */
+/** Runs `work`, which yields after each series, to its end. The first slice runs before this returns. */
 export async function runInSlices(work: Iterator<void>): Promise<void> {
-  const slice = new TimeSlice(2_048);
-  while (!work.next().done) if (slice.step()) await slice.next();
+  const pacer = new StepPacer();
+  for (let count = 1; !work.next().done; count++) {
+    const turn = count % SERIES_PER_STEP === 0 && pacer.step();
+    if (turn) await turn;
+  }
 }
 
-/** Gives a function that tells how much of `ms` is left. No limit stays no limit. */
-export function countdown(ms: number | undefined): () => number | undefined {
-  const start = performance.now();
-  return () => (ms === undefined ? undefined : Math.max(0, ms - (performance.now() - start)));
+/** Gives the milliseconds until a deadline, which may be `Infinity`. */
+export type TimeLeft = () => number;
+
+export function countdown(ms: number): TimeLeft {
+  const end = performance.now() + ms;
+  return () => Math.max(0, end - performance.now());
 }
 
 /** Waits for `work`, but no longer than `ms`, and by default keeps the process alive meanwhile. Says whether it finished. */
 export async function finishesWithin(
-  ms: number | undefined,
+  ms: number,
   work: Promise<unknown>,
   { holdProcess = true } = {},
 ): Promise<boolean> {
   let timer: Timer | undefined;
   const late = new Promise<boolean>((resolve) => {
-    timer = ms === undefined ? setInterval(() => {}, 3_600_000) : setTimeout(resolve, ms, false);
+    timer = ms === Infinity ? setInterval(() => {}, 3_600_000) : setTimeout(resolve, ms, false);
     if (!holdProcess) unrefTimer(timer);
   });
   try {

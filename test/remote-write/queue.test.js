@@ -1,7 +1,7 @@
 // What a writer holds in memory, and how long it holds the event loop.
 import { TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { prometheus, writerOver } from './support/models.js';
 import { decode } from './support/receiver.js';
 import { runNode } from './support/run.js';
@@ -96,6 +96,17 @@ describe('200,000 samples of one series, newest first,', () => {
     expect(ms).toBeLessThan(2000);
     expect([series.length, decode(body).count]).toEqual([COUNT, COUNT]);
   });
+});
+
+// Cloudflare Workers advance `Date.now()` and `performance.now()` only at I/O.
+test('timers run between requests to a client that never waits, while the clock stands still', async () => {
+  vi.useFakeTimers({ toFake: ['Date', 'performance'] });
+  onTestFinished(() => vi.useRealTimers());
+  const { writer } = writerOver(() => ({ status: 204 }), { maxBatchSamples: 1 });
+  for (const step of range(2000)) writer.push('m', {}, step, T0 + step);
+  const sentAtFirstTurn = await new Promise((resolve) => setTimeout(() => resolve(writer.stats.sent)));
+  expect(sentAtFirstTurn).toBeLessThan(1000);
+  expect((await writer.flush()).sent).toBe(2000);
 });
 
 describe('in a process of its own', () => {

@@ -1,5 +1,6 @@
 import { checkClient, kindOf, signalOf } from '../../client/arguments.ts';
 import type { Client } from '../../client/client.ts';
+import { DEFAULT_TIMEOUT_MS } from '../../client/deadline.ts';
 import { createLog, type LogLevel, type LogSink } from '../../client/log.ts';
 import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
 import { HttpConnection } from '../../http/connection.ts';
@@ -43,7 +44,7 @@ export class PromClient {
   /** Throws `BAD_PARAM` for a bad option. It does not connect. */
   constructor(options: PromClientOptions) {
     checkOptionsObject('PromClient', options);
-    const { url, client, auth, headers, timeoutMs = 30_000, idleTimeoutMs, debug, log } = options;
+    const { url, client, auth, headers, timeoutMs = DEFAULT_TIMEOUT_MS, idleTimeoutMs, debug, log } = options;
     this.#endpoint = new Endpoint(url, auth, headers);
     checkScheme(checkClient(client), this.#endpoint);
     if (idleTimeoutMs !== undefined) checkDelay('idleTimeoutMs', idleTimeoutMs, 0);

@@ -1,4 +1,4 @@
-// Ways to divide a batch. Each keeps the samples of a series in order, provided that the parts are sent in order.
+// Ways to divide and join batches. Each keeps the samples of a series in order, provided that the parts are sent in order.
 import { countBelow, type Run } from '../samples.ts';
 
 /** At most one run for each series, none of them empty. `body` is its request, where that has been encoded already. */
@@ -37,4 +37,36 @@ export function halveByTime(batch: Batch): Batch[] {
 /** Deals the series out in turn, so that bad ones that stand together, as a histogram's do, cause no long row of refusals. */
 export function halveBySeries(batch: Batch): Batch[] {
   return [0, 1].map((half) => batch.filter((_, index) => index % 2 === half));
+}
+
+/** Splits a batch of several samples in two. */
+export function halve(batch: Batch): Batch[] {
+  const time = batch[0]?.times[0];
+  return batch.every((run) => run.count === 1 && run.times[0] === time) ? halveBySeries(batch) : halveByTime(batch);
+}
+
+export function splitToFit(batch: Batch, maxSamples: number): Batch[] {
+  return countSamples(batch) <= maxSamples ? [batch] : halve(batch).flatMap((half) => splitToFit(half, maxSamples));
+}
+
+/** Joins batches into one, but starts another where a series would go back in time, as after a restart it can. */
+export function mergeBatches(parts: Batch[]): Batch[] {
+  if (parts.length < 2) return parts;
+  let runs = new Map<string, Run>();
+  const batches = [runs];
+  for (const part of parts) {
+    if (part.some(({ series, times }) => (times[0] as number) <= (runs.get(series.key)?.times.at(-1) ?? -Infinity))) {
+      runs = new Map();
+      batches.push(runs);
+    }
+    for (const run of part) {
+      const earlier = runs.get(run.series.key);
+      if (!earlier) runs.set(run.series.key, run);
+      else {
+        for (const time of run.times) earlier.count = earlier.times.push(time);
+        for (const value of run.values) earlier.values.push(value);
+      }
+    }
+  }
+  return batches.map((batch) => [...batch.values()]);
 }

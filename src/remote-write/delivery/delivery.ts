@@ -12,8 +12,8 @@ export interface DeliveryContext {
   readonly splitRefused: boolean;
   /** The keys of series that were refused alone, and have not been accepted since. */
   readonly suspects: Map<string, true>;
-  /** Gives a test of whether the time spent since its call endangers the samples that wait. */
-  watchPressure(): () => boolean;
+  /** Gives a test of whether the time spent since this call puts the waiting samples at risk. */
+  watchBacklog(): () => boolean;
 }
 
 /** After this many refusals in a row most series are bad, and halving costs more than sending each alone. */
@@ -23,8 +23,8 @@ const [TRIALS_TO_SPLIT, TRIALS_TO_GIVE_UP] = [3, 100];
 
 /**
  * Settles every sample of one batch. Prometheus stores nothing of a request that holds one bad sample, so a refused
- * batch is sent again in parts. A sample that it accepts shuts out the older ones of its series, and those an hour older
- * of any series, so the parts go oldest first.
+ * batch is sent again in parts. Once it accepts a sample, it refuses the older ones of that series, and those an hour
+ * older of any series, so the parts go oldest first.
  */
 export class Delivery {
   readonly #context: DeliveryContext;
@@ -34,14 +34,14 @@ export class Delivery {
   #maybeStored: boolean;
   #offers = 0;
   #refusals = 0;
-  #isPressed: () => boolean;
+  #isBacklogAtRisk: () => boolean;
   #acceptsEmpty: boolean | undefined;
 
   /** `maybeStored` says that an earlier process may have sent the batch. */
   constructor(context: DeliveryContext, maybeStored: boolean) {
     this.#context = context;
     this.#maybeStored = maybeStored;
-    this.#isPressed = context.watchPressure();
+    this.#isBacklogAtRisk = context.watchBacklog();
   }
 
   /** Gives the samples that are left because the sender was stopped. */
@@ -56,14 +56,17 @@ export class Delivery {
 
   /** Sends a part and accounts for it, unless a smaller request could fare better: then it gives the answer. */
   async #offer(part: Batch, metadata: readonly Metadata[] = []): Promise<Answer | undefined> {
-    const { sender, ledger, suspects, splitRefused, watchPressure } = this.#context;
+    const { sender, ledger, suspects, splitRefused, watchBacklog } = this.#context;
     const { retries } = ledger;
     const isNewSuspect = part.length === 1 && !suspects.has((part[0] as Run).series.key);
     const answer = await sender.send(part, metadata, isNewSuspect ? TRIALS_TO_GIVE_UP : TRIALS_TO_SPLIT);
     const { batch, verdict, status = 0 } = answer;
     this.#offers++;
     // An outage is not the search's fault.
-    if (ledger.retries > retries) [this.#refusals, this.#isPressed] = [0, watchPressure()];
+    if (ledger.retries > retries) {
+      this.#refusals = 0;
+      this.#isBacklogAtRisk = watchBacklog();
+    }
     this.#maybeStored ||= answer.maybeStored || verdict === 'kept-in-part';
     // "Retries & Backoff": a sender must not retry after any 4xx but 429.
     const isFinal = !splitRefused && status < 500 && status !== 429;
@@ -71,7 +74,7 @@ export class Delivery {
       ledger.sent += countSamples(batch);
       if (suspects.size > 0) for (const { series } of batch) suspects.delete(series.key);
     } else if (verdict === 'closed') this.#unsent.push(batch);
-    else if (isFinal || verdict === 'refused' || verdict === 'kept-in-part') this.#reject(answer);
+    else if (isFinal || verdict === 'denied' || verdict === 'kept-in-part') this.#reject(answer);
     else if (batch.length > 0) {
       this.#refusals++;
       return answer;
@@ -146,7 +149,7 @@ export class Delivery {
     }
   }
 
-  /** Rejects what the answer condemns, or `left` requests cannot save, and gives the parts to send next. */
+  /** Rejects what the answer shows to be bad, or `left` requests cannot save, and gives the parts to send next. */
   async #narrow(refusal: Answer, left: number): Promise<Batch[]> {
     const { batch, verdict } = refusal;
     const [first, last] = timeSpan(batch);
@@ -168,7 +171,7 @@ export class Delivery {
   /** After a long row of refusals: whether the receiver refuses everything, or the samples behind cannot wait. */
   async #mustStop(): Promise<boolean> {
     if (this.#refusals < MAX_REFUSALS_IN_A_ROW) return false;
-    if (this.#isPressed()) return true;
+    if (this.#isBacklogAtRisk()) return true;
     this.#acceptsEmpty ??= /accepted|closed|stuck/.test((await this.#context.sender.send([], [], 1)).verdict);
     return !this.#acceptsEmpty;
   }

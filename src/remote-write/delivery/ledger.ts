@@ -43,11 +43,11 @@ export interface Retry extends SendResult {
 }
 
 export interface Callbacks {
-  /** Hears of every sample that is rejected or dropped. */
+  /** Called for every sample that is rejected or dropped. */
   onDrop?: ((loss: Loss) => void) | undefined;
-  /** Hears of every failure that will be retried. */
+  /** Called for every failure that will be retried. */
   onRetry?: ((retry: Retry) => void) | undefined;
-  /** Hears when a registry cannot be read, or the spool fails. */
+  /** Called when a registry cannot be read, or the spool fails. */
   onError?: ((error: TlsError) => void) | undefined;
 }
 
@@ -83,7 +83,7 @@ export class Ledger {
   }
 
   /** Counts a sample that never entered the queue. */
-  refuse(reason: Loss['reason'], series: string, message: string): false {
+  loseOnArrival(reason: Loss['reason'], series: string, message: string): false {
     this.pushed++;
     this.#record({ reason, samples: 1, series: [series], message: printable(message) });
     return false;
@@ -141,4 +141,9 @@ export class Ledger {
     this.#prom.log('error', `samples lost: ${loss.samples} (${loss.reason}): ${loss.message}`);
     this.#notify(this.#callbacks.onDrop, loss);
   }
+}
+
+/** The end of a loss's message, which says why the samples had to wait. */
+export function lastFailure(failure: SendResult | TlsError | undefined): string {
+  return failure ? `; the last failure was: ${failure.message}` : '';
 }

@@ -1,12 +1,13 @@
+import { ignore } from '../../client/deferred.ts';
 import { unrefTimer } from '../../transports/timers.ts';
 import type { PromClient } from '../client/prom-client.ts';
 import type { SendResult } from '../client/send-result.ts';
 import { encodeRequest, type Metadata } from '../protobuf.ts';
 import type { Run } from '../samples.ts';
-import { TimeSlice } from '../timers.ts';
+import { StepPacer } from '../timers.ts';
 import { type Batch, countSamples, sliceRun, splitAtTime, timeSpan } from './batch.ts';
 import type { Ledger, Refusal } from './ledger.ts';
-import { HOUR_MS, judge, type Verdict } from './verdict.ts';
+import { classify, HOUR_MS, type Verdict } from './verdict.ts';
 
 export interface RetryPolicy {
   readonly minBackoffMs: number;
@@ -14,9 +15,9 @@ export interface RetryPolicy {
   readonly maxSampleAgeMs: number;
   readonly retryOn429: boolean;
   /** Whether an answer that is about the sender or the URL, such as 401, is waited out like an outage. */
-  readonly retriesRefused: boolean;
+  readonly retriesDenied: boolean;
   /** A waiting sample that can be sent ahead of its turn. */
-  pickControl(turn: number): Promise<Run | undefined>;
+  pickCanary(turn: number): Promise<Run | undefined>;
 }
 
 /** The last answer to a request, with the samples that were still in it. `maybeStored` covers every attempt. */
@@ -25,7 +26,7 @@ export interface Answer extends Refusal {
 }
 
 /** Failures in a row after which a status up to 500 may be about the samples, and not the receiver. */
-const FAILURES_BEFORE_CONTROL = 5;
+const FAILURES_BEFORE_CANARY = 5;
 
 /** Sends one request until an answer is about its samples (Remote-Write 1.0, "Retries & Backoff"). */
 export class Sender {
@@ -37,14 +38,20 @@ export class Sender {
   readonly #ledger: Ledger;
   readonly #policy: RetryPolicy;
   readonly #abort = new AbortController();
-  readonly #slice = new TimeSlice(8);
+  readonly #pacer = new StepPacer();
   /** A sample that the receiver has accepted, and would accept again as a repeat. */
-  #control: Run | undefined;
+  #canary: Run | undefined;
   #backoffs = 0;
-  #endBackoff = (): void => {};
+  #endSleep = ignore;
 
   constructor(prom: PromClient, ledger: Ledger, policy: RetryPolicy) {
-    [this.#prom, this.#ledger, this.#policy] = [prom, ledger, policy];
+    this.#prom = prom;
+    this.#ledger = ledger;
+    this.#policy = policy;
+  }
+
+  get stopped(): boolean {
+    return this.#abort.signal.aborted;
   }
 
   /** The samples are `'stuck'` once they have failed `trials` times in a row while another sample was accepted. */
@@ -57,24 +64,26 @@ export class Sender {
     };
     this.batch = given;
     // A client that never waits would keep every timer from running.
-    if (this.#slice.step()) await this.#slice.next();
-    for (let failures = 1, passes = 0; !this.#abort.signal.aborted; failures++) {
+    const turn = this.#pacer.step();
+    if (turn) await turn;
+    for (let failures = 1, passes = 0; !this.stopped; failures++) {
       const batch = this.#withoutExpired();
       if (batch.length === 0 && given.length > 0) return answer('accepted');
       const result = await this.#post(batch, metadata);
       maybeStored ||= result.maybeStored === true && !/too old sample$/.test(result.message);
-      let verdict = judge(result, () => timeSpan(batch)[0] < Date.now() - HOUR_MS);
-      if (verdict === 'refused' && this.#policy.retriesRefused) verdict = 'retry';
-      if (result.status === 429 && verdict !== 'kept-in-part' && !this.#policy.retryOn429) verdict = 'refused';
-      if (verdict === 'accepted' && batch[0]) this.#control = sliceRun(batch[0], -1);
+      let verdict = classify(result, () => timeSpan(batch)[0] < Date.now() - HOUR_MS);
+      if (verdict === 'denied' && this.#policy.retriesDenied) verdict = 'retry';
+      if (result.status === 429 && verdict !== 'kept-in-part' && !this.#policy.retryOn429) verdict = 'denied';
+      if (verdict === 'accepted' && batch[0]) this.#canary = sliceRun(batch[0], -1);
       if (verdict !== 'retry') {
-        [this.failure, this.#backoffs] = [undefined, 0];
+        this.failure = undefined;
+        this.#backoffs = 0;
         return answer(verdict, result);
       }
-      if (this.#abort.signal.aborted) break;
+      if (this.stopped) break;
       this.failure = result;
       const mayBeStuck =
-        failures >= FAILURES_BEFORE_CONTROL && (result.status ?? Infinity) <= 500 && !result.retryAfterMs;
+        failures >= FAILURES_BEFORE_CANARY && (result.status ?? Infinity) <= 500 && !result.retryAfterMs;
       passes = mayBeStuck && (await this.#acceptsAnother(failures, passes > 0)) ? passes + 1 : 0;
       // A rate limit lets a small request through.
       const stuck = result.status === 429 && countSamples(batch) > 1 ? 'too-large' : 'stuck';
@@ -87,13 +96,21 @@ export class Sender {
   /** Starts the back-off afresh, so that a deadline is not slept through. A wait that the server asked for stands. */
   resetBackoff(): void {
     this.#backoffs = 0;
-    if (!this.failure?.retryAfterMs) this.#endBackoff();
+    if (!this.failure?.retryAfterMs) this.#endSleep();
   }
 
   /** Ends the request under way, and every later one, at once. */
   stop(): void {
     this.#abort.abort();
-    this.#endBackoff();
+    this.#endSleep();
+  }
+
+  /** The wait before a retry, which `resetBackoff` and `stop` cut short. It does not keep the process alive. */
+  sleep(ms: number): Promise<void> {
+    return new Promise((end) => {
+      const timer = unrefTimer(setTimeout(end, this.stopped ? 0 : ms));
+      this.#endSleep = () => end(clearTimeout(timer));
+    });
   }
 
   #post(batch: Batch, metadata: readonly Metadata[] = []): Promise<SendResult> {
@@ -110,11 +127,11 @@ export class Sender {
     return this.batch;
   }
 
-  /** Tries the control and other samples in turn, since any of them may be one that fails. */
+  /** Tries the canary and other samples in turn, since any of them may be one that fails. */
   async #acceptsAnother(turn: number, passed: boolean): Promise<boolean> {
-    const control = ((passed || turn % 2 === 1) && this.#control) || (await this.#policy.pickControl(turn));
-    if (!control || this.#abort.signal.aborted || (await this.#post([control])).outcome !== 'success') return false;
-    this.#control = control;
+    const canary = ((passed || turn % 2 === 1) && this.#canary) || (await this.#policy.pickCanary(turn));
+    if (!canary || this.stopped || (await this.#post([canary])).outcome !== 'success') return false;
+    this.#canary = canary;
     return true;
   }
 
@@ -122,10 +139,7 @@ export class Sender {
     const ceiling = Math.min(this.#policy.maxBackoffMs, this.#policy.minBackoffMs * 2 ** ++this.#backoffs);
     // The jitter keeps senders that failed together from coming back together.
     const delayMs = Math.ceil((failure.retryAfterMs ?? 0) + ceiling * (0.5 + Math.random() / 2));
-    return new Promise((end) => {
-      const timer = unrefTimer(setTimeout(end, this.#abort.signal.aborted ? 0 : delayMs));
-      this.#endBackoff = () => end(clearTimeout(timer));
-      this.#ledger.retry({ ...failure, outcome: 'retryable', delayMs });
-    });
+    this.#ledger.retry({ ...failure, outcome: 'retryable', delayMs });
+    return this.sleep(delayMs);
   }
 }

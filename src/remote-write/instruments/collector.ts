@@ -4,8 +4,8 @@ import { checkOptionsObject } from '../arguments.ts';
 import type { Metadata } from '../protobuf.ts';
 import { checkMetricName } from '../series.ts';
 import { runInSlices } from '../timers.ts';
-import type { Instrument, InstrumentOptions } from './instrument.ts';
-import { type MetricRegistry, RegistryAdapter, type RegistrySink } from './registry-adapter.ts';
+import type { Instrument, InstrumentOptions, Sink } from './instrument.ts';
+import { type MetricRegistry, RegistryAdapter } from './registry-adapter.ts';
 
 type InstrumentType = Exclude<Metadata['type'], 'unknown'>;
 
@@ -27,7 +27,7 @@ const METADATA_INTERVAL_MS = 60_000;
 
 /** A writer's instruments and registries. */
 export class Collector {
-  readonly #sink: RegistrySink;
+  readonly #sink: Sink;
   readonly #entries = new Map<string, Entry>();
   /** The instrument that makes the series of each name. */
   readonly #owners = new Map<string, Metadata>();
@@ -36,7 +36,7 @@ export class Collector {
   readonly #described = new Set<string>();
   #describedAt = 0;
 
-  constructor(sink: RegistrySink) {
+  constructor(sink: Sink) {
     this.#sink = sink;
   }
 

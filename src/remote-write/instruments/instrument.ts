@@ -1,4 +1,4 @@
-import { usageError } from '../../errors/tls-error.ts';
+import { type TlsError, usageError } from '../../errors/tls-error.ts';
 import { decodeLabels } from '../protobuf.ts';
 import { checkValue, type Value } from '../samples.ts';
 import { type Labels, Series } from '../series.ts';
@@ -11,11 +11,15 @@ export interface InstrumentOptions {
   unit?: string | undefined;
 }
 
-/** Where instruments put their samples. */
+/** Where instruments and registries put their samples. */
 export interface Sink {
   readonly series: SeriesCache;
   /** Queues a sample for `now`, or just after the series' newest. */
   emit(series: Series, value: Value, now: number): void;
+  /** Accounts for a registry's sample that is not valid. */
+  invalid(name: string, error: TlsError): void;
+  /** Reports a reading of a registry that gave no samples. */
+  failed(error: TlsError): void;
 }
 
 /** The state behind one set of labels, which may make several series. */

@@ -18,13 +18,6 @@ interface RegistryMetric {
   readonly values?: readonly { readonly value: number; readonly labels?: object; readonly metricName?: string }[];
 }
 
-export interface RegistrySink extends Sink {
-  /** Accounts for a sample that is not valid. */
-  invalid(name: string, error: TlsError): void;
-  /** Tells of a reading that gave no samples. */
-  failed(error: TlsError): void;
-}
-
 /** Prometheus's default for a scrape. */
 const READ_TIMEOUT_MS = 10_000;
 
@@ -32,12 +25,12 @@ const READ_TIMEOUT_MS = 10_000;
 export class RegistryAdapter {
   metadata: Metadata[] = [];
   readonly #registry: MetricRegistry;
-  readonly #sink: RegistrySink;
+  readonly #sink: Sink;
   #present = new Map<string, Series>();
   #reading: Promise<void> | undefined;
   #removed = false;
 
-  constructor(registry: MetricRegistry, sink: RegistrySink) {
+  constructor(registry: MetricRegistry, sink: Sink) {
     this.#registry = registry;
     this.#sink = sink;
   }

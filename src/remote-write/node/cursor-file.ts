@@ -14,8 +14,8 @@ export class CursorFile {
   /** As it was found, if it was sound. */
   readonly initial: Cursor | undefined;
   readonly #file: FileHandle;
-  #syncing = false;
-  #syncedAt = 0;
+  /** The earliest time for the next sync, which is `Infinity` during one. */
+  #nextSync = 0;
 
   private constructor(file: FileHandle, initial: Cursor | undefined) {
     this.#file = file;
@@ -39,10 +39,10 @@ export class CursorFile {
     } catch {
       return;
     }
-    if (this.#syncing || performance.now() < this.#syncedAt + SYNC_EVERY_MS) return;
-    this.#syncing = true;
+    if (performance.now() < this.#nextSync) return;
+    this.#nextSync = Infinity;
     void this.sync().then(() => {
-      [this.#syncing, this.#syncedAt] = [false, performance.now()];
+      this.#nextSync = performance.now() + SYNC_EVERY_MS;
     });
   }
 

@@ -2,7 +2,7 @@ import { writeSync } from 'node:fs';
 import { type FileHandle, mkdir, open, readdir, readFile, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { ignore } from '../../client/deferred.ts';
-import type { Spool, SpoolRecord } from '../spool.ts';
+import { type Spool, type SpoolRecord, sumSamples } from '../spool.ts';
 import { CursorFile } from './cursor-file.ts';
 import {
   CURSOR_BYTES,
@@ -84,7 +84,7 @@ export class FileSpool implements Spool {
     OPEN.add(this);
     // This takes the cursor's block while the disk has room.
     this.#moveCursor();
-    return this.#segments.reduce((sum, segment) => sum + segment.samples, 0);
+    return sumSamples(this.#segments);
   }
 
   async append(record: SpoolRecord): Promise<boolean> {
@@ -161,7 +161,8 @@ export class FileSpool implements Spool {
     const [segment] = this.#segments;
     if (!segment || this.#claimEnd === 0) return;
     const claimed = this.#entries.splice(0, this.#entries.findLastIndex(({ end }) => end <= this.#claimEnd) + 1);
-    for (const { samples, end } of claimed) [segment.samples, segment.offset] = [segment.samples - samples, end];
+    segment.samples -= sumSamples(claimed);
+    segment.offset = claimed.at(-1)?.end ?? segment.offset;
     this.#claimEnd = 0;
     this.#moveCursor();
     await this.#prune();
@@ -180,7 +181,9 @@ export class FileSpool implements Spool {
     try {
       await this.#seal();
     } finally {
-      [this.#handles, this.#segments, this.#entries] = [undefined, [], []];
+      this.#handles = undefined;
+      this.#segments = [];
+      this.#entries = [];
       OPEN.delete(this);
       await Promise.allSettled([handles.cursor.close(), handles.directory?.close()]);
       await handles.lock.close();
@@ -201,7 +204,7 @@ export class FileSpool implements Spool {
       const offset =
         id < cursor.segment ? size : Math.max(id === cursor.segment ? cursor.offset : 0, FILE_HEADER_BYTES);
       const entries = bytes ? decodeRecords(bytes.subarray(offset), offset, path) : [{ samples: 1 }];
-      this.#segments.push({ id, path, size, offset, samples: entries.reduce((sum, entry) => sum + entry.samples, 0) });
+      this.#segments.push({ id, path, size, offset, samples: sumSamples(entries) });
     }
     this.#bytes = this.#segments.reduce((sum, segment) => sum + segment.size, 0);
     this.#lastId = Math.max(ids.at(-1) ?? 0, cursor.segment);
@@ -244,7 +247,7 @@ export class FileSpool implements Spool {
     this.#entries = this.#entries.concat(decodeRecords(part, from, path));
     const end = from + part.length;
     if (end === size) return;
-    const samples = Math.max(0, segment.samples - this.#entries.reduce((sum, entry) => sum + entry.samples, 0));
+    const samples = Math.max(0, segment.samples - sumSamples(this.#entries));
     this.#entries.push({ samples, damage: `The spool file ${path} cannot be read from offset ${end} on`, end: size });
   }
 
@@ -266,7 +269,8 @@ export class FileSpool implements Spool {
     await rm(segment.path, { force: true });
     this.#segments.shift();
     this.#bytes -= segment.size;
-    [this.#entries, this.#claimEnd] = [[], 0];
+    this.#entries = [];
+    this.#claimEnd = 0;
   }
 
   #moveCursor(): void {

@@ -1,6 +1,6 @@
 import { hasMethods, kindOf } from '../../client/arguments.ts';
 import { usageError } from '../../errors/tls-error.ts';
-import { checkCallback, checkCount, checkDelay, checkOptionsObject } from '../arguments.ts';
+import { checkCallback, checkCount, checkDelay, checkFlag, checkOptionsObject } from '../arguments.ts';
 import type { Callbacks } from '../delivery/ledger.ts';
 import type { RetryPolicy } from '../delivery/sender.ts';
 import type { Label } from '../label-string.ts';
@@ -33,7 +33,7 @@ export interface RemoteWriterOptions extends TimestampOptions, NameOptions, Call
   splitRefused?: boolean | undefined;
 }
 
-export interface Settings extends Callbacks, Omit<RetryPolicy, 'retriesRefused' | 'pickControl'> {
+export interface Settings extends Callbacks, Omit<RetryPolicy, 'retriesDenied' | 'pickCanary'> {
   readonly intervalMs: number;
   readonly maxBatchSamples: number;
   readonly maxQueueSamples: number;
@@ -90,9 +90,4 @@ export function checkWriterOptions(options: RemoteWriterOptions): Settings {
     onRetry: checkCallback('onRetry', options.onRetry),
     onError: checkCallback('onError', options.onError),
   };
-}
-
-function checkFlag(name: string, value: unknown): boolean {
-  if (typeof value === 'boolean') return value;
-  throw usageError(`${name} must be true or false, found ${kindOf(value)}`);
 }

@@ -4,18 +4,18 @@ import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import type { PromClient } from '../client/prom-client.ts';
 import { type Batch, sliceRun, timeSpan } from '../delivery/batch.ts';
 import { Delivery, type DeliveryContext } from '../delivery/delivery.ts';
-import type { Ledger } from '../delivery/ledger.ts';
+import { type Ledger, lastFailure } from '../delivery/ledger.ts';
 import { Sender } from '../delivery/sender.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Run, SeriesId, Value } from '../samples.ts';
-import { finishesWithin } from '../timers.ts';
-import { pickControl } from './control.ts';
+import { finishesWithin, type TimeLeft } from '../timers.ts';
+import { pickCanary } from './canary.ts';
 import type { Settings } from './options.ts';
 import { SampleQueue } from './queue.ts';
-import { lastFailure, Spooler } from './spooler.ts';
+import { Spooler } from './spooler.ts';
 
 /** How far ahead of the clock a sample may be stamped, to come after the last one of its series. */
-const MAX_NUDGE_MS = 60_000;
+const MAX_STAMP_AHEAD_MS = 60_000;
 /** How long the search of a refused batch may hold up the samples behind it before it is cut short. */
 const MAX_HOLD_UP_MS = 30_000;
 /** The least that `close()` waits for each step on the spool, whatever its deadline. */
@@ -25,8 +25,6 @@ const DISORDERS = {
   duplicate: 'it has a sample at that time already',
   'out-of-order': 'a newer sample has left the queue already',
 };
-
-type TimeLeft = () => number | undefined;
 
 /** Admits samples to the queue, and sends them batch by batch when one is full or when asked to. */
 export class Outbox {
@@ -47,24 +45,21 @@ export class Outbox {
   /** The batches that have left the backlog and are not settled, the one being delivered first. */
   #taken: Batch[] = [];
   #running: Promise<void> | undefined;
-  #stopped = false;
-  /** Ends the wait after a failure of the spool. */
-  #wake = ignore;
 
   constructor(prom: PromClient, settings: Settings, ledger: Ledger, takeMetadata: () => readonly Metadata[]) {
     const { spool, splitRefused } = settings;
     const sender = new Sender(prom, ledger, {
       ...settings,
-      // A spool is for waiting until the set-up is mended, and a token function may mend it by itself.
-      retriesRefused: splitRefused && (spool !== undefined || prom.renewsToken),
-      pickControl: (turn) => this.#pickControl(turn),
+      // A spool is for waiting until the configuration is fixed, and a token function may fix it by itself.
+      retriesDenied: splitRefused && (spool !== undefined || prom.renewsToken),
+      pickCanary: (turn) => this.#pickCanary(turn),
     });
-    const watchPressure = (): (() => boolean) => this.#watchPressure();
+    const watchBacklog = (): (() => boolean) => this.#watchBacklog();
     this.#settings = settings;
     this.#ledger = ledger;
     this.#sender = sender;
     this.#takeMetadata = takeMetadata;
-    this.#delivery = { sender, ledger, splitRefused, suspects: new RecentMap(MAX_SUSPECTS), watchPressure };
+    this.#delivery = { sender, ledger, splitRefused, suspects: new RecentMap(MAX_SUSPECTS), watchBacklog };
     const onEntered = (): void => this.#send(this.#spooler?.recovered ?? 0);
     this.#spooler = spool && new Spooler(spool, { settings, ledger, sender, queue: this.#queue, onEntered });
     this.#backlog = this.#spooler ?? this.#queue;
@@ -77,22 +72,23 @@ export class Outbox {
   /** `now`, or the millisecond after the series' newest sample if that is later, but not by much. */
   stamp(series: SeriesId, now: number): number {
     const next = this.#queue.newest(series) + 1;
-    return next > now && next <= now + MAX_NUDGE_MS ? next : now;
+    return next > now && next <= now + MAX_STAMP_AHEAD_MS ? next : now;
   }
 
   /** Says whether the sample was queued. Either way it is accounted for. */
   add(series: SeriesId, time: number, value: Value, mayOverflow: boolean): boolean {
     const { key } = series;
     const overflows = !mayOverflow && this.isFull;
-    if (overflows && !this.#settings.dropsOldest) return this.#ledger.refuse('queue-full', key, this.#fullMessage);
+    if (overflows && !this.#settings.dropsOldest)
+      return this.#ledger.loseOnArrival('queue-full', key, this.#fullMessage);
     const disorder = this.#queue.add(series, time, value);
     if (disorder) {
       const message = `Series ${key}: the sample at ${time} is dropped: ${DISORDERS[disorder]}`;
-      return this.#ledger.refuse(disorder, key, message);
+      return this.#ledger.loseOnArrival(disorder, key, message);
     }
     this.#ledger.pushed++;
     if (overflows) this.#ledger.lose('queue-full', [this.#takeOldest()], this.#fullMessage);
-    if (this.#spooler) this.#spooler.notice();
+    if (this.#spooler) this.#spooler.scheduleStore();
     else if (this.#queue.length >= this.#settings.maxBatchSamples) this.#send(0);
     return true;
   }
@@ -108,7 +104,7 @@ export class Outbox {
   async drain(timeLeft: TimeLeft): Promise<void> {
     if (this.#spooler && !(await finishesWithin(timeLeft(), this.#spooler.store()))) return;
     const until = this.#backlog.entered;
-    if (this.#stopped || this.#settled >= until) return;
+    if (this.#sender.stopped || this.#settled >= until) return;
     this.#send(until);
     const { promise, resolve } = defer();
     const waiter = { until, resolve };
@@ -131,12 +127,10 @@ export class Outbox {
   /** Sends for as long as there is time, and then drops what the spool does not have. Never rejects. */
   async close(timeLeft: TimeLeft): Promise<void> {
     const waitFor = (step: Promise<unknown> | undefined): Promise<unknown> | undefined =>
-      step && finishesWithin(Math.max(timeLeft() ?? 0, SPOOL_GRACE_MS), step.catch(ignore));
+      step && finishesWithin(Math.max(timeLeft(), SPOOL_GRACE_MS), step.catch(ignore));
     await waitFor(this.#spooler?.sync());
     await this.drain(timeLeft).catch(ignore);
-    this.#stopped = true;
     this.#sender.stop();
-    this.#wake();
     await waitFor(this.#running);
     this.#dropAtClose([...(this.#spooler?.takeUnspooled() ?? []), ...this.#queue.clear()]);
     this.#delivery.suspects.clear();
@@ -148,14 +142,16 @@ export class Outbox {
     return this.#spooler ? this.#spooler.held : this.#ledger.queued;
   }
 
+  get #lastFailure(): string {
+    return lastFailure(this.#spooler?.error ?? this.#sender.failure);
+  }
+
   get #fullMessage(): string {
-    const cause = lastFailure(this.#sender, this.#spooler?.error);
-    return `The queue is full, at ${this.#settings.maxQueueSamples} samples${cause}`;
+    return `The queue is full, at ${this.#settings.maxQueueSamples} samples${this.#lastFailure}`;
   }
 
   #dropAtClose(runs: readonly Run[]): void {
-    const cause = lastFailure(this.#sender, this.#spooler?.error);
-    this.#ledger.lose('closed', runs, `The writer reached its deadline for closing${cause}`);
+    this.#ledger.lose('closed', runs, `The writer reached its deadline for closing${this.#lastFailure}`);
   }
 
   /** A request that is not failing may as well finish, unless the only other sample is the one just added. */
@@ -173,7 +169,7 @@ export class Outbox {
     return sliceRun(oldest, 0, 1);
   }
 
-  async #pickControl(turn: number): Promise<Run | undefined> {
+  async #pickCanary(turn: number): Promise<Run | undefined> {
     const behind = await this.#backlog.peek();
     const { batch } = this.#sender;
     const taken = this.#taken;
@@ -183,11 +179,11 @@ export class Outbox {
       yield* taken;
       yield* behind;
     }
-    return pickControl(waiting(), turn);
+    return pickCanary(waiting(), turn);
   }
 
-  /** Gives a test of whether the time spent on one batch, from now on, has come to endanger the samples behind it. */
-  #watchPressure(): () => boolean {
+  /** Gives a test of whether the time spent on one batch, from now on, puts the samples behind it at risk. */
+  #watchBacklog(): () => boolean {
     const [entered, overdue] = [this.#queue.entered, performance.now() + MAX_HOLD_UP_MS];
     return () => {
       const now = performance.now();
@@ -208,7 +204,7 @@ export class Outbox {
   async #run(): Promise<void> {
     const { maxBatchSamples } = this.#settings;
     const [backlog, spooler] = [this.#backlog, this.#spooler];
-    while (!this.#stopped && (this.#settled < this.#due || backlog.entered - backlog.taken >= maxBatchSamples)) {
+    while (!this.#sender.stopped && (this.#settled < this.#due || backlog.entered - backlog.taken >= maxBatchSamples)) {
       const isRecovered = backlog.taken < (spooler?.recovered ?? 0);
       this.#taken = spooler
         ? ((await this.#untilDone(() => spooler.take())) ?? [])
@@ -222,7 +218,7 @@ export class Outbox {
       if (!spooler?.holdsClaim) this.#dropAtClose(unsent);
       else if (unsent.length === 0) await this.#untilDone(() => spooler.done());
       this.#settled = backlog.taken;
-      for (const { until, resolve } of this.#waiters) if (until <= this.#settled && !this.#stopped) resolve();
+      for (const { until, resolve } of this.#waiters) if (until <= this.#settled && !this.#sender.stopped) resolve();
     }
     this.#running = undefined;
   }
@@ -235,10 +231,8 @@ export class Outbox {
       } catch (thrown) {
         this.#ledger.error(asTlsError(thrown, 'IO', 'The spool could not be read'));
       }
-      if (this.#stopped) return undefined;
-      const { promise, resolve } = defer();
-      this.#wake = resolve;
-      await finishesWithin(this.#settings.maxBackoffMs, promise, { holdProcess: false });
+      if (this.#sender.stopped) return undefined;
+      await this.#sender.sleep(this.#settings.maxBackoffMs);
     }
   }
 }

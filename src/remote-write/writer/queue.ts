@@ -26,7 +26,7 @@ export class SampleQueue {
   entered = 0;
   taken = 0;
   /** One entry for each sample, from `#head` on. It stands for the oldest sample of its lane. */
-  #tickets: Lane[] = [];
+  #arrivals: Lane[] = [];
   #head = 0;
   readonly #lanes = new Map<string, Lane>();
   /** Empty lanes, in two generations, so that series that are no longer used are forgotten. */
@@ -50,7 +50,7 @@ export class SampleQueue {
     const lane = this.#lanes.get(series.key) ?? this.#newLane(series);
     if (time < lane.takenUntil) return 'out-of-order';
     if (time === lane.takenUntil || !insertSample(lane, time, value)) return 'duplicate';
-    this.#tickets.push(lane);
+    this.#arrivals.push(lane);
     this.entered++;
     return undefined;
   }
@@ -59,12 +59,12 @@ export class SampleQueue {
     const lanes: Lane[] = [];
     const count = Math.min(max, this.length);
     for (const end = this.#head + count; this.#head < end; this.#head++) {
-      const lane = this.#tickets[this.#head] as Lane;
+      const lane = this.#arrivals[this.#head] as Lane;
       if (lane.leaving++ === 0) lanes.push(lane);
     }
     this.taken += count;
-    if (this.#head * 2 >= this.#tickets.length) {
-      this.#tickets = this.#tickets.slice(this.#head);
+    if (this.#head * 2 >= this.#arrivals.length) {
+      this.#arrivals = this.#arrivals.slice(this.#head);
       this.#head = 0;
     }
     return lanes.map((lane) => this.#takeLeaving(lane));
@@ -72,7 +72,7 @@ export class SampleQueue {
 
   /** The oldest sample of each series, which stays queued. */
   *peek(): Generator<Batch> {
-    for (const lane of new Set(this.#tickets.slice(this.#head))) {
+    for (const lane of new Set(this.#arrivals.slice(this.#head))) {
       yield [sliceRun(sortRun(lane), lane.start, lane.start + 1)];
     }
   }
@@ -104,10 +104,9 @@ export class SampleQueue {
   }
 
   #takeLeaving(lane: Lane): Run {
-    const { series, times, values } = sortRun(lane);
-    const { start, leaving: count } = lane;
-    const end = start + count;
-    const run = { series, times: times.slice(start, end), values: values.slice(start, end), count };
+    const { times, values } = sortRun(lane);
+    const end = lane.start + lane.leaving;
+    const run = sliceRun(lane, lane.start, end);
     lane.takenUntil = times[end - 1] as number;
     lane.leaving = 0;
     lane.start = end;
@@ -131,7 +130,9 @@ export class SampleQueue {
     for (const { series, count, emptiedIn } of this.#emptiedBefore) {
       if (count === 0 && emptiedIn < this.#generation) this.#lanes.delete(series.key);
     }
-    [this.#emptiedBefore, this.#emptied, this.#emptiedBytes] = [this.#emptied, [], 0];
+    this.#emptiedBefore = this.#emptied;
+    this.#emptied = [];
+    this.#emptiedBytes = 0;
     this.#generation++;
   }
 }

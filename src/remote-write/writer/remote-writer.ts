@@ -6,8 +6,8 @@ import { PromClient } from '../client/prom-client.ts';
 import { Ledger, type WriterStats } from '../delivery/ledger.ts';
 import { Collector } from '../instruments/collector.ts';
 import { Histogram, type HistogramOptions } from '../instruments/histogram.ts';
-import type { InstrumentOptions } from '../instruments/instrument.ts';
-import type { MetricRegistry, RegistrySink } from '../instruments/registry-adapter.ts';
+import type { InstrumentOptions, Sink } from '../instruments/instrument.ts';
+import type { MetricRegistry } from '../instruments/registry-adapter.ts';
 import { Counter, Gauge } from '../instruments/scalars.ts';
 import { Summary, type SummaryOptions } from '../instruments/summary.ts';
 import { checkTimestamp, checkValue, type Value } from '../samples.ts';
@@ -39,14 +39,14 @@ export class RemoteWriter {
   readonly #series: SeriesCache;
   readonly #ledger: Ledger;
   readonly #outbox: Outbox;
-  readonly #sink: RegistrySink;
+  readonly #sink: Sink;
   readonly #collector: Collector;
   #timer: Timer | undefined;
   /** The time at which `#timer` was set, which spares each `push` a reading of the clock. */
   #clock = Number.NaN;
   #closing: Promise<WriterStats> | undefined;
   /** Set once `close()` has taken its last samples from the instruments. */
-  #sealed = false;
+  #samplingEnded = false;
   /** Rounds of sampling under way that found room in the queue. They enter whole, or the last series might never. */
   #roundsWithRoom = 0;
 
@@ -61,11 +61,11 @@ export class RemoteWriter {
     this.#sink = {
       series: this.#series,
       emit: (series, value, now) => {
-        if (this.#admits(series, this.#sealed)) {
+        if (this.#admits(series, this.#samplingEnded)) {
           this.#outbox.add(series, this.#outbox.stamp(series, now), value, this.#roundsWithRoom > 0);
         }
       },
-      invalid: (name, error) => this.#ledger.refuse('invalid', name, error.message),
+      invalid: (name, error) => this.#ledger.loseOnArrival('invalid', name, error.message),
       failed: (error) => this.#ledger.error(error),
     };
     this.#collector = new Collector(this.#sink);
@@ -93,24 +93,24 @@ export class RemoteWriter {
 
   /** The counter of that name, made on first use. So are the other instruments. */
   counter(name: string, options: InstrumentOptions = {}): Counter {
-    return this.#sampled().instrument('counter', name, options, () => new Counter(name, this.#sink));
+    return this.#openCollector().instrument('counter', name, options, () => new Counter(name, this.#sink));
   }
 
   gauge(name: string, options: InstrumentOptions = {}): Gauge {
-    return this.#sampled().instrument('gauge', name, options, () => new Gauge(name, this.#sink));
+    return this.#openCollector().instrument('gauge', name, options, () => new Gauge(name, this.#sink));
   }
 
   histogram(name: string, options: HistogramOptions = {}): Histogram {
-    return this.#sampled().instrument('histogram', name, options, () => new Histogram(name, this.#sink, options));
+    return this.#openCollector().instrument('histogram', name, options, () => new Histogram(name, this.#sink, options));
   }
 
   summary(name: string, options: SummaryOptions = {}): Summary {
-    return this.#sampled().instrument('summary', name, options, () => new Summary(name, this.#sink, options));
+    return this.#openCollector().instrument('summary', name, options, () => new Summary(name, this.#sink, options));
   }
 
   /** Samples a prom-client registry along with the instruments. A series that leaves it gets a stale marker. */
   addRegistry(registry: MetricRegistry): void {
-    this.#sampled().addRegistry(registry);
+    this.#openCollector().addRegistry(registry);
   }
 
   /** Stops sampling a registry, and marks its series stale. Says whether it had been added. */
@@ -135,7 +135,7 @@ export class RemoteWriter {
   async flush(options: { timeoutMs?: number | undefined } = {}): Promise<WriterStats> {
     checkOptionsObject('flush', options);
     if (options.timeoutMs !== undefined) checkDelay('timeoutMs', options.timeoutMs, 0);
-    const timeLeft = countdown(options.timeoutMs);
+    const timeLeft = countdown(options.timeoutMs ?? Infinity);
     if (await finishesWithin(timeLeft(), this.#closing ?? this.#collect(true))) await this.#outbox.drain(timeLeft);
     return this.stats;
   }
@@ -158,11 +158,11 @@ export class RemoteWriter {
     await finishesWithin(timeLeft(), this.#collect(true));
     if (hasRoom) this.#roundsWithRoom++;
     if (markStale) this.#collector.clear();
-    this.#sealed = true;
+    this.#samplingEnded = true;
     await this.#outbox.close(timeLeft);
     this.#collector.forget();
     this.#series.disable();
-    await finishesWithin(Math.max(timeLeft() ?? 0, CLOSE_GRACE_MS), this.#prom.close());
+    await finishesWithin(Math.max(timeLeft(), CLOSE_GRACE_MS), this.#prom.close());
     return this.stats;
   }
 
@@ -175,13 +175,13 @@ export class RemoteWriter {
   }
 
   #admits(series: Series, closed: boolean): boolean {
-    if (closed) return this.#ledger.refuse('closed', series.key, `Series ${series.key}: the writer is closed`);
+    if (closed) return this.#ledger.loseOnArrival('closed', series.key, `Series ${series.key}: the writer is closed`);
     this.#arm();
     return true;
   }
 
-  #sampled(): Collector {
-    if (this.#sealed)
+  #openCollector(): Collector {
+    if (this.#samplingEnded)
       throw new TlsError('BAD_STATE', 'The writer is closed, and samples no instrument: make a new one');
     this.#arm();
     return this.#collector;

@@ -1,13 +1,12 @@
 import { ignore } from '../../client/deferred.ts';
 import { asTlsError, type TlsError } from '../../errors/tls-error.ts';
 import { type Timer, unrefTimer } from '../../transports/timers.ts';
-import { type Batch, countSamples, halveBySeries, halveByTime } from '../delivery/batch.ts';
-import type { Ledger } from '../delivery/ledger.ts';
+import { type Batch, countSamples, halve, mergeBatches, splitToFit } from '../delivery/batch.ts';
+import { type Ledger, lastFailure } from '../delivery/ledger.ts';
 import type { Sender } from '../delivery/sender.ts';
 import { decodeRequest, encodeRequest } from '../protobuf.ts';
-import type { Run } from '../samples.ts';
-import type { Spool, SpoolDamage, SpoolRecord } from '../spool.ts';
-import { TimeSlice } from '../timers.ts';
+import { type Spool, type SpoolDamage, type SpoolRecord, sumSamples } from '../spool.ts';
+import { StepPacer } from '../timers.ts';
 import type { Settings } from './options.ts';
 import type { SampleQueue } from './queue.ts';
 
@@ -61,8 +60,8 @@ export class Spooler {
     return this.#claimed !== undefined;
   }
 
-  /** Sees to it that the queue's samples are stored: full batches at once, and all within the interval. */
-  notice(): void {
+  /** Schedules the storing of the queue's samples: full batches at once, and all within the interval. */
+  scheduleStore(): void {
     const { queue, settings } = this.#context;
     this.#arm();
     if (this.#storing || queue.length < settings.maxBatchSamples || this.#state !== 'open') return;
@@ -80,7 +79,7 @@ export class Spooler {
     return this.#storeWhile(() => queue.taken < until);
   }
 
-  /** The same, and makes it last. Rejects too if a write has failed since the last call. */
+  /** The same, and makes it durable. Rejects too if a write has failed since the last call. */
   async sync(): Promise<void> {
     const known = this.#failuresReported;
     await this.#persist();
@@ -105,10 +104,10 @@ export class Spooler {
         this.taken = this.entered;
         return [];
       }
-      this.#claimed = entries.reduce((sum, entry) => sum + entry.samples, 0);
+      this.#claimed = sumSamples(entries);
       this.taken += this.#claimed;
-      const batches = merge(entries.flatMap((entry) => this.#decode(entry)));
-      return batches.flatMap((batch) => halveUntil(batch, (part) => countSamples(part) <= settings.maxBatchSamples));
+      const batches = mergeBatches(entries.flatMap((entry) => this.#decode(entry)));
+      return batches.flatMap((batch) => splitToFit(batch, settings.maxBatchSamples));
     });
   }
 
@@ -142,7 +141,8 @@ export class Spooler {
   close(): Promise<void> {
     return this.#inTurn(async () => {
       const wasOpen = this.#state === 'open';
-      [this.#state, this.#latest] = ['closed', undefined];
+      this.#state = 'closed';
+      this.#latest = undefined;
       clearTimeout(this.#timer);
       if (wasOpen) await this.#spool.close();
     }).catch((thrown) => void this.#fail(thrown, 'closed'));
@@ -181,10 +181,11 @@ export class Spooler {
       this.#context.onEntered();
       return true;
     };
-    const slice = new TimeSlice(8);
+    const pacer = new StepPacer();
     while (await this.#inTurn(step)) {
+      const turn = pacer.step();
       // Pausing for a program that pushes faster than this stores would have its samples dropped.
-      if (slice.step() && queue.length * 2 < settings.maxQueueSamples) await slice.next();
+      if (turn && queue.length * 2 < settings.maxQueueSamples) await turn;
     }
   }
 
@@ -198,7 +199,8 @@ export class Spooler {
       this.#arm();
       throw error;
     }
-    [this.#state, this.error] = ['open', undefined];
+    this.#state = 'open';
+    this.error = undefined;
     this.#context.ledger.pushed += this.recovered;
     this.#context.onEntered();
   }
@@ -230,7 +232,7 @@ export class Spooler {
   }
 
   get #fullMessage(): string {
-    return `The spool is full, at ${this.#spool.maxBytes} bytes${lastFailure(this.#context.sender)}`;
+    return `The spool is full, at ${this.#spool.maxBytes} bytes${lastFailure(this.#context.sender.failure)}`;
   }
 
   /** Says whether there was anything to drop. */
@@ -266,47 +268,10 @@ export class Spooler {
   }
 }
 
-/** The end of a message that says why samples had to wait. */
-export function lastFailure({ failure }: Sender, spoolError?: TlsError): string {
-  const cause = spoolError ?? failure;
-  return cause ? `; the last failure was: ${cause.message}` : '';
-}
-
 function tryDecode(body: Uint8Array): Batch | undefined {
   try {
     return Object.assign(decodeRequest(body), { body });
   } catch {
     return undefined;
   }
-}
-
-function halve(batch: Batch): Batch[] {
-  const time = batch[0]?.times[0];
-  return batch.every((run) => run.count === 1 && run.times[0] === time) ? halveBySeries(batch) : halveByTime(batch);
-}
-
-function halveUntil(batch: Batch, fits: (batch: Batch) => boolean): Batch[] {
-  return fits(batch) ? [batch] : halve(batch).flatMap((half) => halveUntil(half, fits));
-}
-
-/** Joins records into one batch, but starts another where a series would go back in time, as after a restart it can. */
-function merge(records: Batch[]): Batch[] {
-  if (records.length < 2) return records;
-  let runs = new Map<string, Run>();
-  const batches = [runs];
-  for (const record of records) {
-    if (record.some(({ series, times }) => (times[0] as number) <= (runs.get(series.key)?.times.at(-1) ?? -Infinity))) {
-      runs = new Map();
-      batches.push(runs);
-    }
-    for (const run of record) {
-      const earlier = runs.get(run.series.key);
-      if (!earlier) runs.set(run.series.key, run);
-      else {
-        for (const time of run.times) earlier.count = earlier.times.push(time);
-        for (const value of run.values) earlier.values.push(value);
-      }
-    }
-  }
-  return batches.map((batch) => [...batch.values()]);
 }

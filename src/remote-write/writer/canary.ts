@@ -9,9 +9,9 @@ const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 /**
  * A sample whose fate tells an outage from a batch that the receiver cannot take, and another for each `turn`.
- * `waiting` must have no gap, oldest first: only the first sample of a series shuts out nothing when it is accepted.
+ * `waiting` must have no gap, oldest first: only the first sample of a series can be accepted without blocking others.
  */
-export function pickControl(waiting: Iterable<Batch>, turn: number): Run | undefined {
+export function pickCanary(waiting: Iterable<Batch>, turn: number): Run | undefined {
   const firsts = new Map<string, Run>();
   let runs = 0;
   for (const batch of waiting) {
@@ -20,7 +20,7 @@ export function pickControl(waiting: Iterable<Batch>, turn: number): Run | undef
     if (runs >= MAX_RUNS && firsts.size > 1) break;
   }
   const all = [...firsts.values()];
-  // One that is an hour newer would shut out the oldest, so it is the last resort.
+  // One that is an hour newer would get the oldest refused, so it is the last resort.
   const [early] = splitAtTime(all, timeSpan(all)[0] + HOUR_MS);
   const choice = early.length > 1 ? early : all;
   return choice[Math.floor(((turn * GOLDEN_RATIO) % 1) * choice.length)];
