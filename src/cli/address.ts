@@ -1,16 +1,12 @@
 import { isIPv6 } from 'node:net';
 import { usageError } from '../errors/tls-error.ts';
+import { type Address, tryUrl } from '../http/url.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 /** Reads `HOST`, `HOST:PORT`, `[IPv6]:PORT`, a bare IPv6 address, or an https URL. */
 export function parseAddress(text: string, defaultPort = 443): Address {
   if (isIPv6(text)) return { host: text, port: defaultPort };
-  const url = /^https:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  const url = /^https:\/\//i.test(text) ? tryUrl(text) : undefined;
   const [, bracketed, name, digits] = /^(?:\[([^\]]+)\]|([^:/\s@]+))(?::(\d+))?$/.exec(url?.host ?? text) ?? [];
   const host = bracketed ?? name;
   const port = Number(digits ?? (url ? 443 : defaultPort));

@@ -59,7 +59,7 @@ function firstLine(file: Buffer): Uint8Array {
   return Buffer.from(line, 'latin1');
 }
 
-/** Runs `parse`, and lays a failure at the door of the named files. */
+/** Runs `parse`, and reports a failure as one of the named files. */
 export function inFile<T>(name: string, parse: () => T): T {
   try {
     return parse();
@@ -90,15 +90,15 @@ export function openSecretLog(path: string): (line: string) => void {
 export async function writeOutput(path: string, text: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
   const target = await realpath(path).catch(() => path);
-  const draft = `${target}.${randomUUID()}.tmp`;
+  const temporary = `${target}.${randomUUID()}.tmp`;
   try {
     // A device or a pipe must be written to, not replaced.
     if (existing && !existing.isFile()) return await writeFile(path, text);
-    await writeFile(draft, text, { flag: 'wx' });
-    if (existing) await chmod(draft, existing.mode);
-    await rename(draft, target);
+    await writeFile(temporary, text, { flag: 'wx' });
+    if (existing) await chmod(temporary, existing.mode);
+    await rename(temporary, target);
   } catch (thrown) {
-    await rm(draft, { force: true }).catch(() => {});
+    await rm(temporary, { force: true }).catch(() => {});
     throw systemFailure(`Cannot write ${path}`, thrown);
   }
 }

@@ -1,6 +1,8 @@
 import { parseArgs } from 'node:util';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { usageError } from '../errors/tls-error.ts';
+import { withFlagNames } from './advice.ts';
+import { EXIT } from './failure.ts';
 import { print } from './terminal.ts';
 
 export interface Flag {
@@ -26,12 +28,28 @@ const COMMON_FLAGS = {
   help: { short: 'h', help: 'Show this help' },
 } as const;
 
+/** A command's own flags, and those of every command. */
+export type CommandFlags<F extends Flags> = FlagValues<F & typeof COMMON_FLAGS>;
+
+/** Gives what runs `action` on parsed arguments, for its exit code. Its failures advise flags in place of options. */
+export function command<F extends Flags>(
+  usage: readonly string[],
+  ownFlags: F,
+  action: (operands: string[], flags: CommandFlags<F>) => Promise<number>,
+): (args: string[]) => Promise<number> {
+  return async (args) => {
+    const parsed = parseFlags(args, usage, ownFlags);
+    if (!parsed) return EXIT.ok;
+    return action(parsed.operands, parsed.flags).catch((thrown) => Promise.reject(withFlagNames(thrown, ownFlags)));
+  };
+}
+
 /** Parses a command's arguments. For `--help` it prints `usage` and the flags instead, and gives `undefined`. */
 export function parseFlags<F extends Flags>(
   args: string[],
   usage: readonly string[],
   ownFlags: F,
-): { flags: FlagValues<F & typeof COMMON_FLAGS>; operands: string[] } | undefined {
+): { flags: CommandFlags<F>; operands: string[] } | undefined {
   const all: Flags = { ...ownFlags, ...COMMON_FLAGS };
   const options = Object.fromEntries(
     Object.entries(all).map(([name, { value, short, multiple = false }]) => [
@@ -57,7 +75,7 @@ export function parseFlags<F extends Flags>(
     if (flag.value && !flag.multiple && seen.has(name)) throw usageError(`--${name} is given twice`);
     seen.add(name);
   }
-  return { flags: values as FlagValues<F & typeof COMMON_FLAGS>, operands: positionals };
+  return { flags: values as CommandFlags<F>, operands: positionals };
 }
 
 function suggestion(name: string, flags: Flags): string {

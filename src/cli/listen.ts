@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server, Socket } from 'node:net';
-import type { Address } from './address.ts';
+import type { Address } from '../http/url.ts';
 
 export const LOOPBACK = '127.0.0.1';
 

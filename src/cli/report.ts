@@ -1,7 +1,16 @@
+import type { ConnectionInfo } from '../engine/info.ts';
+import type { Modern } from '../engine/profile.ts';
 import type { CertificateInfo } from '../x509/certificate-info.ts';
+import { row } from './terminal.ts';
 
 /** The most names in one list of a report in text. JSON has them all. */
 const NAMES_SHOWN = 8;
+
+/** One finding, in both of its forms. */
+export interface Report {
+  readonly lines: string[];
+  readonly json: object;
+}
 
 /** A certificate that is pinned, or an anchor, may have dates that cannot be read. */
 export const day = (date: Date): string => (Number.isNaN(date.getTime()) ? 'unknown' : date.toISOString().slice(0, 10));
@@ -9,6 +18,10 @@ export const day = (date: Date): string => (Number.isNaN(date.getTime()) ? 'unkn
 /** A certificate without its bytes, for JSON. */
 export function certificateJson({ der: _, ...fields }: CertificateInfo): Omit<CertificateInfo, 'der'> {
   return fields;
+}
+
+export function suiteRow({ cipherSuite, version, group }: ConnectionInfo<Modern>): string[] {
+  return row('Suite', [cipherSuite, version, group].filter(Boolean).join(', '));
 }
 
 /** A chain in text, leaf first. */

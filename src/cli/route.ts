@@ -1,7 +1,7 @@
 import type { Client } from '../client/client.ts';
 import { usageError } from '../errors/tls-error.ts';
+import type { Address } from '../http/url.ts';
 import type { StartTlsProtocol } from '../transports/start-tls.ts';
-import type { Address } from './address.ts';
 import { adviceFor } from './advice.ts';
 import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
 
@@ -65,10 +65,11 @@ async function bottomLayer({ via, wisp }: RouteFlags): Promise<() => Client> {
   }
   const { WebSocket } = await import('ws');
   const { WebSocketClient, WispTunnel } = await import('../transports/index.ts');
-  if (via) return () => new WebSocketClient(() => new WebSocket(url, { perMessageDeflate: false }));
+  const open = () => new WebSocket(url, { perMessageDeflate: false });
+  if (via) return () => new WebSocketClient(open);
   return () => {
     // An idle tunnel would keep the command from ending. It dials again for the next connection.
-    const tunnel = new WispTunnel(() => new WebSocket(url, { perMessageDeflate: false }));
+    const tunnel = new WispTunnel(open);
     const client = tunnel.client();
     const stop = client.stop.bind(client);
     return Object.assign(client, { stop: () => stop().finally(() => tunnel.close()) });

@@ -1,13 +1,11 @@
-import { readBlocks } from '../codec/pem.ts';
-import { TlsError, usageError } from '../errors/tls-error.ts';
-import { systemRoots } from '../node/system-roots.ts';
-import { readCertificates } from '../x509/certificate-file.ts';
-import { blockKind } from '../x509/file-kind.ts';
-import { fingerprint, insecure, knownKey, trustAnchors } from '../x509/index.ts';
+import { MAX_CRL_FILE } from '../errors/limits.ts';
+import { usageError } from '../errors/tls-error.ts';
+import { fingerprint, insecure, knownKey } from '../x509/index.ts';
 import type { Revocation, Trust } from '../x509/trust.ts';
 import { checkMinRsaBits } from '../x509/verify.ts';
 import { inFile, parseFile, readInput } from './files.ts';
 import { choiceFlag, type FlagValues, numberFlag } from './flags.ts';
+import { fileStore, mozillaStore, systemStore } from './trust-stores.ts';
 
 export const STRENGTH_FLAGS = {
   'allow-sha1': { help: 'Accept signatures made with SHA-1' },
@@ -66,13 +64,8 @@ async function loadTrust(flags: TrustFlags): Promise<Trust> {
   if (flags.insecure) return insecure();
   if (flags.fingerprint) return fingerprint(flags.fingerprint);
   if (flags['known-key']) return parseFile(flags['known-key'], knownKey);
-  if (flags['mozilla-roots']) return (await import('../roots/index.ts')).mozillaRoots;
-  if (!flags.ca) return inFile("The system's roots", systemRoots);
-  const readAll = async (paths: string[]): Promise<Uint8Array[]> =>
-    (await Promise.all(paths.map((path) => readCertificateFile(path)))).flat();
-  const anchors = await readAll(flags.ca);
-  const options = flags.intermediates && { intermediates: await readAll(flags.intermediates) };
-  return inFile([...flags.ca, ...(flags.intermediates ?? [])].join(', '), () => trustAnchors(anchors, options));
+  if (flags['mozilla-roots']) return mozillaStore();
+  return flags.ca ? fileStore(flags.ca, flags.intermediates) : systemStore();
 }
 
 async function loadRevocation(flags: TrustFlags): Promise<Revocation | undefined> {
@@ -84,26 +77,6 @@ async function loadRevocation(flags: TrustFlags): Promise<Revocation | undefined
   const require = flags.revocation === undefined ? undefined : choiceFlag('revocation', flags.revocation, levels);
   const { revocation } = await import('../revocation/index.ts');
   if (!paths) return revocation({ require });
-  const { MAX_CRL_FILE } = await import('../errors/limits.ts');
   const crls = await Promise.all(paths.map((path) => readInput(path, MAX_CRL_FILE)));
   return inFile(paths.join(', '), () => revocation({ crls, require }));
-}
-
-/** A file of certificates in PEM, DER, PKCS#7 or PKCS#12, as inputs of `trustAnchors`. */
-export async function readCertificateFile(path: string, passphrase?: string | Uint8Array): Promise<Uint8Array[]> {
-  const file = await readInput(path);
-  if (inFile(path, () => readBlocks(file)).every((block) => blockKind(block) !== 'pkcs12')) {
-    inFile(path, () => readCertificates(file));
-    return [file];
-  }
-  const { loadTrustStore } = await import('../keys/index.ts');
-  return inFile(path, () => {
-    try {
-      return loadTrustStore(file, passphrase);
-    } catch (thrown) {
-      if (!(thrown instanceof TlsError) || thrown.code !== 'KEY_ENCRYPTED') throw thrown;
-      const advice = "'bruin anchors convert' opens it, with --passphrase-file or --passphrase-env";
-      throw new TlsError(thrown.code, `${thrown.message}. ${advice}`);
-    }
-  });
 }

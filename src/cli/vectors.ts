@@ -6,7 +6,7 @@ import { usageError } from '../errors/tls-error.ts';
 import { runVectors, type VectorResult } from '../vectors/index.ts';
 import { EXIT, FileError } from './failure.ts';
 import { readInput } from './files.ts';
-import { parseFlags, providerFlag } from './flags.ts';
+import { type CommandFlags, command, providerFlag } from './flags.ts';
 import { print, printJson } from './terminal.ts';
 
 const USAGE = [
@@ -21,10 +21,9 @@ const FLAGS = {
   verbose: { short: 'v', help: 'Also list the vectors that pass' },
 } as const;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  const { flags, operands } = parsed;
+export const run = command(USAGE, FLAGS, checkVectors);
+
+async function checkVectors(operands: string[], flags: CommandFlags<typeof FLAGS>): Promise<number> {
   if (operands.length > 1) throw usageError(`Expected at most one filter, and found ${operands.length}`);
   const [filter = ''] = operands;
   const crypto = await providerFlag(flags.provider ?? 'noble');

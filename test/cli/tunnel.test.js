@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { client as wispJs } from '@mercuryworkshop/wisp-js/client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { Outlet } from '../../src/cli/tunnel/targets.ts';
+import { Upstream } from '../../src/cli/tunnel/upstream.ts';
 import { MAX_TUNNEL_MESSAGE } from '../../src/errors/limits.ts';
 import { listen } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
@@ -191,8 +191,8 @@ describe('flow', () => {
   test('a queued byte does not keep alive the whole read that it came in', () => {
     const queued = [];
     const socket = new Duplex({ read() {}, write: (chunk) => queued.push(chunk) });
-    const outlet = new Outlet(socket, vi.fn(), vi.fn());
-    outlet.write(Buffer.alloc(65_536, 7).subarray(9, 10));
+    const upstream = new Upstream(socket, vi.fn(), vi.fn());
+    upstream.write(Buffer.alloc(65_536, 7).subarray(9, 10));
     socket.destroy();
     expect([queued[0][0], queued[0].buffer.byteLength]).toEqual([7, 1]);
   });

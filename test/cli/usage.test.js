@@ -5,7 +5,7 @@ import { parseAddress } from '../../src/cli/address.ts';
 import { readInput } from '../../src/cli/files.ts';
 import { parseFlags } from '../../src/cli/flags.ts';
 import { MAX_INPUT_FILE } from '../../src/errors/limits.ts';
-import { bruin, ROOT, scratch } from './bruin.js';
+import { bruin, plainServer, ROOT, scratch } from './bruin.js';
 
 const file = scratch();
 
@@ -33,6 +33,12 @@ test.each([
   const { status, stdout, stderr } = await bruin(args);
   expect({ status, stdout, stderr }).toEqual({ status: 2, stdout: '', stderr: expect.stringMatching(message) });
   expect(stderr).not.toMatch(/^\s+at /m);
+});
+
+test.each(['connect', 'probe', 'demo'])("bruin %s names the flag, and not the library's option", async (command) => {
+  const address = await plainServer((socket) => socket.destroy());
+  const { status, stderr } = await bruin([command, address, '--min-rsa-bits', '1500.5']);
+  expect([status, stderr]).toEqual([2, expect.stringMatching(/^bruin: --min-rsa-bits must be/)]);
 });
 
 test('with --json an error is JSON too', async () => {

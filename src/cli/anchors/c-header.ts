@@ -6,7 +6,7 @@ const BYTES_IN_A_LINE = 16;
 /** BearSSL's BR_MAX_RSA_SIZE, in bytes. */
 const MAX_MODULUS = 512;
 
-function obstacle({ certificate }: Entry): string | undefined {
+function missingFeature({ certificate }: Entry): string | undefined {
   const { key, pssOnly } = certificate.issuerKey;
   if (key.type === 'ed25519') return 'Ed25519';
   if (pssOnly) return 'RSA-PSS';
@@ -15,11 +15,11 @@ function obstacle({ certificate }: Entry): string | undefined {
 
 /** The entries that BearSSL can use, of which there is at least one. */
 export function fitForBearssl(entries: readonly Entry[], warn: (warning: string) => void): Entry[] {
-  const fit = entries.filter((entry) => !obstacle(entry));
+  const fit = entries.filter((entry) => !missingFeature(entry));
   for (const entry of entries) {
     const { subject } = entry.info;
     const { nameConstraints, pathLength } = entry.certificate.extensions;
-    const lacking = obstacle(entry);
+    const lacking = missingFeature(entry);
     if (lacking && fit.length === 0) {
       throw new FileError('X509_UNSUPPORTED', `${entry.source}: ${subject} needs ${lacking}, which BearSSL lacks`);
     }

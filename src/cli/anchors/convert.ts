@@ -8,7 +8,7 @@ import { type TrustAnchors, trustAnchors } from '../../x509/index.ts';
 import { inFile, readSecret } from '../files.ts';
 import type { FlagValues } from '../flags.ts';
 import type { PASSPHRASE_FLAGS } from '../identity-flags.ts';
-import { readCertificateFile } from '../trust-flags.ts';
+import { readCertificateFile } from '../trust-stores.ts';
 import { type Entry, entryOf } from './entry.ts';
 import { findRoot, loadStore, type STORE_FLAGS } from './store.ts';
 
@@ -54,8 +54,8 @@ function anchorsIn(path: string, file: Uint8Array[], warn: (warning: string) => 
 
 function isAmong(anchors: TrustAnchors, der: Uint8Array): boolean {
   try {
-    const namesakes = anchors.find(parseCertificate(der).subject);
-    return namesakes.some(({ certificate }) => certificate && equalBytes(certificate.der, der));
+    const sameSubject = anchors.find(parseCertificate(der).subject);
+    return sameSubject.some(({ certificate }) => certificate && equalBytes(certificate.der, der));
   } catch {
     // What cannot be read is among the skipped.
     return false;

@@ -41,8 +41,8 @@ export async function download(hosts: readonly string[], flags: DownloadFlags): 
 }
 
 async function rootOf(route: Route, store: Trust, flags: DownloadFlags): Promise<Uint8Array> {
-  const { sighting, failure } = await (await import('../greeting.ts')).greetAnyServer(route);
-  const { chain } = sighting;
+  const { inspector, failure } = await (await import('../hello.ts')).sendWidestHello(route);
+  const { chain } = inspector;
   if (!chain) throw withFlagNames(failure, ROUTE_FLAGS);
   const served = describeChain(chain);
   const pins = flags.fingerprint?.map(bareHex) ?? [];

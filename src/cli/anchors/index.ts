@@ -1,10 +1,9 @@
 import { realpath } from 'node:fs/promises';
 import { equalBytes } from '../../codec/bytes.ts';
 import { usageError } from '../../errors/tls-error.ts';
-import { withFlagNames } from '../advice.ts';
 import { EXIT } from '../failure.ts';
 import { writeOutput } from '../files.ts';
-import { type FlagValues, parseFlags } from '../flags.ts';
+import { type CommandFlags, command } from '../flags.ts';
 import { PASSPHRASE_FLAGS } from '../identity-flags.ts';
 import { certificateJson } from '../report.ts';
 import { print, printJson } from '../terminal.ts';
@@ -31,17 +30,16 @@ const FLAGS = {
   ...DOWNLOAD_FLAGS,
 } as const;
 
-type AnchorFlags = FlagValues<typeof FLAGS>;
+type AnchorFlags = CommandFlags<typeof FLAGS>;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  const { flags, operands } = parsed;
+export const run = command(USAGE, FLAGS, writeAnchors);
+
+async function writeAnchors(operands: string[], flags: AnchorFlags): Promise<number> {
   const write = chooseFormat(flags);
   const warnings: string[] = [];
   const warn = (warning: string): unknown => warnings.push(warning);
 
-  const found = await collect(operands, flags, warn).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
+  const found = await collect(operands, flags, warn);
   const distinct = found.filter(
     ({ info }, at) => found.findIndex((other) => equalBytes(other.info.der, info.der)) === at,
   );

@@ -1,8 +1,7 @@
-import { systemRoots } from '../../node/system-roots.ts';
-import { type Trust, trustAnchors, verifyChain } from '../../x509/index.ts';
-import { inFile } from '../files.ts';
+import { type Trust, verifyChain } from '../../x509/index.ts';
 import type { FlagValues } from '../flags.ts';
-import { readCertificateFile, STRENGTH_FLAGS, strengthOptions } from '../trust-flags.ts';
+import { STRENGTH_FLAGS, strengthOptions } from '../trust-flags.ts';
+import { fileStore, mozillaStore, systemStore } from '../trust-stores.ts';
 
 export const STORE_FLAGS = {
   'use-store': {
@@ -14,10 +13,8 @@ export const STORE_FLAGS = {
 } as const;
 
 export async function loadStore(name: string): Promise<Trust> {
-  if (name === 'system') return inFile("The system's roots", systemRoots);
-  if (name === 'mozilla') return (await import('../../roots/index.ts')).mozillaRoots;
-  const files = await readCertificateFile(name);
-  return inFile(name, () => trustAnchors(files));
+  if (name === 'system') return systemStore();
+  return name === 'mozilla' ? mozillaStore() : fileStore([name]);
 }
 
 /** The store's own copy of the anchor that a chain leads to. A name is not enough: the whole chain must verify. */

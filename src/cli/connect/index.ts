@@ -7,10 +7,11 @@ import { formatAddress, onlyAddress } from '../address.ts';
 import { adviceFor, withFlagNames } from '../advice.ts';
 import { EXIT, FailureWithFindings } from '../failure.ts';
 import { openSecretLog } from '../files.ts';
-import { choiceFlag, type FlagValues, numberFlag, parseFlags, providerFlag } from '../flags.ts';
+import { type CommandFlags, choiceFlag, command, type FlagValues, numberFlag, providerFlag } from '../flags.ts';
 import { IDENTITY_FLAGS, loadClientAuth } from '../identity-flags.ts';
+import { HandshakeInspector, SHOW_FLAGS } from '../inspector.ts';
+import { suiteRow } from '../report.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
-import { SHOW_FLAGS, Sighting } from '../sighting.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { loadTrustOptions, TRUST_FLAGS } from '../trust-flags.ts';
 import { pipeThrough } from './pipe.ts';
@@ -45,19 +46,14 @@ const FLAGS = {
   quiet: { short: 'q', help: 'Do not report the connection' },
 } as const;
 
-type ConnectFlags = FlagValues<typeof FLAGS> & { readonly json?: boolean };
+type ConnectFlags = CommandFlags<typeof FLAGS>;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  await connect(parsed.operands, parsed.flags).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
-  return EXIT.ok;
-}
+export const run = command(USAGE, FLAGS, connect);
 
-async function connect(operands: string[], flags: ConnectFlags): Promise<void> {
+async function connect(operands: string[], flags: ConnectFlags): Promise<number> {
   const route = await loadRoute(onlyAddress(operands, defaultPort(flags)), flags);
   const lingerMs = 1000 * numberFlag('linger', flags.linger ?? '1', 0, 86_400);
-  const sighting = new Sighting();
+  const inspector = new HandshakeInspector();
   const tls = new SSLClient<Modern>(route.transport(), {
     ...(await protocolOptions(flags)),
     ...(await loadTrustOptions(flags)),
@@ -66,19 +62,20 @@ async function connect(operands: string[], flags: ConnectFlags): Promise<void> {
     timeoutMs: route.timeoutMs,
     requestOCSP: true,
     advice: adviceFor(FLAGS, flags),
-    inspect: sighting,
+    inspect: inspector,
     trace: flags.trace ? tracer(flags.json) : undefined,
     keyLog: flags.keylog ? openSecretLog(flags.keylog) : undefined,
   });
   const server = formatAddress(route);
   try {
     await tls.connect(route.host, route.port).catch(async (thrown) => {
-      if (!sighting.chain) throw thrown;
-      const findings = await show(sighting, flags, `The handshake with ${server} failed. It had sent:`);
+      if (!inspector.chain) throw thrown;
+      const findings = await show(inspector, flags, `The handshake with ${server} failed. It had sent:`);
       throw new FailureWithFindings(withFlagNames(thrown, FLAGS), findings);
     });
-    await reportConnection(server, tls.info as ConnectionInfo<Modern>, sighting, flags);
+    await reportConnection(server, tls.info as ConnectionInfo<Modern>, inspector, flags);
     await pipeThrough(tls, process.stdin, process.stdout, { lingerMs, timeoutMs: route.timeoutMs });
+    return EXIT.ok;
   } finally {
     await tls.stop();
   }
@@ -110,26 +107,27 @@ function tracer(json: boolean | undefined): SSLClientOptions['trace'] {
 }
 
 /** Prints what the server has sent under `heading`, as the flags allow, and gives it as JSON. */
-async function show(sighting: Sighting, flags: ConnectFlags, ...heading: string[]): Promise<object> {
+async function show(inspector: HandshakeInspector, flags: ConnectFlags, ...heading: string[]): Promise<object> {
   const pem = flags['show-certs'];
-  const { lines, json } = await sighting.report({ pem, checked: Boolean(flags.crl ?? flags.revocation) });
+  const { lines, json } = await inspector.report({ pem, checked: Boolean(flags.crl ?? flags.revocation) });
   if (flags.json) return json;
-  print(process.stderr, ...(flags.quiet ? [] : [...heading, ...lines]), ...(pem ? sighting.pemLines() : []));
+  print(process.stderr, ...(flags.quiet ? [] : [...heading, ...lines]), ...(pem ? inspector.pemLines() : []));
   return json;
 }
 
 async function reportConnection(
   server: string,
-  { version, cipherSuite, group, alpn }: ConnectionInfo<Modern>,
-  sighting: Sighting,
+  info: ConnectionInfo<Modern>,
+  inspector: HandshakeInspector,
   flags: ConnectFlags,
 ): Promise<void> {
+  const { version, cipherSuite, group, alpn } = info;
   const verified = !flags.insecure;
   const sent = await show(
-    sighting,
+    inspector,
     flags,
     `Connected to ${server}${verified ? '' : '. The certificate was NOT checked'}`,
-    ...row('Suite', [cipherSuite, version, group].filter(Boolean).join(', ')),
+    ...suiteRow(info),
     ...(alpn ? row('ALPN', alpn) : []),
   );
   if (flags.json && (!flags.quiet || flags['show-certs'])) {
@@ -137,8 +135,8 @@ async function reportConnection(
   }
   if (flags.quiet) return;
   // Some servers ask for a client certificate only once they have seen the request.
-  sighting.onRequest = () => {
-    const { lines, json } = sighting.requestReport();
+  inspector.onRequest = () => {
+    const { lines, json } = inspector.requestReport();
     if (flags.json) printJson(process.stderr, json);
     else print(process.stderr, ...lines);
   };

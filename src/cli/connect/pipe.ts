@@ -4,7 +4,7 @@ import type { SSLClient } from '../../client/index.ts';
 import type { Modern } from '../../engine/profile.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 
-export interface Patience {
+export interface CloseTimeouts {
   /** The silence, after the end of the input, at which we send close_notify. */
   readonly lingerMs: number;
   /** The silence, after that, at which we give up on the server's own. */
@@ -19,14 +19,14 @@ export async function pipeThrough(
   tls: SSLClient<Modern>,
   input: Readable,
   output: Writable,
-  patience: Patience,
+  timeouts: CloseTimeouts,
 ): Promise<void> {
-  const giveUp = new AbortController();
+  const abort = new AbortController();
   let timer: NodeJS.Timeout | undefined;
   let delivering = false;
   let finished = false;
   /** We have sent close_notify, and the server has sent nothing since. */
-  let hadLastWord = false;
+  let silentSinceClose = false;
 
   /** Time in which the output holds us up is not the server's silence. */
   function afterSilence(ms: number, act: () => void): void {
@@ -36,9 +36,9 @@ export async function pipeThrough(
   function close(): void {
     // Where this fails, so does the read that is waiting.
     tls.end().catch(() => {});
-    hadLastWord = true;
-    const message = `The server did not answer close_notify within ${patience.timeoutMs} ms`;
-    afterSilence(patience.timeoutMs, () => giveUp.abort(new TlsError('TIMEOUT', message, { phase: 'close' })));
+    silentSinceClose = true;
+    const message = `The server did not answer close_notify within ${timeouts.timeoutMs} ms`;
+    afterSilence(timeouts.timeoutMs, () => abort.abort(new TlsError('TIMEOUT', message, { phase: 'close' })));
   }
 
   async function send(): Promise<void> {
@@ -51,24 +51,24 @@ export async function pipeThrough(
         return;
       }
     }
-    afterSilence(patience.lingerMs, close);
+    afterSilence(timeouts.lingerMs, close);
   }
 
-  send().catch((thrown: unknown) => giveUp.abort(asTlsError(thrown, 'IO', 'Cannot read the input')));
+  send().catch((thrown: unknown) => abort.abort(asTlsError(thrown, 'IO', 'Cannot read the input')));
   try {
     for (;;) {
-      const data = await tls.read(undefined, { signal: giveUp.signal });
+      const data = await tls.read(undefined, { signal: abort.signal });
       if (!data) return;
-      hadLastWord = false;
+      silentSinceClose = false;
       delivering = true;
       if (!output.write(data)) await once(output, 'drain');
       delivering = false;
       timer?.refresh();
     }
   } catch (thrown) {
-    if (giveUp.signal.aborted) throw giveUp.signal.reason;
+    if (abort.signal.aborted) throw abort.signal.reason;
     // nginx and Redis answer close_notify by hanging up. We began the close, so nothing was cut that we waited for.
-    if (!hadLastWord || (thrown as TlsError).kind !== 'noCloseNotify') throw thrown;
+    if (!silentSinceClose || (thrown as TlsError).kind !== 'noCloseNotify') throw thrown;
   } finally {
     finished = true;
     clearTimeout(timer);

@@ -40,8 +40,8 @@ export async function fetchPage(tls: SSLClient<Modern>, url: URL, timeoutMs: num
 
 async function get(tls: SSLClient<Modern>, url: URL, timeoutMs: number): Promise<Page> {
   const deadline = AbortSignal.timeout(timeoutMs);
-  const giveUp = (): void => tls.destroy();
-  deadline.addEventListener('abort', giveUp);
+  const abort = (): void => tls.destroy();
+  deadline.addEventListener('abort', abort);
   try {
     const exchange = new Exchange(tls, 'GET');
     const fields = Object.entries({ Host: url.host, Connection: 'close', 'User-Agent': 'bruin-tls' });
@@ -59,6 +59,6 @@ async function get(tls: SSLClient<Modern>, url: URL, timeoutMs: number): Promise
     // Where TLS is sound, the fault is in the HTTP.
     throw tls.lastError ?? new TlsError('IO', `The reply is not a whole HTTP response: ${(thrown as Error).message}`);
   } finally {
-    deadline.removeEventListener('abort', giveUp);
+    deadline.removeEventListener('abort', abort);
   }
 }

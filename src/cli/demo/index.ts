@@ -1,11 +1,12 @@
 import { TlsError, usageError } from '../../errors/tls-error.ts';
+import { tryUrl } from '../../http/url.ts';
 import { SSLClient } from '../../index.ts';
 import { modernProfile } from '../../tls13/index.ts';
 import { parseAddress } from '../address.ts';
-import { adviceFor, withFlagNames } from '../advice.ts';
+import { adviceFor } from '../advice.ts';
 import { EXIT, errorJson } from '../failure.ts';
-import { type FlagValues, parseFlags } from '../flags.ts';
-import { certificateJson, chainLines } from '../report.ts';
+import { type CommandFlags, command, type FlagValues } from '../flags.ts';
+import { certificateJson, chainLines, suiteRow } from '../report.ts';
 import { loadRoute, ROUTE_FLAGS } from '../route.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { CHECKING_FLAGS, loadTrustOptions } from '../trust-flags.ts';
@@ -25,14 +26,12 @@ const FLAGS = { ...CHECKING_FLAGS, ...HTTPS_ROUTE_FLAGS } as const;
 /** Lines of a page that are shown. */
 const LINES_SHOWN = 5;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  const { json = false, ...flags } = parsed.flags;
-  const [address, ...others] = parsed.operands;
+export const run = command(USAGE, FLAGS, demo);
+
+async function demo([address, ...others]: string[], given: CommandFlags<typeof FLAGS>): Promise<number> {
+  const { json = false, ...flags } = given;
   if (others.length > 0) throw usageError(`Expected one URL at most, and found ${others.length + 1} operands`);
-  if (address !== undefined)
-    return fetchUrl(address, flags, json).catch((error) => Promise.reject(withFlagNames(error, FLAGS)));
+  if (address !== undefined) return fetchUrl(address, flags, json);
   const [stray] = Object.keys(flags);
   if (stray) throw usageError(`--${stray} needs a URL`);
   return runTour(json);
@@ -60,8 +59,7 @@ async function runTour(json: boolean): Promise<number> {
 }
 
 async function fetchUrl(address: string, flags: FlagValues<typeof FLAGS>, json: boolean): Promise<number> {
-  const text = address.includes('://') ? address : `https://${address}`;
-  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const url = tryUrl(address.includes('://') ? address : `https://${address}`);
   if (url?.username || url?.password)
     throw usageError('The URL holds a user name or a password, which demo never sends');
   if (url?.protocol !== 'https:') throw usageError(`Expected an https:// URL, and found '${address}'`);
@@ -81,7 +79,7 @@ function outcomeLines(outcome: Fetched | TlsError, withChain: boolean): string[]
   const { info, handshakeMs, pageMs, status, length, start } = outcome;
   const handshake = `${info.resumed ? 'resumed' : 'full'} handshake`;
   return [
-    ...row('Suite', [info.cipherSuite, info.version, info.group].filter(Boolean).join(', ')),
+    ...suiteRow(info),
     ...(withChain ? row('Chain', ...chainLines(info.peerCertificates)) : []),
     ...row(
       'Times',

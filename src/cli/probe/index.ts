@@ -5,11 +5,11 @@ import { verifyChain } from '../../x509/verify-chain.ts';
 import { formatAddress, onlyAddress } from '../address.ts';
 import { withFlagNames } from '../advice.ts';
 import { describeFailure, EXIT, errorJson } from '../failure.ts';
-import { parseFlags } from '../flags.ts';
-import { type Greeting, greetAnyServer } from '../greeting.ts';
-import { certificateJson } from '../report.ts';
+import { type CommandFlags, command } from '../flags.ts';
+import { type HelloResult, sendWidestHello } from '../hello.ts';
+import { SHOW_FLAGS } from '../inspector.ts';
+import { certificateJson, type Report } from '../report.ts';
 import { defaultPort, loadRoute, ROUTE_FLAGS } from '../route.ts';
-import { type Report, SHOW_FLAGS } from '../sighting.ts';
 import { print, printJson, row } from '../terminal.ts';
 import { CHECKING_FLAGS, loadTrustOptions, type TrustOptions } from '../trust-flags.ts';
 import { type Resumption, type Survey, survey } from './survey.ts';
@@ -23,37 +23,36 @@ const USAGE = [
 
 const FLAGS = { ...CHECKING_FLAGS, ...ROUTE_FLAGS, ...SHOW_FLAGS } as const;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  const { flags, operands } = parsed;
+export const run = command(USAGE, FLAGS, probe);
+
+async function probe(operands: string[], flags: CommandFlags<typeof FLAGS>): Promise<number> {
   const route = await loadRoute(onlyAddress(operands, defaultPort(flags)), flags);
   const trustOptions = await loadTrustOptions(flags);
 
-  const greeting = await greetAnyServer(route);
-  const { hello, sighting } = greeting;
-  if (!hello) throw withFlagNames(greeting.failure, FLAGS);
-  const verdict = await judge(greeting, trustOptions, route.serverName);
+  const result = await sendWidestHello(route);
+  const { hello, inspector } = result;
+  if (!hello) throw result.failure;
+  const verdict = await checkChain(result, trustOptions, route.serverName);
   const reports = [
-    surveyReport(await survey(route, hello.version, sighting)),
-    await sighting.report({ pem: flags['show-certs'], checked: trustOptions.revocation !== undefined }),
+    surveyReport(await survey(route, hello.version, inspector)),
+    await inspector.report({ pem: flags['show-certs'], checked: trustOptions.revocation !== undefined }),
     verdictReport(verdict),
   ];
   const server = formatAddress(route);
-  const pem = flags['show-certs'] ? sighting.pemLines() : [];
+  const pem = flags['show-certs'] ? inspector.pemLines() : [];
   if (flags.json) printJson(process.stdout, Object.assign({ server }, ...reports.map(({ json }) => json)));
   else print(process.stdout, server, ...reports.flatMap(({ lines }) => lines), ...pem);
   return verdict instanceof TlsError ? describeFailure(verdict).exitCode : EXIT.ok;
 }
 
 /** The certificate that is trusted, or why there is none. */
-async function judge(
-  greeting: Greeting,
+async function checkChain(
+  result: HelloResult,
   options: TrustOptions,
   serverName: string,
 ): Promise<CertificateInfo | TlsError> {
-  const { chain = [], staple } = greeting.sighting;
-  if (greeting.failure) return greeting.failure;
+  const { chain = [], staple } = result.inspector;
+  if (result.failure) return result.failure;
   return verifyChain(chain, { ...options, serverName, ocspResponse: options.revocation && staple }).then(
     ({ path }) => path.at(-1) as CertificateInfo,
     (error: TlsError) => withFlagNames(error, FLAGS),

@@ -3,9 +3,9 @@ import { TlsError } from '../../errors/tls-error.ts';
 import { insecure, probeMaxFragmentLength, SSLClient } from '../../index.ts';
 import { fullProfile } from '../../legacy/index.ts';
 import { modernProfile } from '../../tls13/index.ts';
-import { EVERYTHING, greet, type Offer } from '../greeting.ts';
+import { type Offer, sendHello, WIDEST_OFFER } from '../hello.ts';
+import type { HandshakeInspector } from '../inspector.ts';
 import type { Route } from '../route.ts';
-import type { Sighting } from '../sighting.ts';
 
 type Version = VersionName | Modern;
 
@@ -30,9 +30,9 @@ const only = (version: Version): Offer => ({ minVersion: version, maxVersion: ve
 
 /**
  * Asks one question at a time, each on a connection of its own. `best` is the version that the server prefers.
- * A request for a client certificate goes to `sighting`.
+ * A request for a client certificate goes to `inspector`.
  */
-export async function survey(route: Route, best: Version, sighting: Sighting): Promise<Survey> {
+export async function survey(route: Route, best: Version, inspector: HandshakeInspector): Promise<Survey> {
   const found: Survey = { versions: {}, groups: [], resumption: [], fragmentLengths: [] };
   for (const version of VERSIONS) {
     found.versions[version] =
@@ -43,7 +43,7 @@ export async function survey(route: Route, best: Version, sighting: Sighting): P
   }
   const older = VERSIONS.slice(1).find((version) => found.versions[version]?.length);
   for (const version of new Set([best, older ?? best])) {
-    found.resumption.push([version, await testResumption(route, version, sighting)]);
+    found.resumption.push([version, await testResumption(route, version, inspector)]);
   }
   for (const length of FRAGMENT_LENGTHS) {
     if (await takesFragments(route, older ?? best, length)) found.fragmentLengths.push(length);
@@ -58,7 +58,7 @@ function assertRefusal(failure: unknown): void {
 }
 
 async function chosenSuite(route: Route, offer: Offer): Promise<string | undefined> {
-  const { hello, failure } = await greet(route, offer);
+  const { hello, failure } = await sendHello(route, offer);
   if (!hello) assertRefusal(failure);
   return hello?.cipherSuite;
 }
@@ -79,18 +79,18 @@ async function listSuites(route: Route, version: Version): Promise<string[]> {
   return picked;
 }
 
-async function testResumption(route: Route, version: Version, sighting: Sighting): Promise<Resumption> {
+async function testResumption(route: Route, version: Version, inspector: HandshakeInspector): Promise<Resumption> {
   const { host, port, serverName, timeoutMs } = route;
   const arrived = new AbortController();
   let ticket = false;
   const tls = new SSLClient<Modern>(route.transport(), {
-    ...EVERYTHING,
+    ...WIDEST_OFFER,
     ...only(version),
     // The chain gets its verdict elsewhere, and a server whose chain fails still has an answer here.
     trust: insecure(),
     serverName,
     timeoutMs,
-    inspect: { certificateRequest: (authorities) => sighting.certificateRequest(authorities) },
+    inspect: { certificateRequest: (authorities) => inspector.certificateRequest(authorities) },
     onSession: () => arrived.abort(),
     trace({ type }) {
       ticket ||= type === 'NewSessionTicket';
@@ -126,7 +126,7 @@ async function skipData(tls: SSLClient<Modern>, signal: AbortSignal): Promise<vo
 async function takesFragments(route: Route, maxVersion: Version, length: number): Promise<boolean> {
   const { host, port, serverName, timeoutMs } = route;
   try {
-    const options = { ...EVERYTHING, maxVersion, serverName, timeoutMs };
+    const options = { ...WIDEST_OFFER, maxVersion, serverName, timeoutMs };
     return await probeMaxFragmentLength(route.transport(), host, port, length, options);
   } catch (thrown) {
     assertRefusal(thrown);

@@ -3,15 +3,16 @@ import { createSecureContext } from 'node:tls';
 import { fromUtf8 } from '../../codec/bytes.ts';
 import { MAX_TUNNEL_CONNECTIONS } from '../../errors/limits.ts';
 import { TlsError, usageError } from '../../errors/tls-error.ts';
-import { type Address, formatAddress, parseAddress } from '../address.ts';
+import { type Address, tryUrl } from '../../http/url.ts';
+import { formatAddress, parseAddress } from '../address.ts';
 import { EXIT, FileError } from '../failure.ts';
 import { readInput, readSecret, systemReason } from '../files.ts';
-import { type FlagValues, integerFlag, parseFlags } from '../flags.ts';
+import { type CommandFlags, command, integerFlag } from '../flags.ts';
 import { LOOPBACK } from '../listen.ts';
 import { print, printJson } from '../terminal.ts';
+import type { TunnelEvent } from './downstream.ts';
 import { startTunnel, type TunnelOptions } from './server.ts';
 import type { Target } from './targets.ts';
-import type { TunnelEvent } from './visitor.ts';
 
 const USAGE = [
   'Usage: bruin tunnel [NAME:PORT=]HOST:PORT... [options]',
@@ -34,12 +35,11 @@ const FLAGS = {
   quiet: { short: 'q', help: 'Do not log each connection' },
 } as const;
 
-type TunnelFlags = FlagValues<typeof FLAGS>;
+type TunnelFlags = CommandFlags<typeof FLAGS>;
 
-export async function run(args: string[]): Promise<number> {
-  const parsed = parseFlags(args, USAGE, FLAGS);
-  if (!parsed) return EXIT.ok;
-  const { flags, operands } = parsed;
+export const run = command(USAGE, FLAGS, serve);
+
+async function serve(operands: string[], flags: TunnelFlags): Promise<number> {
   if (operands.length === 0) throw usageError('Expected at least one target, as HOST:PORT');
   const log = (event: TunnelEvent): void =>
     flags.json ? printJson(process.stdout, event) : print(process.stdout, eventLine(event));
@@ -84,7 +84,7 @@ function parseListen(text: string): Address {
 /** As a browser spells it. */
 function parseOrigin(text: string): string {
   if (text === '*') return text;
-  const url = /^[a-z][\w+.-]*:\/\/[^/?#@*]+\/?$/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  const url = /^[a-z][\w+.-]*:\/\/[^/?#@*]+\/?$/i.test(text) && tryUrl(text);
   if (url) return `${url.protocol}//${url.host}`;
   throw usageError(`--origin takes '*' or an origin such as https://app.example, and was given '${text}'`);
 }

@@ -10,10 +10,12 @@ import {
   MAX_TUNNEL_SETUP_MS,
   MAX_TUNNEL_TAIL_MS,
 } from '../../errors/limits.ts';
-import { type Address, formatAddress, parseAddress } from '../address.ts';
+import type { Address } from '../../http/url.ts';
+import { formatAddress, parseAddress } from '../address.ts';
 import { type Listening, listen } from '../listen.ts';
-import { type End, KEEP_ALIVE_MS, type Target, Targets } from './targets.ts';
-import { CLOSE_CODE, type TunnelEvent, Visitor } from './visitor.ts';
+import { AT_LIMIT, CLOSE_CODE, Downstream, type TunnelEvent } from './downstream.ts';
+import { KEEP_ALIVE_MS, type Target, Targets } from './targets.ts';
+import type { UpstreamEnd } from './upstream.ts';
 import { serveWisp } from './wisp.ts';
 
 export interface TunnelOptions {
@@ -55,15 +57,15 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
   };
   const webSockets = new WebSocketServer(settings);
 
-  // A page cannot see the status of a failed upgrade. So a client that was let in hears the reason in a close frame.
-  function serve(visitor: Visitor, path: string): void {
+  // A page cannot see the status of a failed upgrade. So a client that was let in gets the reason in a close frame.
+  function serve(downstream: Downstream, path: string): void {
     const target = onlyTarget ?? targetOf(path, targets);
     const multiplexed = wisp && path.endsWith('/');
     if (webSockets.clients.size > maxConnections || (target && targets.full)) {
-      visitor.refuse(CLOSE_CODE.busy, 'The tunnel is at its limit of connections');
-    } else if (multiplexed) serveWisp(visitor, targets);
-    else if (target) servePlain(visitor, targets, target);
-    else visitor.refuse(CLOSE_CODE.policy, wisp ? `${NO_TARGET}, or in a slash for Wisp` : NO_TARGET);
+      downstream.refuse(CLOSE_CODE.busy, AT_LIMIT);
+    } else if (multiplexed) serveWisp(downstream, targets);
+    else if (target) servePlain(downstream, targets, target);
+    else downstream.refuse(CLOSE_CODE.policy, wisp ? `${NO_TARGET}, or in a slash for Wisp` : NO_TARGET);
   }
 
   const server = createHttpServer(tls);
@@ -76,7 +78,7 @@ export async function startTunnel(options: TunnelOptions): Promise<Tunnel> {
       log({ event: 'refused', from, reason });
       socket.on('error', () => {});
       socket.end('HTTP/1.1 401 Unauthorized\r\nConnection: close\r\nContent-Length: 0\r\n\r\n', () => socket.destroy());
-    } else webSockets.handleUpgrade(request, socket, head, (opened) => serve(new Visitor(opened, from, log), path));
+    } else webSockets.handleUpgrade(request, socket, head, (opened) => serve(new Downstream(opened, from, log), path));
   });
 
   const listening = await listen(server, options.listen);
@@ -134,20 +136,20 @@ function targetOf(path: string, targets: Targets): Target | undefined {
 }
 
 /** One WebSocket is one connection, and its messages are the bytes. */
-function servePlain(visitor: Visitor, targets: Targets, target: Target): void {
-  const onEnd = (end: End): void => {
-    visitor.logConnection(target, end);
-    if (!end.error) visitor.close(CLOSE_CODE.normal);
-    else if (end.connected) visitor.close(CLOSE_CODE.failed, `The target failed: ${end.error}`);
-    else visitor.close(CLOSE_CODE.unreachable, `The tunnel cannot reach its target: ${end.error}`);
+function servePlain(downstream: Downstream, targets: Targets, target: Target): void {
+  const onEnd = (end: UpstreamEnd): void => {
+    downstream.logConnection(target, end);
+    if (!end.error) downstream.close(CLOSE_CODE.normal);
+    else if (end.connected) downstream.close(CLOSE_CODE.failed, `The target failed: ${end.error}`);
+    else downstream.close(CLOSE_CODE.unreachable, `The tunnel cannot reach its target: ${end.error}`);
   };
-  const outlet = targets.dial(target, (chunk) => visitor.send(chunk), onEnd);
-  visitor.logConnection(target);
-  visitor.listen(
+  const upstream = targets.dial(target, (chunk) => downstream.send(chunk), onEnd);
+  downstream.logConnection(target);
+  downstream.listen(
     (message) => {
-      const taken = outlet.write(message);
-      if (outlet.queued > HIGH_WATER) visitor.holdUntil(taken);
+      const taken = upstream.write(message);
+      if (upstream.queued > HIGH_WATER) downstream.holdUntil(taken);
     },
-    () => outlet.end(),
+    () => upstream.end(),
   );
 }

@@ -2,8 +2,9 @@
 
 import { MAX_TUNNEL_QUEUE } from '../../errors/limits.ts';
 import { formatAddress } from '../address.ts';
-import type { End, Outlet, Targets } from './targets.ts';
-import { CLOSE_CODE, type Visitor } from './visitor.ts';
+import { AT_LIMIT, CLOSE_CODE, type Downstream } from './downstream.ts';
+import type { Targets } from './targets.ts';
+import type { Upstream, UpstreamEnd } from './upstream.ts';
 
 const [CONNECT, DATA, CONTINUE, CLOSE] = [1, 2, 3, 4];
 const HEADER_LENGTH = 5;
@@ -27,22 +28,22 @@ const GRANT = Buffer.alloc(4);
 GRANT.writeUInt32LE(WINDOW);
 
 interface Stream {
-  readonly outlet: Outlet;
+  readonly upstream: Upstream;
   packets: number;
 }
 
 /** Carries any number of connections over one WebSocket. */
-export function serveWisp(visitor: Visitor, targets: Targets): void {
+export function serveWisp(downstream: Downstream, targets: Targets): void {
   const streams = new Map<number, Stream>();
 
   function send(type: number, id: number, payload: Uint8Array): Promise<void> {
     const header = Buffer.of(type, 0, 0, 0, 0);
     header.writeUInt32LE(id, 1);
-    return visitor.send(Buffer.concat([header, payload]));
+    return downstream.send(Buffer.concat([header, payload]));
   }
 
   function refuse(id: number, reason: number, why: string): void {
-    visitor.logRefusal(why);
+    downstream.logRefusal(why);
     send(CLOSE, id, Buffer.of(reason));
   }
 
@@ -52,27 +53,27 @@ export function serveWisp(visitor: Visitor, targets: Targets): void {
     const target = targets.find(asked);
     if (payload[0] !== TCP) refuse(id, REASON.invalid, 'The tunnel carries TCP only');
     else if (!target) refuse(id, REASON.blocked, `${formatAddress(asked)} is not a target`);
-    else if (targets.full) refuse(id, REASON.throttled, 'The tunnel is at its limit of connections');
+    else if (targets.full) refuse(id, REASON.throttled, AT_LIMIT);
     else {
-      const onEnd = (end: End): void => {
-        visitor.logConnection(target, end);
+      const onEnd = (end: UpstreamEnd): void => {
+        downstream.logConnection(target, end);
         // The client may have closed this stream, and given its ID to another.
         if (streams.get(id) !== stream) return;
         streams.delete(id);
         send(CLOSE, id, Buffer.of(end.error ? (REASON_BY_ERROR[end.error] ?? REASON.network) : REASON.voluntary));
       };
-      const stream = { outlet: targets.dial(target, (chunk) => send(DATA, id, chunk), onEnd), packets: 0 };
+      const stream = { upstream: targets.dial(target, (chunk) => send(DATA, id, chunk), onEnd), packets: 0 };
       streams.set(id, stream);
-      visitor.logConnection(target);
+      downstream.logConnection(target);
     }
   }
 
   function forward(id: number, stream: Stream, data: Buffer): void {
-    const taken = stream.outlet.write(data);
+    const taken = stream.upstream.write(data);
     if (++stream.packets % WINDOW === 0)
       taken.then(() => (streams.get(id) === stream ? send(CONTINUE, id, GRANT) : undefined));
     // Only a client that ignores the window, or sends huge packets, gets here. It stalls its own other streams.
-    if (stream.outlet.queued > MAX_TUNNEL_QUEUE) visitor.holdUntil(taken);
+    if (stream.upstream.queued > MAX_TUNNEL_QUEUE) downstream.holdUntil(taken);
   }
 
   function onPacket(packet: Buffer): void {
@@ -83,12 +84,12 @@ export function serveWisp(visitor: Visitor, targets: Targets): void {
     const stream = streams.get(id);
     if (type === CONNECT && payload.length >= 3 && !stream) open(id, payload);
     else if (type === DATA) stream && forward(id, stream, payload);
-    else if (type === CLOSE) streams.delete(id) && stream?.outlet.end();
-    else visitor.refuse(CLOSE_CODE.protocol, 'Expected a Wisp packet. For plain bytes, end the URL in /HOST:PORT');
+    else if (type === CLOSE) streams.delete(id) && stream?.upstream.end();
+    else downstream.refuse(CLOSE_CODE.protocol, 'Expected a Wisp packet. For plain bytes, end the URL in /HOST:PORT');
   }
 
-  visitor.listen(onPacket, () => {
-    for (const { outlet } of streams.values()) outlet.end();
+  downstream.listen(onPacket, () => {
+    for (const { upstream } of streams.values()) upstream.end();
   });
   send(CONTINUE, 0, GRANT);
 }

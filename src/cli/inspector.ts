@@ -3,21 +3,15 @@ import type { Inspector } from '../engine/options.ts';
 import type { StapleInfo } from '../revocation/describe.ts';
 import { describeChain } from '../x509/certificate-info.ts';
 import { parseName } from '../x509/name.ts';
-import { certificateJson, chainLines, firstOf } from './report.ts';
+import { certificateJson, chainLines, firstOf, type Report } from './report.ts';
 import { row } from './terminal.ts';
 
 export const SHOW_FLAGS = {
   'show-certs': { help: 'Also print the certificates that the server sent, as PEM' },
 } as const;
 
-/** One finding, in both of its forms. */
-export interface Report {
-  readonly lines: string[];
-  readonly json: object;
-}
-
-/** What a server shows in a handshake, whether or not it is then believed. It is the `inspect` option. */
-export class Sighting implements Inspector {
+/** What a server shows in a handshake, whether or not it is then trusted. It is the `inspect` option. */
+export class HandshakeInspector implements Inspector {
   chain: readonly Uint8Array[] | undefined;
   staple: Uint8Array | undefined;
   /** The CAs from which the server takes a client certificate, if it has asked for one. */

@@ -1,7 +1,10 @@
 import type { WebSocket } from 'ws';
 import { MAX_TUNNEL_QUEUE } from '../../errors/limits.ts';
 import { formatAddress } from '../address.ts';
-import { compact, type End, KEEP_ALIVE_MS, type Target, WRITE_OVERHEAD } from './targets.ts';
+import { KEEP_ALIVE_MS, type Target } from './targets.ts';
+import { compact, type UpstreamEnd, WRITE_OVERHEAD } from './upstream.ts';
+
+export const AT_LIMIT = 'The tunnel is at its limit of connections';
 
 /** RFC 6455 §7.4.1, and IANA's registry. */
 export const CLOSE_CODE = {
@@ -18,10 +21,10 @@ export const CLOSE_CODE = {
 export type TunnelEvent =
   | { readonly event: 'refused'; readonly from: string; readonly reason: string }
   | { readonly event: 'opened'; readonly from: string; readonly target: string }
-  | ({ readonly event: 'closed'; readonly from: string; readonly target: string } & End);
+  | ({ readonly event: 'closed'; readonly from: string; readonly target: string } & UpstreamEnd);
 
 /** A client's WebSocket, with back-pressure both ways. */
-export class Visitor {
+export class Downstream {
   readonly #webSocket: WebSocket;
   readonly #from: string;
   readonly #log: (event: TunnelEvent) => void;
@@ -90,7 +93,7 @@ export class Visitor {
   }
 
   /** Logs a new connection to a target, or with `end` how it ended. */
-  logConnection(to: Target, end?: End): void {
+  logConnection(to: Target, end?: UpstreamEnd): void {
     const [from, target] = [this.#from, formatAddress(to)];
     this.#log(end ? { event: 'closed', from, target, ...end } : { event: 'opened', from, target });
   }

@@ -6,13 +6,13 @@ import { fullProfile } from '../legacy/index.ts';
 import { nodeCrypto } from '../node/crypto/index.ts';
 import { modernProfile } from '../tls13/index.ts';
 import { adviceFor } from './advice.ts';
+import { HandshakeInspector } from './inspector.ts';
 import { ROUTE_FLAGS, type Route } from './route.ts';
-import { Sighting } from './sighting.ts';
 
 export type Offer = Partial<SSLClientOptions<Modern>>;
 
 /** Whatever a server may want, so that it shows what it has. No data is ever sent under these options. */
-export const EVERYTHING = {
+export const WIDEST_OFFER = {
   profile: [modernProfile, fullProfile],
   minVersion: 'TLSv1',
   allowSha1: true,
@@ -23,15 +23,15 @@ export const EVERYTHING = {
 } as const satisfies Offer;
 
 /** How a server answered a ClientHello. Nothing in it is verified. */
-export interface Greeting {
+export interface HelloResult {
   readonly hello: SSLClient<Modern>['serverHello'];
-  readonly sighting: Sighting;
+  readonly inspector: HandshakeInspector;
   /** Why the certificates did not come, if they did not. */
   readonly failure: TlsError | undefined;
 }
 
 /** Starts a handshake, and cancels it once the server's certificates are in. So it needs no client certificate. */
-export async function greet(route: Route, offer: Offer = {}): Promise<Greeting> {
+export async function sendHello(route: Route, offer: Offer = {}): Promise<HelloResult> {
   const { host, port, serverName, timeoutMs } = route;
   const trust = {
     verify(): Promise<boolean> {
@@ -39,24 +39,24 @@ export async function greet(route: Route, offer: Offer = {}): Promise<Greeting> 
       return new Promise(() => {});
     },
   };
-  const inspect = new Sighting();
+  const inspector = new HandshakeInspector();
   const tls = new SSLClient<Modern>(route.transport(), {
-    ...EVERYTHING,
+    ...WIDEST_OFFER,
     ...offer,
     trust,
-    inspect,
+    inspect: inspector,
     serverName,
     timeoutMs,
   });
   // With a verdict that never comes, the handshake always fails.
   const failure = (await tls.connect(host, port).catch((e) => e)) as TlsError;
-  return { hello: tls.serverHello, sighting: inspect, failure: inspect.chain ? undefined : failure };
+  return { hello: tls.serverHello, inspector, failure: inspector.chain ? undefined : failure };
 }
 
-/** Offers everything. Some old servers cannot bear a hello of TLS 1.3, so they get a second one without it. */
-export async function greetAnyServer(route: Route): Promise<Greeting> {
-  const first = await greet(route);
+/** Offers everything. Some old servers fail on a hello of TLS 1.3, so they get a second one without it. */
+export async function sendWidestHello(route: Route): Promise<HelloResult> {
+  const first = await sendHello(route);
   if (first.hello || first.failure?.phase === 'connect') return first;
-  const second = await greet(route, { maxVersion: 'TLSv1.2' });
+  const second = await sendHello(route, { maxVersion: 'TLSv1.2' });
   return second.hello ? second : first;
 }

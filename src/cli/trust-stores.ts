@@ -1,0 +1,42 @@
+import { readBlocks } from '../codec/pem.ts';
+import { TlsError } from '../errors/tls-error.ts';
+import { systemRoots } from '../node/system-roots.ts';
+import { readCertificates } from '../x509/certificate-file.ts';
+import { blockKind } from '../x509/file-kind.ts';
+import { type Trust, trustAnchors } from '../x509/index.ts';
+import { inFile, readInput } from './files.ts';
+
+export function systemStore(): Trust {
+  return inFile("The system's roots", systemRoots);
+}
+
+export async function mozillaStore(): Promise<Trust> {
+  return (await import('../roots/index.ts')).mozillaRoots;
+}
+
+export async function fileStore(anchorPaths: string[], intermediatePaths: string[] = []): Promise<Trust> {
+  const readAll = async (paths: string[]): Promise<Uint8Array[]> =>
+    (await Promise.all(paths.map((path) => readCertificateFile(path)))).flat();
+  const anchors = await readAll(anchorPaths);
+  const intermediates = await readAll(intermediatePaths);
+  return inFile([...anchorPaths, ...intermediatePaths].join(', '), () => trustAnchors(anchors, { intermediates }));
+}
+
+/** A file of certificates in PEM, DER, PKCS#7 or PKCS#12, as inputs of `trustAnchors`. */
+export async function readCertificateFile(path: string, passphrase?: string | Uint8Array): Promise<Uint8Array[]> {
+  const file = await readInput(path);
+  if (inFile(path, () => readBlocks(file)).every((block) => blockKind(block) !== 'pkcs12')) {
+    inFile(path, () => readCertificates(file));
+    return [file];
+  }
+  const { loadTrustStore } = await import('../keys/index.ts');
+  return inFile(path, () => {
+    try {
+      return loadTrustStore(file, passphrase);
+    } catch (thrown) {
+      if (!(thrown instanceof TlsError) || thrown.code !== 'KEY_ENCRYPTED') throw thrown;
+      const advice = "'bruin anchors convert' opens it, with --passphrase-file or --passphrase-env";
+      throw new TlsError(thrown.code, `${thrown.message}. ${advice}`);
+    }
+  });
+}
