@@ -3,6 +3,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { fillMarkers } from '../tls/report/markdown.ts';
 import { bodySize, churnCost, cost, drainCost, type Pace, race } from './measure.ts';
 import { keptSeries, newSeries, npmPackage, type Shape, spooledPush, writerPush } from './workloads.ts';
 
@@ -10,7 +11,6 @@ const { quick, docs } = parseArgs({ options: { quick: { type: 'boolean' }, docs:
 if (quick && docs) throw new Error('The figures of --quick are too rough for --docs: give only one of them');
 
 const PAGE = new URL('../../docs/remote-write.md', import.meta.url);
-const FIGURES = /(?<=<!-- figures -->\n).*(?=<!-- \/figures -->)/s;
 const PACE: Pace = quick ? { turns: 1, turnMs: 40, warmUpMs: 60 } : { turns: 7, turnMs: 300, warmUpMs: 500 };
 const SHAPES: Shape[] = [
   { series: 2000, samples: 1 },
@@ -73,11 +73,4 @@ row(
   `${mb(churned.idleBytes)} when idle, ${mb(churned.closedBytes)} after \`close()\``,
 );
 
-if (docs) {
-  const page = readFileSync(PAGE, 'utf8');
-  if (!FIGURES.test(page)) throw new Error('docs/remote-write.md has no <!-- figures --> and <!-- /figures --> lines');
-  writeFileSync(
-    PAGE,
-    page.replace(FIGURES, () => `${lines.join('\n')}\n`),
-  );
-}
+if (docs) writeFileSync(PAGE, fillMarkers(readFileSync(PAGE, 'utf8'), { figures: lines.join('\n') }));

@@ -1,6 +1,7 @@
 // Times are CPU time, which other processes disturb least, unless a figure says that it is by the clock.
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { median } from '../tls/statistics.ts';
 import { afterChurn, backlog, type Round, type Shape, type Workload } from './workloads.ts';
 
 export interface Pace {
@@ -18,10 +19,6 @@ function collectGarbage(): void {
 function cpuMs(): number {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1000;
-}
-
-function median(numbers: number[]): number {
-  return numbers.toSorted((a, b) => a - b)[numbers.length >>> 1] as number;
 }
 
 async function msPerRound(round: Round, forMs: number, now = cpuMs): Promise<number> {
