@@ -62,7 +62,7 @@ export function readHash(algorithm: DerReader, oid: string = algorithm.oid()): C
 }
 
 /** Runs `read`, and reports what the readers and libraries under it throw as damage to `what`. */
-export function blamingFile<T>(what: string, read: () => T): T {
+export function asFileDamage<T>(what: string, read: () => T): T {
   try {
     return read();
   } catch (thrown) {

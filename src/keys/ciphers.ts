@@ -42,7 +42,7 @@ export function decryptPadded(
   }
   const padded = cipher.decrypt(key, iv, blocks);
   const count = padded.at(-1) as number;
-  const sound =
+  const isValid =
     count > 0 && count <= blockLength && equalBytes(padded.subarray(-count), new Uint8Array(count).fill(count));
-  return sound ? padded.subarray(0, -count) : undefined;
+  return isValid ? padded.subarray(0, -count) : undefined;
 }

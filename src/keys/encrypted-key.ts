@@ -5,7 +5,7 @@ import { TlsError } from '../errors/tls-error.ts';
 import { parseBerSequence } from '../x509/ber.ts';
 import { isEncryptedKey, noKeyError } from '../x509/identity/key-file.ts';
 import { parsePrivateKey } from '../x509/identity/private-key.ts';
-import { blamingFile, findCipher } from './algorithms.ts';
+import { asFileDamage, findCipher } from './algorithms.ts';
 import { decryptPadded } from './ciphers.ts';
 import { KeyDeriver } from './kdf.ts';
 import { spellings } from './passphrase.ts';
@@ -24,10 +24,10 @@ export function decryptPrivateKey(input: FileInput, passphrase?: string | Uint8A
 
   const deriver = new KeyDeriver();
   const candidates = spellings(passphrase ?? '');
-  const key = blamingFile('The encrypted private key', () => {
+  const key = asFileDamage('The encrypted private key', () => {
     const open = 'DEK-Info' in block.headers ? readPemEncryption(block) : parseBerSequence(block.der, readEncryptedKey);
     for (const spelling of candidates) {
-      // Nothing authenticates these formats, and one wrong passphrase in 256 leaves sound padding.
+      // Nothing authenticates these formats, and one wrong passphrase in 256 leaves valid padding.
       const plaintext = open({ spelling, deriver });
       if (plaintext && parsePrivateKey(plaintext)) return plaintext;
     }

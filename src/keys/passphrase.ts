@@ -1,6 +1,6 @@
 import { equalBytes, fromUtf8, isBytes, latin1, utf8 } from '../codec/bytes.ts';
 import { Writer } from '../codec/writer.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 
 /** One way to turn a passphrase into bytes, for both families of key derivation. */
 export interface Spelling {
@@ -19,10 +19,7 @@ function toWide(text: string): Uint8Array {
 /** The spellings that real tools use for this passphrase, the standard one first. Plain ASCII has just one. */
 export function spellings(passphrase: unknown): Spelling[] {
   if (typeof passphrase !== 'string' && !isBytes(passphrase)) {
-    throw new TlsError(
-      'BAD_PARAM',
-      `The passphrase must be a string or a Uint8Array, and is of type ${typeof passphrase}`,
-    );
+    throw usageError(`The passphrase must be a string or a Uint8Array, and is of type ${typeof passphrase}`);
   }
   const [text, bytes] = isBytes(passphrase) ? [fromUtf8(passphrase), passphrase] : [passphrase, utf8(passphrase)];
   const all: Spelling[] = [

@@ -1,6 +1,7 @@
 import { sha1 } from '@noble/hashes/legacy.js';
 import { type DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { optionalCount } from '../x509/asn1.ts';
 import { findCipher, PBES1_SCHEMES, PKCS12_SCHEMES, readHash, unsupported } from './algorithms.ts';
 import { decryptPadded } from './ciphers.ts';
 import { type KeyDeriver, PURPOSE } from './kdf.ts';
@@ -74,7 +75,7 @@ export function readDerivation(algorithm: DerReader): Derivation {
   return algorithm.sequence((parameters): Derivation => {
     const { salt, iterations } = readSaltAndCount(parameters);
     const cost = oid === SCRYPT && { N: iterations, r: parameters.smallInteger(), p: parameters.smallInteger() };
-    const keyLength = parameters.peek() === TAG.INTEGER ? parameters.smallInteger() : undefined;
+    const keyLength = optionalCount(parameters, TAG.INTEGER);
     const hash = parameters.optional(TAG.SEQUENCE, (prf) => readHash(prf)) ?? sha1;
     return {
       keyLength,

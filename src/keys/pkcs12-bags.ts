@@ -2,6 +2,7 @@ import { concat } from '../codec/bytes.ts';
 import { type DerReader, TAG } from '../codec/der.ts';
 import { MAX_PKCS12_BAGS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { elementsOf } from '../x509/asn1.ts';
 import { parseBerSequence } from '../x509/ber.ts';
 import { unsupported } from './algorithms.ts';
 import { type Attempt, readEncryptedKey, readEncryption } from './pbe.ts';
@@ -87,6 +88,6 @@ function decryptData(data: DerReader, attempt: Attempt): Uint8Array | undefined 
     const pieces = encrypted.optional(TAG.EXPLICIT, (parts) => parts.rest(() => parts.content(TAG.OCTET_STRING)));
     return decrypt(pieces ? concat(pieces) : encrypted.content(TAG.IMPLICIT), attempt);
   });
-  data.rest(() => data.element());
+  elementsOf(data);
   return plaintext;
 }

@@ -1,13 +1,13 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { copyBytes, isBytes } from '../codec/bytes.ts';
+import { copyBytes } from '../codec/bytes.ts';
 import { TAG } from '../codec/der.ts';
-import { type FileInput, readBlocks } from '../codec/pem.ts';
+import { type FileInput, isFileInput, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { parseBerSequence } from '../x509/ber.ts';
 import { blockKind, describeBlocks } from '../x509/file-kind.ts';
 import { certifies, orderChain, readClientCertificates } from '../x509/identity/chain.ts';
 import { parsePrivateKey } from '../x509/identity/private-key.ts';
-import { blamingFile } from './algorithms.ts';
+import { asFileDamage } from './algorithms.ts';
 import { KeyDeriver } from './kdf.ts';
 import { type Spelling, spellings } from './passphrase.ts';
 import { type Bags, readBags, readData, secondPassphrase } from './pkcs12-bags.ts';
@@ -46,7 +46,7 @@ export function loadTrustStore(input: FileInput, passphrase?: string | Uint8Arra
 function open(input: FileInput, passphrase: string | Uint8Array | undefined, needsMac: boolean): Bags {
   const candidates = spellings(passphrase ?? '');
   const pfx = findPfx(input);
-  const bags = blamingFile(WHAT, () => openPfx(pfx, candidates, needsMac));
+  const bags = asFileDamage(WHAT, () => openPfx(pfx, candidates, needsMac));
   if (bags) return bags;
   throw passphrase === undefined || passphrase === null
     ? new TlsError('KEY_ENCRYPTED', `${WHAT} is encrypted, and no passphrase was given`)
@@ -54,7 +54,8 @@ function open(input: FileInput, passphrase: string | Uint8Array | undefined, nee
 }
 
 function findPfx(input: FileInput): Uint8Array {
-  if (isBytes(input) && JAVA_KEYSTORES.includes(bytesToHex(input.subarray(0, 4)))) {
+  const start = typeof input !== 'string' && isFileInput(input) && new Uint8Array(input.slice(0, 4));
+  if (start && JAVA_KEYSTORES.includes(bytesToHex(start))) {
     const advice = 'Convert it with `keytool -importkeystore -deststoretype PKCS12`';
     throw new TlsError('BAD_KEY', `Expected a PKCS#12 file, and found a Java keystore. ${advice}`);
   }
@@ -92,7 +93,7 @@ function pickIdentity({ keys, certificates: ders }: Bags): Pkcs12Identity {
   }
   const certificates = readClientCertificates(ders);
   for (const decrypt of keys) {
-    const der = blamingFile(WHAT, decrypt);
+    const der = asFileDamage(WHAT, decrypt);
     const key = der && parsePrivateKey(der);
     if (!key) throw secondPassphrase();
     const leaf = certificates.find((certificate) => certifies(certificate, key));

@@ -63,17 +63,17 @@ export class ChainStatus {
     const last = anchor ?? (yield* this.#trustedIssuerOf(leaf));
     if (last) yield* this.#checkAnchor(last);
     const holders = last ? [...path, last] : path;
-    const promiser = this.#rules.staples ? holders.find(mustStaple) : undefined;
+    const demandsStaple = this.#rules.staples ? holders.find(mustStaple) : undefined;
     let missing: TlsError | undefined;
     for (const [at, certificate] of [...path.entries()].reverse()) {
       const [issuer, ...above] = holders.slice(at + 1).filter(({ subject }) => subject.key === certificate.issuer.key);
       const { byStaple, byCrl } = issuer
         ? yield* this.#statusOf(certificate, [issuer, ...above], at === 0)
         : noIssuer(leaf);
-      if (at === 0 && promiser && byStaple?.state === 'unknown') {
+      if (at === 0 && demandsStaple && byStaple?.state === 'unknown') {
         throw refusal(
           'X509_REVOCATION_UNKNOWN',
-          promiser,
+          demandsStaple,
           `demands a good staple (must-staple). ${byStaple.why}`,
           'mustStaple',
         );

@@ -1,13 +1,14 @@
 import { copyBytes, equalBytes } from '../codec/bytes.ts';
 import { type FileInput, isFileInput } from '../codec/pem.ts';
 import { RecentMap } from '../codec/recent-map.ts';
-import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { type MaybePromise, type Task, wait } from '../crypto/task.ts';
 import { MAX_CACHED_CRL_ANSWERS } from '../errors/limits.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import type { Anchor } from '../x509/anchor.ts';
 import { Certificate } from '../x509/certificate.ts';
 import { type CertificateInfo, describeBareAnchor, describeChain } from '../x509/certificate-info.ts';
-import { quoted } from '../x509/name.ts';
+import { describeValue } from '../x509/file-kind.ts';
+import { addByName, quoted } from '../x509/name.ts';
 import type { Crl } from './crl.ts';
 import { contentsOf, readCrlFile } from './crl-file.ts';
 
@@ -39,12 +40,8 @@ interface ParsedFile {
 function filesOf(input: unknown, what: string): FileInput[] {
   const files: unknown[] = [input].flat();
   if (files.every(isFileInput)) return files;
-  const wrong = files.find((file) => !isFileInput(file));
-  const found = isPromise(wrong) ? 'a promise: await it' : wrong === null ? 'null' : typeof wrong;
-  throw new TlsError(
-    'BAD_PARAM',
-    `${what} must be PEM or DER, as a string or bytes, or an array of those, but found ${found}`,
-  );
+  const found = describeValue(files.find((file) => !isFileInput(file)));
+  throw usageError(`${what} must be PEM or DER, as a string or bytes, or an array of those, but found ${found}`);
 }
 
 function parseFile(file: FileInput): ParsedFile {
@@ -64,9 +61,7 @@ function parseFile(file: FileInput): ParsedFile {
 function fromFiles(files: readonly FileInput[]): CrlSource {
   const byIssuer = new Map<string, Crl[]>();
   for (const crl of files.flatMap(readCrlFile)) {
-    const namesakes = byIssuer.get(crl.issuer.key) ?? [];
-    namesakes.push(crl);
-    byIssuer.set(crl.issuer.key, namesakes);
+    addByName(byIssuer, crl.issuer, crl);
   }
   return ({ subject }) => wait(byIssuer.get(subject.key) ?? []);
 }

@@ -5,6 +5,7 @@ import type { PublicKey } from '../crypto/provider.ts';
 import { type Task, wait } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import type { Issuer } from '../x509/anchor.ts';
+import { elementsOf, optionalCount, parseSequence } from '../x509/asn1.ts';
 import { readExtensionList } from '../x509/extensions.ts';
 import { type Name, parseName, quoted } from '../x509/name.ts';
 import { samePublicKey } from '../x509/public-key.ts';
@@ -32,7 +33,7 @@ const KEYS_KEPT = 8;
 
 /** Splits a TBSCertList (RFC 5280 §5.1). */
 function readFields(reader: DerReader) {
-  const version = reader.peek() === TAG.INTEGER ? reader.smallInteger() + 1 : 1;
+  const version = 1 + (optionalCount(reader, TAG.INTEGER) ?? 0);
   if (version > 2) throw new TlsError('X509_UNSUPPORTED', `Expected version 1 or 2, but found ${version}`);
   return {
     algorithm: reader.element(TAG.SEQUENCE).whole,
@@ -77,7 +78,7 @@ export class Crl {
   #verdicts: readonly { readonly key: PublicKey; readonly good: boolean }[] = [];
 
   constructor(der: Uint8Array) {
-    const envelope = DerReader.parse(der, (outer) => outer.sequence((reader) => readEnvelope(reader, readFields)));
+    const envelope = parseSequence(der, (reader) => readEnvelope(reader, readFields));
     const { fields } = envelope;
     const { issuer, extensions } = fields;
     const readNumber = (reader: DerReader): bigint =>
@@ -105,7 +106,7 @@ export class Crl {
   find(serial: Uint8Array): Revoked | undefined {
     for (const position of this.#index.positions(serial)) {
       const found = DerReader.parse(DerReader.first(this.#entries.subarray(position)).content, (entry) => {
-        if (!sameSerial(entry.content(TAG.INTEGER), serial)) return void entry.rest(() => entry.element());
+        if (!sameSerial(entry.content(TAG.INTEGER), serial)) return void elementsOf(entry);
         const time = readTime(entry, true);
         const reason = entry.done ? undefined : readExtension(readExtensionList(entry), REASON, readEnumerated);
         return { state: 'revoked', time, reason } as const;

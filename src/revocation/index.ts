@@ -1,2 +1,2 @@
-export type { CrlFiles, CrlLookup } from './crl-source.ts';
+export type { CrlLookup } from './crl-source.ts';
 export { type RevocationChecker, type RevocationOptions, revocation } from './revocation.ts';

@@ -37,7 +37,7 @@ function* piecesOf(file: string | Uint8Array): Generator<string> {
   yield rest;
 }
 
-/** What `readBlocks` would give, or `undefined` where the file is small, is DER, or needs more mending in a CRL's body. */
+/** What `readBlocks` would give, or `undefined` where the file is small, is DER, or needs more repair in a CRL's body. */
 export function readLargePem(file: string | Uint8Array): Block[] | undefined {
   if (file.length <= PIECE || (file[0] === TAG.SEQUENCE && (file[1] as number) >= 0x80)) return undefined;
   const bytes = new Uint8Array(Math.ceil(file.length * 0.75));

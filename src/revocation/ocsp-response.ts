@@ -1,8 +1,9 @@
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import type { HashName } from '../crypto/provider.ts';
 import { MAX_RESPONDER_CERTIFICATES } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { listOf, readExtensionList } from '../x509/extensions.ts';
+import { listOf, parseSequence } from '../x509/asn1.ts';
+import { readExtensionList } from '../x509/extensions.ts';
 import { type Name, parseName } from '../x509/name.ts';
 import { HASH_BY_OID, parseSigned, readEnvelope, type Signed, skipNull } from '../x509/signature-algorithm.ts';
 import { readTime } from '../x509/time.ts';
@@ -100,16 +101,14 @@ function readBasic(reader: DerReader): BasicResponse {
 function readBody(reader: DerReader): BasicResponse {
   const type = reader.oid();
   if (type !== BASIC_RESPONSE) throw new TlsError('X509_UNSUPPORTED', `It is of the unknown type ${type}`);
-  return DerReader.parse(reader.content(TAG.OCTET_STRING), (body) => body.sequence(readBasic));
+  return parseSequence(reader.content(TAG.OCTET_STRING), readBasic);
 }
 
 /** Reads an OCSPResponse (RFC 6960 §4.2.1), and verifies nothing. A responder's error gives its name. */
 export function parseOcspResponse(der: Uint8Array): BasicResponse | string {
-  return DerReader.parse(der, (outer) =>
-    outer.sequence((reader) => {
-      const status = readEnumerated(reader);
-      if (status !== 0) return ERRORS[status] ?? `error ${status}`;
-      return reader.nested(TAG.EXPLICIT, (field) => field.sequence(readBody));
-    }),
-  );
+  return parseSequence(der, (reader) => {
+    const status = readEnumerated(reader);
+    if (status !== 0) return ERRORS[status] ?? `error ${status}`;
+    return reader.nested(TAG.EXPLICIT, (field) => field.sequence(readBody));
+  });
 }

@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { AnchorLoader } from '../x509/anchor.ts';
 import { type ChainPolicy, Revocation, type StatusCheck } from '../x509/trust.ts';
 import { ChainStatus } from './chain-status.ts';
@@ -62,13 +62,12 @@ export class RevocationChecker extends Revocation {
  */
 export function revocation(options: RevocationOptions = {}): RevocationChecker {
   if (Object.prototype.toString.call(options) !== '[object Object]') {
-    throw new TlsError('BAD_PARAM', 'revocation takes an object: { crls, require }');
+    throw usageError('revocation takes an object: { crls, require }');
   }
   const stray = Object.keys(options).find((key) => !['crls', 'require', 'staples'].includes(key));
-  if (stray)
-    throw new TlsError('BAD_PARAM', `revocation takes \`crls\` and \`require\`, and nothing reads \`${stray}\``);
+  if (stray) throw usageError(`revocation takes \`crls\` and \`require\`, and nothing reads \`${stray}\``);
   if (![undefined, 'none', 'leaf', 'chain'].includes(options.require)) {
-    throw new TlsError('BAD_PARAM', "`require` must be 'none', 'leaf' or 'chain'");
+    throw usageError("`require` must be 'none', 'leaf' or 'chain'");
   }
   return new RevocationChecker(options);
 }

@@ -1,7 +1,7 @@
 import { type DerReader, TAG } from '../codec/der.ts';
 import { encodeDer } from '../codec/der-writer.ts';
+import { listOf } from '../x509/asn1.ts';
 import type { Certificate } from '../x509/certificate.ts';
-import { listOf } from '../x509/extensions.ts';
 import { DIRECTORY, type GeneralName, readGeneralName, URI } from '../x509/general-name.ts';
 import { type Name, parseName } from '../x509/name.ts';
 import { type ExtensionList, readExtension } from './status.ts';

@@ -1,11 +1,11 @@
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { copyBytes, isBytes } from '../codec/bytes.ts';
 import type { NistCurve, PublicKey } from '../crypto/provider.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { Anchor } from './anchor.ts';
 import { parseName } from './name.ts';
 import { parseNameConstraints } from './name-constraints.ts';
-import { curveKey, rsaKey, unsupportedKey } from './public-key.ts';
+import { curveKey, paddedRsaKey, unsupportedKey } from './public-key.ts';
 
 /** Bytes, or their hex. */
 export type BytesOrHex = Uint8Array | string;
@@ -36,19 +36,14 @@ export function readBytes(value: BytesOrHex, what: string): Uint8Array {
   try {
     return isBytes(value) ? copyBytes(value) : hexToBytes(value.replace(/[\s:]/g, ''));
   } catch {
-    throw new TlsError('BAD_PARAM', `${what} must be a Uint8Array or hex`);
+    throw usageError(`${what} must be a Uint8Array or hex`);
   }
-}
-
-function readMagnitude(value: BytesOrHex, what: string): Uint8Array {
-  const bytes = readBytes(value, what);
-  return bytes.subarray(bytes.findIndex((byte) => byte !== 0));
 }
 
 export function parseKeyRecord(key: KeyRecord): PublicKey {
   switch (key?.type) {
     case 'RSA':
-      return rsaKey(readMagnitude(key.n, "A key's `n`"), readMagnitude(key.e, "A key's `e`"));
+      return paddedRsaKey(readBytes(key.n, "A key's `n`"), readBytes(key.e, "A key's `e`"));
     case 'Ed25519':
       return curveKey('ed25519', readBytes(key.q, "A key's `q`"));
     case 'EC': {
@@ -57,13 +52,13 @@ export function parseKeyRecord(key: KeyRecord): PublicKey {
       return curveKey(`secp${size}r1` as NistCurve, readBytes(key.q, "A key's `q`"));
     }
     default:
-      throw new TlsError('BAD_PARAM', "A key's `type` must be 'RSA', 'EC' or 'Ed25519'");
+      throw usageError("A key's `type` must be 'RSA', 'EC' or 'Ed25519'");
   }
 }
 
 export function parseAnchorRecord({ dn, ca, key, pathLength, nameConstraints }: AnchorRecord): Anchor {
   if (typeof ca !== 'boolean' || !(pathLength === undefined || (Number.isInteger(pathLength) && pathLength >= 0))) {
-    throw new TlsError('BAD_PARAM', "An anchor's `ca` must be true or false, and its `pathLength` a count");
+    throw usageError("An anchor's `ca` must be true or false, and its `pathLength` a count");
   }
   const constraints = nameConstraints === undefined ? undefined : readBytes(nameConstraints, '`nameConstraints`');
   return {

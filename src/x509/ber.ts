@@ -1,9 +1,10 @@
 import { concat, EMPTY } from '../codec/bytes.ts';
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { encodeDer } from '../codec/der-writer.ts';
 import { Reader } from '../codec/reader.ts';
 import { MAX_DER_DEPTH } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseSequence } from './asn1.ts';
 
 const CONSTRUCTED = 0x20;
 const INDEFINITE = 0x80;
@@ -25,7 +26,7 @@ export function parseBerSequence<T>(bytes: Uint8Array, read: (fields: DerReader)
     if (reader.bytes(reader.remaining).every((byte) => FILLER.includes(byte))) return element;
     throw reader.malformed('other data follows its end');
   });
-  return DerReader.parse(encodeDer(tag, content), (reader) => reader.sequence(read));
+  return parseSequence(encodeDer(tag, content), read);
 }
 
 const within = <T>(bytes: Uint8Array, read: (reader: Reader) => T): T =>

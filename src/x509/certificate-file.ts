@@ -2,6 +2,7 @@ import { EMPTY } from '../codec/bytes.ts';
 import { type DerReader, TAG } from '../codec/der.ts';
 import { type Block, type FileInput, firstElement, readBlocks } from '../codec/pem.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { elementsOf } from './asn1.ts';
 import { parseBerSequence } from './ber.ts';
 import { blockKind, describeBlocks } from './file-kind.ts';
 
@@ -13,9 +14,7 @@ export interface CertificateBlock {
 
 /** RFC 5652 §5.1: the certificates of a SignedData. Its signatures, if it has any, are not checked. */
 function readSignedData(fields: DerReader): Uint8Array[] {
-  const sets = fields.rest(
-    () => fields.optional(TAG.EXPLICIT, (set) => set.rest(() => set.element())) ?? (fields.element() && []),
-  );
+  const sets = fields.rest(() => fields.optional(TAG.EXPLICIT, elementsOf) ?? (fields.element() && []));
   return sets.flat().flatMap(({ tag, whole }) => (tag === TAG.SEQUENCE ? [whole] : []));
 }
 

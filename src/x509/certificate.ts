@@ -1,6 +1,7 @@
 import { DerReader, TAG } from '../codec/der.ts';
 import type { PublicKey } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseSequence } from './asn1.ts';
 import { type Extensions, parseExtensions } from './extensions.ts';
 import { type Name, parseName, quoted } from './name.ts';
 import { type IssuerKey, parseIssuerKey } from './public-key.ts';
@@ -47,7 +48,7 @@ export class Certificate {
 
   constructor(der: Uint8Array) {
     this.der = der;
-    const envelope = DerReader.parse(der, (outer) => outer.sequence((reader) => readEnvelope(reader, readFields)));
+    const envelope = parseSequence(der, (reader) => readEnvelope(reader, readFields));
     this.#envelope = envelope;
     this.#fields = envelope.fields;
   }

@@ -1,5 +1,6 @@
 import { DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { listOf, optionalCount } from './asn1.ts';
 import { type GeneralName, readGeneralName } from './general-name.ts';
 import { type NameConstraints, parseNameConstraints } from './name-constraints.ts';
 import { ANY_POLICY, type PolicyExtensions, parsePolicies } from './policies.ts';
@@ -40,13 +41,6 @@ const QUALIFIERS = ['1.3.6.1.5.5.7.2.1', '1.3.6.1.5.5.7.2.2'];
 
 /** Whether a purpose's OID is serverAuth or anyExtendedKeyUsage. */
 export const allowsServers = (oid: string): boolean => oid === '1.3.6.1.5.5.7.3.1' || oid === '2.5.29.37.0';
-
-/** Reads a SEQUENCE OF. */
-export const listOf = <T>(reader: DerReader, readItem: (reader: DerReader) => T): T[] =>
-  reader.sequence((list) => list.rest(readItem));
-
-const optionalCount = (reader: DerReader, tag: number): number | undefined =>
-  reader.peek() === tag ? reader.smallInteger(tag) : undefined;
 
 function knowsQualifiers(policies: Uint8Array): boolean {
   const isKnown = (qualifier: DerReader): boolean => {

@@ -1,6 +1,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import type { Block } from '../codec/pem.ts';
+import { isPromise } from '../crypto/task.ts';
+import { parseSequence } from './asn1.ts';
 
 /** For each kind: its name in a message, its PEM labels, and the tags of its DER as `outline` gives them. */
 const KINDS = {
@@ -32,7 +34,7 @@ function outline(der: Uint8Array): string {
   const child = (reader: DerReader): string =>
     reader.optional(TAG.SEQUENCE, (inner) => `(${inner.rest(tag).join('')})`) ?? tag(reader);
   try {
-    return DerReader.parse(der, (outer) => outer.sequence((reader) => reader.rest(child).join('')));
+    return parseSequence(der, (reader) => reader.rest(child).join(''));
   } catch {
     // BER. PKCS#12 starts with its version, 3.
     return opening(der).startsWith('020103') ? '02' : '';
@@ -57,3 +59,7 @@ export function describeBlock(block: Block): string {
 /** The same for a whole file, with each kind named once. */
 export const describeBlocks = (blocks: readonly Block[]): string =>
   [...new Set(blocks.map(describeBlock))].join(' and ');
+
+/** The same for a value that is no file at all. */
+export const describeValue = (value: unknown): string =>
+  isPromise(value) ? 'a promise: await it' : value === null ? 'null' : typeof value;

@@ -1,6 +1,8 @@
 import { DerReader, TAG } from '../codec/der.ts';
 import { NIST_CURVES } from '../crypto/noble/curves.ts';
+import type { PublicKey } from '../crypto/provider.ts';
 import { asTlsError } from '../errors/tls-error.ts';
+import { elementsOf } from './asn1.ts';
 import { parseBerSequence } from './ber.ts';
 import {
   CURVE_BY_OID,
@@ -8,9 +10,9 @@ import {
   curveKey,
   EC_KEY,
   type IssuerKey,
+  paddedRsaKey,
   parseIssuerKey,
   RSA_KEY,
-  rsaKey,
   unsupportedKey,
 } from './public-key.ts';
 
@@ -19,7 +21,6 @@ const LEAST_RSA_BITS = 512;
 
 /** Passes over all of a certificate but its SubjectPublicKeyInfo, which is the fifth SEQUENCE of what is signed. */
 function findKeyInfo(der: Uint8Array): Uint8Array {
-  const elementsOf = (reader: DerReader) => reader.rest(() => reader.element());
   const [fields] = parseBerSequence(der, (outer) => [outer.sequence(elementsOf), elementsOf(outer)] as const);
   const spki = fields.filter(({ tag }) => tag === TAG.SEQUENCE)[4];
   if (!spki) throw unsupportedKey('none');
@@ -27,12 +28,10 @@ function findKeyInfo(der: Uint8Array): Uint8Array {
 }
 
 /** Some devices leave out the zero that keeps a modulus positive, and others pad it. */
-function readMagnitude(reader: DerReader): Uint8Array {
-  const content = reader.content(TAG.INTEGER);
-  return content.subarray(content.findIndex((byte) => byte !== 0));
-}
+const readRsaKey = (numbers: DerReader): PublicKey =>
+  paddedRsaKey(numbers.content(TAG.INTEGER), numbers.content(TAG.INTEGER));
 
-/** The point may be compressed. A curve that is spelt out is taken to be the one that the point lies on. */
+/** The point may be compressed. A curve that is given by its parameters is taken to be the one that the point lies on. */
 function readCurveKey(parameters: DerReader, point: Uint8Array): IssuerKey {
   const oid = parameters.peek() === TAG.OID ? parameters.oid() : undefined;
   for (const [known, curve] of Object.entries(CURVE_BY_OID)) {
@@ -53,11 +52,11 @@ function repairKey(spki: Uint8Array): IssuerKey {
       const oid = reader.oid();
       const key =
         oid === RSA_KEY
-          ? { key: parseBerSequence(bits, (numbers) => rsaKey(readMagnitude(numbers), readMagnitude(numbers))) }
+          ? { key: parseBerSequence(bits, readRsaKey) }
           : oid === EC_KEY
             ? readCurveKey(reader, bits)
             : parseIssuerKey(spki);
-      reader.rest(() => reader.element());
+      elementsOf(reader);
       return key;
     });
   });

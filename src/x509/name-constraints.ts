@@ -1,5 +1,6 @@
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { optionalCount, parseSequence } from './asn1.ts';
 import { DIRECTORY, DNS, EMAIL, type GeneralName, IP, readGeneralName, URI } from './general-name.ts';
 
 /** RFC 5280 §4.2.1.10. */
@@ -11,8 +12,7 @@ export interface NameConstraints {
 function readSubtree(list: DerReader): GeneralName {
   return list.sequence((reader) => {
     const base = readGeneralName(reader);
-    const minimum = reader.peek() === TAG.IMPLICIT ? reader.smallInteger(TAG.IMPLICIT) : 0;
-    if (minimum > 0 || !reader.done) {
+    if (optionalCount(reader, TAG.IMPLICIT) || !reader.done) {
       throw new TlsError('X509_UNSUPPORTED', 'A name constraint has a minimum or a maximum');
     }
     return base;
@@ -20,12 +20,10 @@ function readSubtree(list: DerReader): GeneralName {
 }
 
 export function parseNameConstraints(der: Uint8Array): NameConstraints {
-  return DerReader.parse(der, (outer) =>
-    outer.sequence((reader) => {
-      const subtrees = (tag: number): GeneralName[] => reader.optional(tag, (list) => list.rest(readSubtree)) ?? [];
-      return { permitted: subtrees(TAG.EXPLICIT), excluded: subtrees(TAG.EXPLICIT + 1) };
-    }),
-  );
+  return parseSequence(der, (reader) => {
+    const subtrees = (tag: number): GeneralName[] => reader.optional(tag, (list) => list.rest(readSubtree)) ?? [];
+    return { permitted: subtrees(TAG.EXPLICIT), excluded: subtrees(TAG.EXPLICIT + 1) };
+  });
 }
 
 const plainHost = (host: string): string => host.toLowerCase().replace(/\.$/, '');

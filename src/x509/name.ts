@@ -1,8 +1,9 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { fromUtf8, latin1 } from '../codec/bytes.ts';
-import { type DerElement, DerReader, TAG } from '../codec/der.ts';
+import { type DerElement, type DerReader, TAG } from '../codec/der.ts';
 import { printable } from '../errors/printable.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseSequence } from './asn1.ts';
 
 interface Attribute {
   /** The short name, or else the dotted OID. */
@@ -127,7 +128,7 @@ export function parseName(der: Uint8Array): Name {
   try {
     return new Name(
       der,
-      DerReader.parse(der, (outer) => outer.sequence((list) => list.rest(readPart))),
+      parseSequence(der, (list) => list.rest(readPart)),
     );
   } catch (cause) {
     if ((cause as TlsError).code === 'X509_LIMIT_EXCEEDED') throw cause;
@@ -137,3 +138,10 @@ export function parseName(der: Uint8Array): Name {
 
 /** A name as a message shows it. */
 export const quoted = ({ text }: Name): string => `"${text.length > 300 ? `${text.slice(0, 300)}...` : text}"`;
+
+/** Adds to an index that has a list for the key of each name. */
+export function addByName<T>(index: Map<string, T[]>, { key }: Name, item: T): void {
+  const items = index.get(key) ?? [];
+  items.push(item);
+  index.set(key, items);
+}

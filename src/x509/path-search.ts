@@ -7,7 +7,7 @@ import type { Anchor, Issuer } from './anchor.ts';
 import { type Certificate, parseWithNames } from './certificate.ts';
 import type { GeneralName } from './general-name.ts';
 import { matchesDns, matchHost } from './host-match.ts';
-import { type Name, quoted } from './name.ts';
+import { addByName, type Name, quoted } from './name.ts';
 import { checkPath, type Path, type PathContext, refusal } from './path-rules.ts';
 import { samePublicKey } from './public-key.ts';
 import { normalizeServerName, type ServerName } from './server-name.ts';
@@ -32,7 +32,7 @@ interface FoundPath {
 }
 
 /** How far an attempt came before it failed. The reason of the one that came farthest is the one to report. */
-const STRAY_ISSUER = 0;
+const WRONG_ISSUER = 0;
 const DEAD_END = 1;
 const REACHED_ANCHOR = 2;
 const SIGNED_BY_ANCHOR = 3;
@@ -105,9 +105,9 @@ export class PathSearch implements PathContext {
   }
 
   #offer(certificate: Certificate): void {
-    const { key } = certificate.subject;
-    const named = this.#pool.get(key) ?? [];
-    if (!named.some(({ der }) => equalBytes(der, certificate.der))) this.#pool.set(key, [...named, certificate]);
+    const { subject, der } = certificate;
+    const isKnown = this.#pool.get(subject.key)?.some((other) => equalBytes(other.der, der));
+    if (!isKnown) addByName(this.#pool, subject, certificate);
   }
 
   *#load(name: Name): Task<readonly Anchor[]> {
@@ -191,7 +191,7 @@ export class PathSearch implements PathContext {
     for (const candidate of candidates) {
       if (!this.#spend('steps')) break;
       // At a fork the signature picks the way. Elsewhere it waits until there is an anchor, and is often never needed.
-      if (candidates.length > 1 && !(yield* this.#areSigned([top], [candidate], STRAY_ISSUER))) continue;
+      if (candidates.length > 1 && !(yield* this.#areSigned([top], [candidate], WRONG_ISSUER))) continue;
       const found = yield* this.#extend([...path, candidate]);
       if (found) return found;
     }

@@ -1,7 +1,7 @@
 import { equalBytes } from '../codec/bytes.ts';
 import { type Block, type FileInput, firstElement, isFileInput, readBlocks } from '../codec/pem.ts';
 import type { PublicKey } from '../crypto/provider.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { type BytesOrHex, type KeyRecord, parseKeyRecord, readBytes } from './anchor-record.ts';
 import { type Certificate, parseCertificate } from './certificate.ts';
 import { formatFingerprint } from './certificate-info.ts';
@@ -31,7 +31,7 @@ class LeafTrust extends TrustMode {
 function oneOrMore<T>(input: T | readonly T[], what: string): readonly T[] {
   const items = (Array.isArray(input) ? input : [input]) as readonly T[];
   if (items.length > 0) return items;
-  throw new TlsError('BAD_PARAM', `Expected at least one ${what}, but the list is empty`);
+  throw usageError(`Expected at least one ${what}, but the list is empty`);
 }
 
 function readKeyBlock({ der }: Block): PublicKey {
@@ -76,7 +76,7 @@ function readDigest(input: BytesOrHex): Uint8Array {
   // `openssl x509 -fingerprint` prints a label first.
   const digest = readBytes(typeof input === 'string' ? input.replace(/^.*=(?=\s*\w)/, '') : input, 'A fingerprint');
   if (digest.length === 32 || digest.length === 20) return digest;
-  throw new TlsError('BAD_PARAM', `A fingerprint has 32 bytes (SHA-256) or 20 (SHA-1), but this has ${digest.length}`);
+  throw usageError(`A fingerprint has 32 bytes (SHA-256) or 20 (SHA-1), but this has ${digest.length}`);
 }
 
 /**

@@ -1,4 +1,5 @@
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
+import { parseSequence } from './asn1.ts';
 
 /** What a certificate says about policies (RFC 5280 §4.2.1.4, .5, .11 and .14). */
 export interface PolicyExtensions {
@@ -24,7 +25,7 @@ export function parsePolicies(der: Uint8Array): [oid: string, qualifiers: Uint8A
     policy.oid(),
     policy.done ? undefined : policy.content(TAG.SEQUENCE),
   ];
-  return DerReader.parse(der, (outer) => outer.sequence((list) => list.rest(() => list.sequence(readPolicy))));
+  return parseSequence(der, (list) => list.rest(() => list.sequence(readPolicy)));
 }
 
 /**

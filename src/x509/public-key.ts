@@ -1,11 +1,12 @@
 import { equalBytes } from '../codec/bytes.ts';
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { isUncompressed } from '../crypto/curves.ts';
 import { HASH_LENGTH, type NistCurve, type PublicKey, type SignatureAlgorithm } from '../crypto/provider.ts';
 import { rsaBits } from '../crypto/rsa.ts';
 import type { SignatureScheme } from '../crypto/schemes.ts';
 import { MAX_RSA_BITS, MAX_RSA_EXPONENT_BITS } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { parseSequence } from './asn1.ts';
 import { ED25519, type PssAlgorithm, RSA_PSS, readPssParameters, skipNull } from './signature-algorithm.ts';
 
 export const RSA_KEY = '1.2.840.113549.1.1.1';
@@ -29,7 +30,7 @@ export function unsupportedKey(found: string): TlsError {
 }
 
 /** A checked RSA key, from magnitudes without leading zeros. */
-export function rsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
+function rsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
   const key = { type: 'rsa', n, e } as const;
   const exponent = e.reduce((value, byte) => value * 256 + byte, 0);
   if (n.length * 8 > MAX_RSA_BITS || exponent >= 2 ** MAX_RSA_EXPONENT_BITS) {
@@ -43,6 +44,12 @@ export function rsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
   return key;
 }
 
+/** The same, from magnitudes that may have leading zeros. */
+export function paddedRsaKey(n: Uint8Array, e: Uint8Array): PublicKey {
+  const trim = (bytes: Uint8Array): Uint8Array => bytes.subarray(bytes.findIndex((byte) => byte !== 0));
+  return rsaKey(trim(n), trim(e));
+}
+
 /** A key whose point has the right form. The provider checks that it is on the curve, when it is used. */
 export function curveKey(curve: NistCurve | 'ed25519', point: Uint8Array): PublicKey {
   if (curve === 'ed25519' ? point.length !== 32 : !isUncompressed(curve, point)) {
@@ -53,7 +60,7 @@ export function curveKey(curve: NistCurve | 'ed25519', point: Uint8Array): Publi
 
 /** PKCS#1's RSAPublicKey (RFC 8017 §A.1.1). */
 export function parseRsaPublicKey(der: Uint8Array): PublicKey {
-  return DerReader.parse(der, (outer) => outer.sequence((reader) => rsaKey(reader.unsigned(), reader.unsigned())));
+  return parseSequence(der, (reader) => rsaKey(reader.unsigned(), reader.unsigned()));
 }
 
 /** Reads the AlgorithmIdentifier of a key, and gives the reader of that key's bits. */
@@ -77,9 +84,7 @@ function readKeyAlgorithm(reader: DerReader): (bits: Uint8Array) => IssuerKey {
 
 /** Reads a SubjectPublicKeyInfo (RFC 5280 §4.1.2.7). */
 export function parseIssuerKey(spki: Uint8Array): IssuerKey {
-  return DerReader.parse(spki, (outer) =>
-    outer.sequence((reader) => reader.sequence(readKeyAlgorithm)(reader.bitString())),
-  );
+  return parseSequence(spki, (reader) => reader.sequence(readKeyAlgorithm)(reader.bitString()));
 }
 
 export function parsePublicKey(spki: Uint8Array): PublicKey {

@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { formatIp, parseIp } from './ip-address.ts';
 
 export interface ServerName {
@@ -28,8 +28,7 @@ export function normalizeServerName(name: string): ServerName {
   }
   // A URL may hold a password.
   const found = typeof name === 'string' ? `"${name.replace(/^.*@/s, '...@').slice(0, 300)}"` : typeof name;
-  throw new TlsError(
-    'BAD_PARAM',
+  throw usageError(
     `Expected a host name (in its xn-- form, if it is not ASCII) or an IP address, with no scheme, port or path, but found ${found}`,
   );
 }

@@ -1,16 +1,18 @@
 import { copyBytes } from '../codec/bytes.ts';
-import { DerReader, TAG } from '../codec/der.ts';
+import { type DerReader, TAG } from '../codec/der.ts';
 import { type FileInput, isFileInput } from '../codec/pem.ts';
-import { isPromise, type MaybePromise, type Task, wait } from '../crypto/task.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { type MaybePromise, type Task, wait } from '../crypto/task.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import { type Anchor, anchorOf } from './anchor.ts';
 import { type AnchorRecord, parseAnchorRecord } from './anchor-record.ts';
 import { type SkippedAnchor, TrustAnchors } from './anchor-set.ts';
+import { elementsOf, parseSequence } from './asn1.ts';
 import { type Certificate, inContext, parseCertificate, parseWithNames } from './certificate.ts';
 import { type CertificateBlock, readCertificateBlocks, readCertificates } from './certificate-file.ts';
 import { describeChain } from './certificate-info.ts';
 import { allowsServers } from './extensions.ts';
-import { type Name, quoted } from './name.ts';
+import { describeValue } from './file-kind.ts';
+import { addByName, type Name, quoted } from './name.ts';
 import { refuseStrayCrls } from './trust.ts';
 
 /** Certificates as PEM or DER, BearSSL-style records, or other sets of anchors; one, or many in any mix. */
@@ -33,14 +35,12 @@ export interface TrustAnchorsOptions {
 /** OpenSSL's settings list the purposes that a root is trusted for, and then those that it is rejected for. */
 function isRejected(trustSettings: Uint8Array): boolean {
   const forServers = (list: DerReader): boolean => list.rest(() => list.oid()).some(allowsServers);
-  return DerReader.parse(trustSettings, (outer) =>
-    outer.sequence((reader) => {
-      const trusted = reader.optional(TAG.SEQUENCE, forServers);
-      const rejected = reader.optional(TAG.EXPLICIT, forServers);
-      reader.rest(() => reader.element());
-      return trusted === false || rejected === true;
-    }),
-  );
+  return parseSequence(trustSettings, (reader) => {
+    const trusted = reader.optional(TAG.SEQUENCE, forServers);
+    const rejected = reader.optional(TAG.EXPLICIT, forServers);
+    elementsOf(reader);
+    return trusted === false || rejected === true;
+  });
 }
 
 function anchorOfBlock({ der, trustSettings }: CertificateBlock): Anchor {
@@ -80,9 +80,7 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
   const add = (read: () => Anchor, subject: () => string | undefined): void => {
     try {
       const anchor = read();
-      const namesakes = named.get(anchor.subject.key) ?? [];
-      namesakes.push(anchor);
-      named.set(anchor.subject.key, namesakes);
+      addByName(named, anchor.subject, anchor);
     } catch (error) {
       if (!(error instanceof TlsError) || error.code === 'BAD_PARAM') throw error;
       firstError ??= error;
@@ -107,8 +105,7 @@ export function trustAnchors(input: AnchorInput, options?: TrustAnchorsOptions):
         () => item.name,
       );
     } else {
-      const found = isPromise(item) ? 'a promise: await it' : item === null ? 'null' : typeof item;
-      throw new TlsError('BAD_PARAM', `trustAnchors takes PEM, DER, { dn, ca, key } or a lookup, but found ${found}`);
+      throw usageError(`trustAnchors takes PEM, DER, { dn, ca, key } or a lookup, but found ${describeValue(item)}`);
     }
   };
 

@@ -1,8 +1,9 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { MaybePromise, Task } from '../crypto/task.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { Anchor, AnchorLoader } from './anchor.ts';
 import type { Certificate } from './certificate.ts';
+import { describeValue } from './file-kind.ts';
 import type { Name } from './name.ts';
 import type { IssuerKey } from './public-key.ts';
 import type { Validity } from './time.ts';
@@ -91,9 +92,8 @@ export function checkTrust(value: unknown): Trust {
   if (value instanceof TrustMode || typeof (value as Partial<Verifier> | undefined)?.verify === 'function') {
     return value as Trust;
   }
-  throw new TlsError(
-    'BAD_PARAM',
-    `\`trust\` must be trustAnchors(pem), mozillaRoots, systemRoots(), knownKey(key), fingerprint(hex), insecure() or { verify }, but found ${value === null ? 'null' : typeof value}`,
+  throw usageError(
+    `\`trust\` must be trustAnchors(pem), mozillaRoots, systemRoots(), knownKey(key), fingerprint(hex), insecure() or { verify }, but found ${describeValue(value)}`,
   );
 }
 
@@ -101,8 +101,7 @@ export function checkTrust(value: unknown): Trust {
 export function refuseStrayCrls(options: object | undefined, keys: readonly string[] = ['crl', 'crls']): void {
   const stray = keys.find((key) => (options as Record<string, unknown> | undefined)?.[key] !== undefined);
   if (!stray) return;
-  throw new TlsError(
-    'BAD_PARAM',
+  throw usageError(
     `Nothing reads \`${stray}\` here. Beside \`trust\`, pass \`revocation: revocation({ crls })\`, from 'bruin-tls/revocation'`,
   );
 }
@@ -113,9 +112,9 @@ export function checkRevocationOption(options: object, trust: Trust): Revocation
   const { revocation } = options as { revocation?: unknown };
   if (revocation === undefined) return undefined;
   if (!(revocation instanceof Revocation)) {
-    throw new TlsError('BAD_PARAM', "`revocation` must be what revocation() of 'bruin-tls/revocation' gives");
+    throw usageError("`revocation` must be what revocation() of 'bruin-tls/revocation' gives");
   }
   if (trust instanceof TrustMode && trust.mode === 'anchors') return revocation;
   const mode = trust instanceof TrustMode ? `${trust.mode}()` : 'a verifier';
-  throw new TlsError('BAD_PARAM', `\`revocation\` needs trust anchors: under ${mode} there is no issuer to ask`);
+  throw usageError(`\`revocation\` needs trust anchors: under ${mode} there is no issuer to ask`);
 }

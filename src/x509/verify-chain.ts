@@ -2,7 +2,7 @@ import { copyBytes, isBytes } from '../codec/bytes.ts';
 import { nobleCrypto } from '../crypto/noble/index.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { runTask } from '../crypto/task.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, usageError } from '../errors/tls-error.ts';
 import { type CertificateInfo, describeBareAnchor, describeChain } from './certificate-info.ts';
 import { normalizeServerName } from './server-name.ts';
 import { type ChainPolicy, checkRevocationOption, checkTrust, type Revocation, type Trust } from './trust.ts';
@@ -46,15 +46,15 @@ function toPolicy(options: Partial<VerifyChainOptions>): ChainPolicy {
   const { serverName, allowSha1 = false, crypto = nobleCrypto, ocspResponse } = options;
   const trust = checkTrust(options.trust);
   if (serverName === undefined) {
-    throw new TlsError('BAD_PARAM', '`serverName` is missing. Give the host that you expect, or null to skip the name');
+    throw usageError('`serverName` is missing. Give the host that you expect, or null to skip the name');
   }
-  if (typeof allowSha1 !== 'boolean') throw new TlsError('BAD_PARAM', '`allowSha1` must be true or false');
+  if (typeof allowSha1 !== 'boolean') throw usageError('`allowSha1` must be true or false');
   if (typeof crypto?.verify !== 'function') {
-    throw new TlsError('BAD_PARAM', '`crypto` must be a provider, such as nobleCrypto');
+    throw usageError('`crypto` must be a provider, such as nobleCrypto');
   }
   const revocation = checkRevocationOption(options, trust);
   if (ocspResponse !== undefined && !(revocation && isBytes(ocspResponse))) {
-    throw new TlsError('BAD_PARAM', '`ocspResponse` must be a Uint8Array, and is checked only under `revocation`');
+    throw usageError('`ocspResponse` must be a Uint8Array, and is checked only under `revocation`');
   }
   return {
     trust,
@@ -75,7 +75,7 @@ export async function verifyChain(
   options: VerifyChainOptions,
 ): Promise<VerifyChainResult> {
   if (!Array.isArray(chain) || ![...chain].every(isBytes)) {
-    throw new TlsError('BAD_PARAM', 'The chain must be an array with the DER of each certificate as a Uint8Array');
+    throw usageError('The chain must be an array with the DER of each certificate as a Uint8Array');
   }
   try {
     const { path, bareAnchor } = await runTask(judgeChain(chain.map(copyBytes), toPolicy(options ?? {})));

@@ -2,7 +2,7 @@ import { copyBytes } from '../codec/bytes.ts';
 import type { PublicKey } from '../crypto/provider.ts';
 import { type Task, wait } from '../crypto/task.ts';
 import { MAX_CHAIN_CERTIFICATES } from '../errors/limits.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import { type Certificate, inContext, parseCertificate } from './certificate.ts';
 import { DIGITAL_SIGNATURE, KEY_AGREEMENT, KEY_ENCIPHERMENT } from './extensions.ts';
 import { checkKeySize, type IssuerKey } from './public-key.ts';
@@ -31,10 +31,7 @@ const LEAST_RSA_BITS = 1024;
 /** The `minRsaBits` option, checked, with its default. */
 export function checkMinRsaBits(value: unknown = 2048): number {
   if (Number.isInteger(value) && (value as number) >= LEAST_RSA_BITS) return value as number;
-  throw new TlsError(
-    'BAD_PARAM',
-    `\`minRsaBits\` must be an integer of at least ${LEAST_RSA_BITS}, but is ${String(value)}`,
-  );
+  throw usageError(`\`minRsaBits\` must be an integer of at least ${LEAST_RSA_BITS}, but is ${String(value)}`);
 }
 
 function* askVerifier(verifier: Verifier, chain: readonly Uint8Array[], policy: ChainPolicy): Task<void> {

@@ -55,7 +55,9 @@ test.each([
   ['bag-attributes.pem', 'secret', 'BAD_KEY', /Expected a PKCS#12 file, and found a certificate and a private key/],
   ['java.jks', 'secret', 'BAD_KEY', /Java keystore.*keytool -importkeystore/],
 ])('%s with the passphrase %s is %s', (name, passphrase, code, message) => {
-  expect(refusal(sample(name), passphrase)).toMatchObject({ code, message: expect.stringMatching(message) });
+  for (const file of [sample(name), Uint8Array.from(sample(name)).buffer]) {
+    expect(refusal(file, passphrase)).toMatchObject({ code, message: expect.stringMatching(message) });
+  }
 });
 
 test('a file with any byte altered, or cut anywhere, is refused', () => {

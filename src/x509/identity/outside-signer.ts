@@ -4,7 +4,7 @@ import { encodeDer, encodeUnsigned } from '../../codec/der-writer.ts';
 import type { CryptoProvider } from '../../crypto/provider.ts';
 import { ALL_SCHEMES, RSA_MD5_SHA1, type SignatureScheme } from '../../crypto/schemes.ts';
 import { runTask, type Task, wait } from '../../crypto/task.ts';
-import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
 import { type IssuerKey, keyFits, keyKind } from '../public-key.ts';
 import { likelyLeaf, orderChain, readClientCertificates } from './chain.ts';
 import type { ClientKey, ClientSigner, Identity } from './identity.ts';
@@ -13,8 +13,7 @@ import type { ClientKey, ClientSigner, Identity } from './identity.ts';
 export function loadSigner(clientAuth: unknown): Identity {
   const signer = (clientAuth ?? {}) as ClientSigner & Partial<ClientKey>;
   if (!signer.cert || signer.key || typeof signer.sign !== 'function') {
-    throw new TlsError(
-      'BAD_PARAM',
+    throw usageError(
       "In 'bruin-tls/core', clientAuth must be { cert, schemes, sign }. For { cert, key }, import from 'bruin-tls'",
     );
   }
@@ -42,8 +41,7 @@ function checkSchemes(given: unknown, { key, pssOnly }: IssuerKey): string[] {
   const names: string[] = Array.isArray(given) ? [...given] : [];
   const unknown = names.filter((name) => name !== RSA_MD5_SHA1 && !ALL_SCHEMES.some((s) => s.name === name));
   if (unknown.length === 0 && names.some((name) => fitting.includes(name))) return names;
-  throw new TlsError(
-    'BAD_PARAM',
+  throw usageError(
     `clientAuth.schemes ${unknown.length > 0 ? `has the unknown name ${unknown.join(', ')}` : 'lists none that fits'}. ` +
       `For the certificate's ${keyKind(key)} key, give an array of any of ${fitting.join(', ')}`,
   );
@@ -59,7 +57,7 @@ function* ask(signer: ClientSigner, message: Uint8Array, name: string): Task<Uin
   if (isBytes(result)) return copyBytes(result);
   const kind = Object.prototype.toString.call(result).slice('[object '.length, -1);
   if (kind === 'ArrayBuffer') return copyBytes(new Uint8Array(result as ArrayBuffer));
-  throw new TlsError('BAD_PARAM', `clientAuth.sign must give a Uint8Array or an ArrayBuffer, and gave ${kind}`);
+  throw usageError(`clientAuth.sign must give a Uint8Array or an ArrayBuffer, and gave ${kind}`);
 }
 
 /** A server would answer a wrong signature with a bare decrypt_error, so find out here what is wrong with it. */

@@ -4,6 +4,7 @@ import { DerReader, TAG } from '../../codec/der.ts';
 import { NIST_CURVES } from '../../crypto/noble/curves.ts';
 import type { NistCurve, PublicKey } from '../../crypto/provider.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import { elementsOf, parseSequence } from '../asn1.ts';
 import { CURVE_BY_OID, EC_KEY, RSA_KEY } from '../public-key.ts';
 import { ED25519, RSA_PSS } from '../signature-algorithm.ts';
 import { type RsaPrivateKey, readRsaKey } from './rsa-key.ts';
@@ -31,21 +32,19 @@ export function parsePrivateKey(der: Uint8Array): PrivateKey | undefined {
 }
 
 function readKey(der: Uint8Array, curveOid?: string, wrapped?: boolean): PrivateKey {
-  return DerReader.parse(der, (file) =>
-    file.sequence((fields) => {
-      fields.smallInteger();
-      const next = fields.peek();
-      const key =
-        next === TAG.INTEGER
-          ? readRsaKey(fields)
-          : next === TAG.SEQUENCE && !wrapped
-            ? readPkcs8(fields)
-            : readSec1(fields, curveOid);
-      // Attributes, and a copy of the public key. We derive our own.
-      fields.rest((field) => field.element());
-      return key;
-    }),
-  );
+  return parseSequence(der, (fields) => {
+    fields.smallInteger();
+    const next = fields.peek();
+    const key =
+      next === TAG.INTEGER
+        ? readRsaKey(fields)
+        : next === TAG.SEQUENCE && !wrapped
+          ? readPkcs8(fields)
+          : readSec1(fields, curveOid);
+    // Attributes, and a copy of the public key. We derive our own.
+    elementsOf(fields);
+    return key;
+  });
 }
 
 /** RFC 5958 §2. */
@@ -60,7 +59,7 @@ function readPkcs8(fields: DerReader): PrivateKey {
 
 function readCurveOid(parameters: DerReader): string | undefined {
   if (parameters.peek() === TAG.OID) return parameters.oid();
-  parameters.rest((parameter) => parameter.element());
+  elementsOf(parameters);
   return undefined;
 }
 
