@@ -21,7 +21,7 @@ export class IoCore {
   readonly #backlog = new ByteQueue();
   /** Absent where nothing may wait. */
   readonly #pacer: Pacer | undefined;
-  #sleepers: (() => void)[] = [];
+  #waiters: (() => void)[] = [];
   #reading = false;
   #writing = false;
 
@@ -89,7 +89,7 @@ export class IoCore {
     this.#setActive(goal, true);
     try {
       for (;;) {
-        while (this.#pacer?.paused) yield this.#sleep();
+        while (this.#pacer?.paused) yield this.#nextChange();
         if (engine.state & CoreEngine.SENDREC) {
           this.#send();
           if (!this.#output.busy) continue;
@@ -97,10 +97,10 @@ export class IoCore {
         // Beside a write, a read does not wait for the output: the peer may take no more until we have read.
         if (!this.#output.busy || (goal === 'read' && this.#writing)) {
           if (this.#reached(goal)) return true;
-          if (this.#hopeless(goal)) return false;
+          if (this.#unreachable(goal)) return false;
           if (this.#advance(goal)) continue;
         }
-        yield this.#sleep();
+        yield this.#nextChange();
       }
     } finally {
       this.#setActive(goal, false);
@@ -119,7 +119,7 @@ export class IoCore {
     return (state & CoreEngine.SENDAPP) !== 0 && (goal === 'write' || (buffered === 0 && !sealing));
   }
 
-  #hopeless(goal: Goal): boolean {
+  #unreachable(goal: Goal): boolean {
     const { inputEnded, outputEnded, sealing, pending, lastError } = this.#connection;
     if (pending && lastError && !this.#canWait) return true;
     // An alert that is being sealed must still leave.
@@ -137,13 +137,13 @@ export class IoCore {
       engine.flush();
       return true;
     }
+    if (pending && this.#canWait) {
+      pending.then(this.#wake);
+      return false;
+    }
     if (pending) {
-      if (this.#canWait) pending.then(this.#wake);
-      else
-        connection.fail(
-          new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'),
-        );
-      return !this.#canWait;
+      connection.fail(new TlsError('BAD_STATE', 'The engine waits for a promise, which SslIo cannot: use AsyncSslIo'));
+      return true;
     }
     if (engine.state & CoreEngine.RECVAPP) {
       if (goal === 'close' && this.#reading) return false;
@@ -157,37 +157,47 @@ export class IoCore {
       this.#wake();
       return true;
     }
-    const room = engine.recvRecBuf();
-    if (!room) return false;
-    this.#input.start(room, (outcome) => {
-      if (isStale(room, engine.recvRecBuf())) return this.#wake();
-      this.#pacer?.spend(Number(outcome) || 0);
-      if (typeof outcome === 'number') engine.recvRecAck(outcome);
-      else if (!connection.inputEnded) connection.fail(outcome);
-      this.#wake();
-    });
+    if (!engine.recvRecBuf()) return false;
+    this.#receive();
     return !this.#input.busy;
   }
 
-  #send(): void {
-    const engine = this.#engine;
+  #receive(): void {
     const connection = this.#connection;
-    const records = engine.sendRecBuf() as Uint8Array;
-    this.#output.start(records, (outcome) => {
-      if (isStale(records, engine.sendRecBuf())) return this.#wake();
-      this.#pacer?.spend(Number(outcome) || 0);
-      // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
-      if (typeof outcome === 'number') engine.sendRecAck(outcome);
+    const room = (): Uint8Array | null => this.#engine.recvRecBuf();
+    this.#transfer(this.#input, room, (outcome) => {
+      if (typeof outcome === 'number') this.#engine.recvRecAck(outcome);
+      else if (!connection.inputEnded) connection.fail(outcome);
+    });
+  }
+
+  #send(): void {
+    const connection = this.#connection;
+    const records = (): Uint8Array | null => this.#engine.sendRecBuf();
+    this.#transfer(this.#output, records, (outcome) => {
+      if (typeof outcome === 'number') this.#engine.sendRecAck(outcome);
       else {
+        // After its own close_notify, a server need not wait for ours (RFC 5246 §7.2.1).
         if (!connection.inputEnded || !connection.outputEnded) connection.fail(outcome);
         while (connection.takeRecords());
+      }
+    });
+  }
+
+  /** Lends `callback` the view of an open channel. Its outcome is dropped if that connection ends or is reset first. */
+  #transfer(callback: Callback, channel: () => Uint8Array | null, done: (outcome: number | TlsError) => void): void {
+    const view = channel() as Uint8Array;
+    callback.start(view, (outcome) => {
+      if (view.buffer === channel()?.buffer) {
+        this.#pacer?.spend(typeof outcome === 'number' ? outcome : 0);
+        done(outcome);
       }
       this.#wake();
     });
   }
 
-  #sleep(): Promise<void> {
-    return new Promise((resolve) => this.#sleepers.push(resolve));
+  #nextChange(): Promise<void> {
+    return new Promise((resolve) => this.#waiters.push(resolve));
   }
 
   #setActive(goal: Goal, active: boolean): void {
@@ -197,12 +207,9 @@ export class IoCore {
   }
 
   readonly #wake = (): void => {
-    if (this.#sleepers.length > 0) for (const resume of this.#sleepers.splice(0)) resume();
+    if (this.#waiters.length > 0) for (const resume of this.#waiters.splice(0)) resume();
   };
 }
-
-/** Whether the connection that lent `view` has ended or been reset while a callback had it. */
-const isStale = (view: Uint8Array, current: Uint8Array | null): boolean => view.buffer !== current?.buffer;
 
 function lengthOf(bytes: Uint8Array): number {
   if (isBytes(bytes)) return bytes.length;

@@ -15,7 +15,7 @@ const MAX_TRANSFER = 18_437;
 
 /** One of the user's two callbacks, held to its contract. */
 export class Callback {
-  /** True while a promise of its own is out. */
+  /** True while a promise that it gave is pending. */
   busy = false;
   readonly #name: string;
   readonly #call: (data: Uint8Array) => unknown;
@@ -33,7 +33,7 @@ export class Callback {
   /** Calls it once, unless it is busy. `done` gets the count or the failure, now or later. */
   start(data: Uint8Array, done: (outcome: number | TlsError) => void): void {
     if (this.busy) return;
-    const outcome = runTask(this.#transfer(data.subarray(0, MAX_TRANSFER)));
+    const outcome = runTask(this.#invoke(data.subarray(0, MAX_TRANSFER)));
     if (!isPromise(outcome)) {
       done(outcome);
       return;
@@ -45,7 +45,7 @@ export class Callback {
     });
   }
 
-  *#transfer(data: Uint8Array): Task<number | TlsError> {
+  *#invoke(data: Uint8Array): Task<number | TlsError> {
     const subject = `The ${this.#name} callback`;
     const { length } = data;
     let count: unknown;
