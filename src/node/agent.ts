@@ -1,11 +1,45 @@
+import { createHash, type Hash } from 'node:crypto';
 import { Agent as HttpAgent } from 'node:http';
 import { type AgentOptions, Agent as HttpsAgent, type RequestOptions } from 'node:https';
 import { RecentMap } from '../codec/recent-map.ts';
 import { connect } from './node-environment.ts';
 import { unsupportedOption } from './node-error.ts';
 import { type ConnectOptions, SECURITY_OPTIONS } from './options/connect-options.ts';
-import { digestOptions } from './options/digest.ts';
 import type { TlsSocket } from './tls-socket.ts';
+
+const serials = new WeakMap<object, number>();
+let lastSerial = 0;
+
+function serialOf(value: object): number {
+  if (!serials.has(value)) serials.set(value, ++lastSerial);
+  return serials.get(value) as number;
+}
+
+function addToHash(hash: Hash, value: unknown, depth: number): void {
+  if (ArrayBuffer.isView(value)) hash.update(`bytes ${value.byteLength} `).update(value as Uint8Array);
+  else if (value === null || (typeof value !== 'object' && typeof value !== 'function')) {
+    const text = String(value);
+    hash.update(`${typeof value} ${text.length} `).update(text);
+  } else if (depth > 0 && (Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype)) {
+    // Libraries hide keys and passphrases from logs by making them not enumerable.
+    const names = Object.getOwnPropertyNames(value);
+    hash.update(`members ${names.length} `);
+    for (const name of names) {
+      addToHash(hash, name, 0);
+      addToHash(hash, (value as Record<string, unknown>)[name], depth - 1);
+    }
+  } else hash.update(`object ${serialOf(value)} `);
+}
+
+/**
+ * A name for the values of some options, equal only where they are. Text, bytes, lists and the plain objects in lists
+ * count by their content; functions and other objects count by their identity.
+ */
+function digestOptions(values: readonly unknown[]): string {
+  const hash = createHash('sha256');
+  for (const value of values) addToHash(hash, value, 2);
+  return hash.digest('base64url');
+}
 
 /**
  * An `https.Agent` whose connections are `connect`'s. Requests share a socket or a session only where all their TLS

@@ -24,6 +24,16 @@ export const readStateOf = (stream: Duplex): OldStream['_readableState'] =>
 export const writeStateOf = (stream: Duplex): OldStream['_writableState'] =>
   (stream as unknown as OldStream)._writableState;
 
+export type Class = abstract new (...args: never[]) => object;
+
+/** Makes `instanceof target` hold for the instances of `kinds`. A subclass of `target` still answers for itself. */
+export function defineInstanceOf(target: Class, kinds: readonly Class[]): void {
+  function hasInstance(this: Class, value: unknown): boolean {
+    return (this === target ? kinds : [this]).some((kind) => Function.prototype[Symbol.hasInstance].call(kind, value));
+  }
+  Object.defineProperty(target, Symbol.hasInstance, { value: hasInstance, configurable: true, writable: true });
+}
+
 /** What a `net.Socket` adds to a `Duplex`, whatever carries its bytes. */
 export abstract class BaseSocket extends Duplex {
   /** What `setTimeout` was last given. */

@@ -1,7 +1,7 @@
 import { syncBuiltinESMExports } from 'node:module';
 import { PassThrough } from 'node:stream';
 import tls from 'node:tls';
-import { distrustContext, recordContext } from './secure-context.ts';
+import { recordContext, refuseContext } from './secure-context.ts';
 import type { TlsClientApi } from './tls-module.ts';
 
 type Method = (...args: unknown[]) => unknown;
@@ -17,12 +17,12 @@ const OPAQUE_CHANGES = [
 function recording(create: typeof tls.createSecureContext): typeof tls.createSecureContext {
   return function createSecureContext(options) {
     const made = create(options);
-    const distrust = (name: string) => [name, () => distrustContext(made, `its ${name}() was called`)];
-    const followers = { ...Object.fromEntries(OPAQUE_CHANGES.map(distrust)), ...recordContext(made, options) };
-    for (const [name, follow] of Object.entries<Method>(followers)) {
+    const refusing = (name: string) => [name, () => refuseContext(made, `its ${name}() was called`)];
+    const hooks = { ...Object.fromEntries(OPAQUE_CHANGES.map(refusing)), ...recordContext(made, options) };
+    for (const [name, hook] of Object.entries<Method>(hooks)) {
       const native: Method | undefined = made.context[name];
       const value = function (this: unknown, ...args: unknown[]): unknown {
-        follow(...args);
+        hook(...args);
         return native?.apply(this, args);
       };
       if (native) Object.defineProperty(made.context, name, { value, configurable: true, writable: true });

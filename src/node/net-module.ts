@@ -1,6 +1,6 @@
 import type { NetConnectOpts } from 'node:net';
 import { parseIp } from '../x509/ip-address.ts';
-import type { SocketOptions } from './base-socket.ts';
+import { type Class, defineInstanceOf, type SocketOptions } from './base-socket.ts';
 import type { Carrier } from './carrier.ts';
 import { unsupportedOption } from './node-error.ts';
 import { readArguments } from './options/connect-options.ts';
@@ -32,7 +32,7 @@ function isIP(text: string): 0 | 4 | 6 {
 
 /** `substitute` may give another socket to use in place of one over the transport. `kinds` count as sockets. */
 export function createNetApi(
-  kinds: readonly (abstract new (...args: never[]) => object)[],
+  kinds: readonly Class[],
   substitute?: (options: object) => Carrier | undefined,
 ): NetClientApi {
   class Socket extends TransportSocket {
@@ -43,14 +43,8 @@ export function createNetApi(
       if (other) return other as unknown as Socket;
       super(options);
     }
-
-    static override [Symbol.hasInstance](value: unknown): boolean {
-      // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this, and is to answer for itself.
-      return (this === Socket ? kinds : [this]).some((kind) =>
-        Function.prototype[Symbol.hasInstance].call(kind, value),
-      );
-    }
   }
+  defineInstanceOf(Socket, kinds);
 
   function connect(...args: unknown[]): TransportSocket {
     const [options, listener] = readArguments(args);

@@ -34,7 +34,7 @@ export function recordContext(
 }
 
 /** From now on, a connection with `context` is refused for this reason. */
-export function distrustContext(context: object, reason: string): void {
+export function refuseContext(context: object, reason: string): void {
   contexts.set(context, reason);
 }
 

@@ -4,6 +4,7 @@ import * as keys from '../keys/index.ts';
 import * as legacy from '../legacy/index.ts';
 import * as revocation from '../revocation/index.ts';
 import * as tls13 from '../tls13/index.ts';
+import { defineInstanceOf } from './base-socket.ts';
 import { type Connect, connectIn } from './connect.ts';
 import type { Environment } from './environment.ts';
 import { unsupportedOption, withNodeErrors } from './node-error.ts';
@@ -60,12 +61,8 @@ export function createTlsApi(base: Environment, defaults: ModuleDefaults): TlsCl
       // `credentials` is the old name of `secureContext`, which Node still reads here.
       super({ ...options, socket, secureContext: options?.secureContext ?? options?.credentials }, environment);
     }
-
-    static override [Symbol.hasInstance](value: unknown): boolean {
-      // biome-ignore lint/complexity/noThisInStatic: a subclass inherits this, and is to answer for itself.
-      return Function.prototype[Symbol.hasInstance].call(this === TLSSocket ? TlsSocket : this, value);
-    }
   }
+  defineInstanceOf(TLSSocket, [TlsSocket]);
 
   return {
     connect: connectIn(environment),

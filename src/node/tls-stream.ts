@@ -37,8 +37,8 @@ export abstract class TlsStream extends LayeredSocket {
   /** @internal Libraries that make their socket with `new`, as `mysql` does, ask Node's handle for the verdict. */
   ssl = { verifyError: (): Error | null => (this.authorized ? null : (this.#refusal ?? notVerified())) };
 
-  // These hold keys and secrets, so they are private fields, which no log of the socket shows.
   readonly #environment: Environment;
+  // Options and sessions hold secrets. As private fields, they stay out of any log of the socket.
   #options!: ConnectOptions;
   #context!: MaybePromise<ParsedContext>;
   #settings: Settings | undefined;
@@ -141,7 +141,7 @@ export abstract class TlsStream extends LayeredSocket {
     throw new TlsError('BAD_STATE', `${what}: the socket is not secure`);
   }
 
-  /** @internal Takes new options, and reads their files unless `parsed` has those. Where it throws, nothing has changed. */
+  /** @internal Takes new options, and reads their files unless given `parsed`. If it throws, nothing has changed. */
   protected configure(options: ConnectOptions, parsed?: MaybePromise<ParsedContext>): void {
     this.#requireUnstarted();
     const context = parsed ?? withNodeErrors(() => readContext(options, this.#environment));
@@ -191,7 +191,7 @@ export abstract class TlsStream extends LayeredSocket {
     this.#withDriver(done, (driver, reject) => {
       for (const { chunk } of writes.slice(0, -1)) driver.write(chunk, 'buffer', { resolve: ignore, reject: ignore });
       driver.write(writes.at(-1)?.chunk, 'flush', { resolve, reject });
-      // A listener may write its last words and then destroy the socket, or end the process.
+      // A listener may write and then at once destroy the socket, or end the process.
       if (!this.secureConnecting && !this.#reporting) driver.sendNow();
     });
   }
@@ -239,7 +239,7 @@ export abstract class TlsStream extends LayeredSocket {
     if (this.#driver) throw nodeError(new TlsError('BAD_STATE', 'The handshake has started already'));
   }
 
-  /** For when more is known of the same options. There is no caller to throw to. */
+  /** Makes the settings again, once a layer has loaded or the carrier knows its host. A failure is an `error` event. */
   #refreshSettings(context = this.#context): void {
     try {
       this.configure(this.#options, context);

@@ -91,7 +91,7 @@ function readSuites(ciphers: string, versions: readonly Version[]): string[] {
   );
 }
 
-/** OpenSSL 3.5 marks names with `*` and `?`, and parts them with `/` too. Those choose shares, and leave the offer. */
+/** OpenSSL 3.5 marks names with `*` and `?`, and separates them with `/` too. Those choose shares, and leave the offer. */
 function readGroups(ecdhCurve: string | undefined, modern: boolean): Group[] | undefined {
   if (!ecdhCurve || ecdhCurve === 'auto') return undefined;
   const ours = (Object.keys(GROUPS) as Group[]).filter((group) => modern || GROUPS[group].size);

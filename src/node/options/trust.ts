@@ -27,7 +27,7 @@ function parseOnce<T>(recent: RecentMap<T>, kind: string, files: readonly File[]
   return value;
 }
 
-/** Node passes over a file that holds no certificate that it can use. */
+/** Node skips a file that holds no certificate that it can use. */
 function anchorsOrNone(file: File): TrustAnchors[] {
   try {
     return [trustAnchors(file)];

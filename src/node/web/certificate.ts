@@ -1,6 +1,5 @@
 import { Buffer } from 'node:buffer';
 import type { PeerCertificate } from 'node:tls';
-
 import type { HashName, PublicKey } from '../../crypto/provider.ts';
 import { rsaBits } from '../../crypto/rsa.ts';
 import { webCrypto } from '../../crypto/web/index.ts';
