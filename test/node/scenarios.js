@@ -698,6 +698,8 @@ const sessions = [
   },
   {
     name: 'resumes a session whose bytes are of another realm, as under Jest',
+    // Node 26 takes those bytes, and makes a full handshake.
+    skip: Number.parseInt(process.versions.node, 10) > 24,
     async run(connect, start) {
       const options = { ...(await start.tls(pki)), ca };
       const session = runInNewContext('Uint8Array').from(await sessionOf(connect(options)));
