@@ -6,15 +6,15 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { transformSync } from 'esbuild';
-import { chromium } from 'playwright-core';
 import { build, preview } from 'vite';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { bruin, closing, startBruin } from '../cli/bruin.js';
 import { AUTH, PROMETHEUS, startPrometheus } from '../remote-write/support/databases.js';
 import { root, scratch } from '../runtimes/harness.js';
+import { chromiumPath, launchChromium } from '../support/browsers.js';
 import { startNodeTls } from '../support/peers/index.js';
 import { makeCertificate, makePki } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
+import { missing } from '../support/programs.js';
 import { findDovecot, startDovecot } from '../support/servers/dovecot.js';
 import { findNginx, startNginx } from '../support/servers/nginx.js';
 import { findPostgres, startPostgres } from '../support/servers/postgres.js';
@@ -24,7 +24,6 @@ const manual = readFileSync(join(root, 'docs/getting-started.md'), 'utf8');
 const sections = new Map(manual.split(/^## /m).map((text) => [text.split('\n')[0], text]));
 const pki = makePki({ names: ['localhost', '127.0.0.1', 'mail.example', 'api.example', 'db.example'] });
 const host = '127.0.0.1';
-const executablePath = findProgram('chromium');
 
 const IN_BROWSER = ['Wrap a WebSocket', 'Fetch', 'PostgreSQL from a browser'];
 const ON_NODE = ['Wrap a socket', 'Run a library', 'Push metrics', 'An old device'];
@@ -100,7 +99,7 @@ test('a part of the vectors, and of the benchmark', { timeout: 240_000 }, async 
   expect(await node(['--import', 'tsx', 'bench/tls/main.ts', ...flags])).toMatch(/node:tls/);
 });
 
-const servers = executablePath && findDovecot() && findNginx() && findPostgres();
+const servers = chromiumPath && findDovecot() && findNginx() && findPostgres();
 
 describe.skipIf(missing('Chromium, Dovecot, nginx and PostgreSQL', servers))('in Chromium', () => {
   /** The page's own tunnel command, with each name led to a port on loopback. */
@@ -150,8 +149,7 @@ describe.skipIf(missing('Chromium, Dovecot, nginx and PostgreSQL', servers))('in
     const values = { ca: pki.ca, ...database };
     const pages = await serve(IN_BROWSER.map((title) => exampleOf(title, values).replace('ws://127.0.0.1:8080/', url)));
 
-    const offline = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-    const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+    const browser = await launchChromium();
     onTestFinished(() => browser.close());
     const printed = [];
     for (const address of pages) {

@@ -4,18 +4,17 @@ import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { connectAsync } from 'mqtt';
-import { chromium } from 'playwright-core';
 import { build, preview } from 'vite';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { findRuntime, reportsOf, root, scratch, workerd } from '../runtimes/harness.js';
+import { findRuntime, root, runModules, scratch, workerd } from '../runtimes/harness.js';
+import { chromiumPath, launchChromium } from '../support/browsers.js';
 import { makePki } from '../support/pki.js';
-import { findProgram, missing } from '../support/programs.js';
+import { missing } from '../support/programs.js';
 import { findMosquitto, startMosquitto } from '../support/servers/mosquitto.js';
 import { findPostgres, startPostgres } from '../support/servers/postgres.js';
 import { startTunnel } from '../support/tunnel.js';
 
 const pki = makePki();
-const executablePath = findProgram('chromium');
 const wrangler = findRuntime('wrangler');
 
 // A user's project: copies of the examples, with this package installed beside the others.
@@ -58,7 +57,7 @@ describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => 
   });
   afterAll(() => database?.close());
 
-  it.skipIf(missing('Chromium and Mosquitto', executablePath && findMosquitto()))(
+  it.skipIf(missing('Chromium and Mosquitto', chromiumPath && findMosquitto()))(
     'the Vite example queries and publishes from Chromium, and refuses another CA',
     { timeout: 180_000 },
     async () => {
@@ -77,8 +76,7 @@ describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => 
       await build(vite);
       const server = await preview({ ...vite, preview: { host: '127.0.0.1', port: 0 } });
       onTestFinished(() => server.close());
-      const offline = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-      const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+      const browser = await launchChromium();
       onTestFinished(() => browser.close());
       const page = await browser.newPage();
       const errors = [];
@@ -122,20 +120,7 @@ describe.skipIf(missing('PostgreSQL', findPostgres()))('with PostgreSQL', () => 
           }
         } };`,
       );
-      writeFileSync(
-        join(scratch, 'pg.capnp'),
-        `using Workerd = import "/workerd/workerd.capnp";
-        const config :Workerd.Config = (services = [
-          (name = "main", worker = (
-            modules = [(name = "main.js", esModule = embed "main.js"), (name = "worker.js", esModule = embed "worker.js")],
-            compatibilityDate = "2025-01-01",
-            compatibilityFlags = ["nodejs_compat"],
-            globalOutbound = "loopback",
-          )),
-          (name = "loopback", network = (allow = ["127.0.0.1/32"])),
-        ]);`,
-      );
-      expect(await reportsOf(workerd, ['test', join(scratch, 'pg.capnp')])).toEqual([
+      expect(await runModules(['main.js', 'worker.js'], { flags: ['nodejs_compat'] })).toEqual([
         [200, '{"version":"TLSv1.3"}'],
         [502, expect.stringContaining('Test Intermediate')],
       ]);

@@ -1,13 +1,12 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { json } from 'node:stream/consumers';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { bundle, findRuntime, reportsOf, runWorker, scratch, workerd } from '../runtimes/harness.js';
+import { bundle, findRuntime, reportsOf, runWorker, workerd } from '../runtimes/harness.js';
+import { chromiumPath, firefoxPath, openInChromium, openInFirefox } from '../support/browsers.js';
 import { makePki } from '../support/pki.js';
 import { missing } from '../support/programs.js';
 import { startTunnel } from '../support/tunnel.js';
 import { startWispServer } from '../support/wisp-server.js';
-import { chromiumPath, firefoxPath, openInChromium, openInFirefox } from './support/browsers.js';
 import { undiciOutcomes } from './support/reference.js';
 import { PAGE, startSite } from './support/site.js';
 
@@ -126,18 +125,7 @@ describe.skipIf(missing('workerd', workerd))('workerd', SLOW, () => {
           await Promise.all([request(), request()]);
         },
       };`;
-    const script = basename(await bundle('requests.mjs', source));
-    const config = join(scratch, 'requests.capnp');
-    writeFileSync(
-      config,
-      `using Workerd = import "/workerd/workerd.capnp";
-      const config :Workerd.Config = (services = [
-        (name = "main", worker = (modules = [(name = "main", esModule = embed "${script}")],
-          compatibilityDate = "2026-01-01", globalOutbound = "loopback")),
-        (name = "loopback", network = (allow = ["127.0.0.1/32"])),
-      ]);`,
-    );
-    expect(await reportsOf(workerd, ['test', config])).toEqual(
+    expect(await runWorker('requests', source, { date: '2026-01-01' })).toEqual(
       [false, true, true].map((resumed) => ({ resumed, kept: true })),
     );
   });

@@ -1,12 +1,10 @@
 import { fullProfile } from 'bruin-tls/legacy';
 import { expect, test } from 'vitest';
 import { formatMatrix, problemsOf } from '../../tools/interop/matrix.js';
-import { SUITES } from '../support/peers/index.js';
+import { SUITES } from '../support/scripted/suites.js';
 
 const passing = (peer) =>
-  SUITES.flatMap(({ name, oldVersions }) =>
-    ['TLSv1.2', ...(oldVersions ? ['TLSv1.1', 'TLSv1'] : [])].map((version) => ({ peer, suite: name, version })),
-  );
+  SUITES.flatMap(({ name, versions }) => versions.map((version) => ({ peer, suite: name, version })));
 
 test('the full profile is these 45 suites, with their IANA numbers', () => {
   const byName = (suites) => Object.fromEntries(suites.map(({ name, id }) => [name, id]));

@@ -2,14 +2,14 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { pkiFor } from '../support/peers/index.js';
+import { peerPki } from '../support/peers/index.js';
 import { describePeers } from './peers.js';
 
 describePeers('the test peers', ['openssl', 'jsse', 'bearssl', 'mbedtls', 'node24', 'caddy'], (start, key) => {
   test('end when their parent is killed', async () => {
     const script = `
-      import { PEERS, pkiFor } from ${JSON.stringify(new URL('../support/peers/index.js', import.meta.url))};
-      process.stdout.write(String((await PEERS.${key}.start(pkiFor('ec'))).port));`;
+      import { PEERS, peerPki } from ${JSON.stringify(new URL('../support/peers/index.js', import.meta.url))};
+      process.stdout.write(String((await PEERS.${key}.start(peerPki('ec'))).port));`;
     const parent = spawn(process.execPath, ['--input-type=module', '-e', script]);
     onTestFinished(() => parent.kill());
     const [port] = await once(parent.stdout, 'data');
@@ -21,6 +21,6 @@ describePeers('the test peers', ['openssl', 'jsse', 'bearssl', 'mbedtls', 'node2
   });
 
   test('refuse an option that they would ignore', async () => {
-    await expect(start(pkiFor('ec'), { ciphers: 'ALL' })).rejects.toThrow('has no option ciphers');
+    await expect(start(peerPki('ec'), { ciphers: 'ALL' })).rejects.toThrow('has no option ciphers');
   });
 });

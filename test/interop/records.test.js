@@ -3,9 +3,11 @@ import { fullProfile } from 'bruin-tls/legacy';
 import { SocketClient } from 'bruin-tls/node';
 import { expect, test } from 'vitest';
 import { clientFor, echo, exchange } from '../../tools/interop/exchange.js';
-import { PEERS, pkiFor, SUITES } from '../support/peers/index.js';
-import { CONTENT, serverExtension } from '../support/peers/wire.js';
+import { serverExtension } from '../support/peers/capture.js';
+import { PEERS, peerPki } from '../support/peers/index.js';
 import { makePki } from '../support/pki.js';
+import { SUITES } from '../support/scripted/suites.js';
+import { CONTENT } from '../support/scripted/wire.js';
 import { describePeers } from './peers.js';
 import { Wiretap } from './wiretap.js';
 
@@ -15,16 +17,16 @@ describePeers('CBC', ['openssl', 'mbedtls'], (start, key) => {
   const suites = SUITES.filter((suite) => suite.keyExchange === 'RSA' && /CBC/.test(suite.cipher));
 
   test.each([true, false])('with encrypt-then-MAC %s, at each length of padding', async (encryptThenMac) => {
-    const pki = pkiFor('rsa');
+    const pki = peerPki('rsa');
     const server = await start(pki, { encryptThenMac, minVersion: 'TLSv1' });
     const sha384 = SUITES.find(({ id }) => id === 0xc028);
     for (const suite of [...suites.filter(PEERS[key].speaks), sha384]) {
-      for (const version of suite.oldVersions ? ['TLSv1', 'TLSv1.1', 'TLSv1.2'] : ['TLSv1.2']) {
+      for (const version of suite.versions) {
         const wire = new Wiretap();
         const options = { profile: fullProfile, cipherSuites: [suite.name], minVersion: version, maxVersion: version };
         const client = clientFor(pki, options, wire);
         await client.connect('127.0.0.1', server.port);
-        expect(serverExtension(wire.received, 'encryptThenMac') !== undefined).toBe(encryptThenMac);
+        expect(serverExtension(wire.received, 'encrypt_then_mac') !== undefined).toBe(encryptThenMac);
         for (let length = 1; length <= 17; length++) await echo(client, length);
         await client.stop();
         expect(await exchange(client, server, 40_000)).toMatchObject({ version, resumed: true });
@@ -50,7 +52,7 @@ describePeers('max_fragment_length', ['node', 'openssl', 'jsse', 'bearssl', 'mbe
         expect(Math.max(...dataLengths(wire.sent))).toBe(maxFragmentLength + GCM_OVERHEAD);
         expect(Math.max(...dataLengths(wire.received))).toBeLessThanOrEqual(maxFragmentLength + GCM_OVERHEAD);
         if (resumed) continue;
-        expect([...serverExtension(wire.received, 'maxFragmentLength')]).toEqual([Math.log2(maxFragmentLength) - 8]);
+        expect([...serverExtension(wire.received, 'max_fragment_length')]).toEqual([Math.log2(maxFragmentLength) - 8]);
         // Mbed TLS does not split handshake messages.
         expect(wire.received.some(({ body }) => body.length > 4096 + GCM_OVERHEAD)).toBe(key === 'mbedtls');
       }
@@ -61,8 +63,8 @@ describePeers('max_fragment_length', ['node', 'openssl', 'jsse', 'bearssl', 'mbe
 
 describePeers('without extended master secret', ['node', 'jsse', 'mbedtls'], (start) => {
   test('the connection works, and has no exporter', async () => {
-    const server = await start(pkiFor('ec'), { extendedMasterSecret: false });
-    const client = clientFor(pkiFor('ec'));
+    const server = await start(peerPki('ec'), { extendedMasterSecret: false });
+    const client = clientFor(peerPki('ec'));
     await client.connect('127.0.0.1', server.port);
     await echo(client, 100);
     expect(() => client.exportKeyingMaterial(32, 'EXPERIMENTAL test')).toThrow(/extended master secret/i);

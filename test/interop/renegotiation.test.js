@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
 import { clientFor, echo } from '../../tools/interop/exchange.js';
-import { pkiFor } from '../support/peers/index.js';
-import { CONTENT } from '../support/peers/wire.js';
+import { peerPki } from '../support/peers/index.js';
+import { CONTENT } from '../support/scripted/wire.js';
 import { describePeers } from './peers.js';
 import { Wiretap } from './wiretap.js';
 
-const pki = pkiFor('ec');
-const { ca, cert, key } = pkiFor('rsa');
+const pki = peerPki('ec');
+const { ca, cert, key } = peerPki('rsa');
 const AFTER = 50_000;
 
 /** A server that asks to renegotiate in the middle of an echo. `done()` gives the client's common name, or null. */

@@ -4,11 +4,11 @@ import { modernProfile } from 'bruin-tls/tls13';
 import { webCrypto } from 'bruin-tls/webcrypto';
 import { expect, onTestFinished, test } from 'vitest';
 import { clientFor, echoWith, exchange, fullAndResumed } from '../../tools/interop/exchange.js';
-import { PEERS, pkiFor } from '../support/peers/index.js';
+import { PEERS, peerPki } from '../support/peers/index.js';
 import { pkiOf } from '../support/scripted/identities.js';
 import { describePeers } from './peers.js';
 
-const pki = pkiFor('ec');
+const pki = peerPki('ec');
 const TLS13 = { maxVersion: 'TLSv1.3' };
 const modernClient = (options) => clientFor(pki, { profile: modernProfile, ...options });
 

@@ -1,5 +1,5 @@
 import { SocketClient } from 'bruin-tls/node';
-import { splitRecords } from '../support/peers/wire.js';
+import { recordsIn } from '../support/peers/capture.js';
 
 /** A transport that keeps the bytes of its latest connection, to show what was really agreed. */
 export class Wiretap extends SocketClient {
@@ -24,10 +24,10 @@ export class Wiretap extends SocketClient {
   }
 
   get sent() {
-    return splitRecords(Buffer.concat(this.#sent));
+    return recordsIn(Buffer.concat(this.#sent));
   }
 
   get received() {
-    return splitRecords(Buffer.concat(this.#received));
+    return recordsIn(Buffer.concat(this.#received));
   }
 }

@@ -3,7 +3,7 @@ import { Session, TlsError } from 'bruin-tls';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { nodeCrypto } from '../../src/node/crypto/index.ts';
-import { Dice } from '../../tools/fuzz/dice.js';
+import { Dice } from '../support/dice.js';
 import { connect, OLD, prepare } from '../support/scripted/connect.js';
 import { BOTH_WAYS, expectOpen } from '../support/scripted/expectations.js';
 import { agreementOf, playBack } from '../support/scripted/recording.js';

@@ -17,7 +17,7 @@ test.each([
 });
 
 test('a chain with two faults gets one verdict, whether or not the provider gives promises', async () => {
-  // The change spoils the CA's key, and with it the root's signature.
+  // The change corrupts the CA's key, and with it the root's signature.
   const { der, keys } = pki.intermediate;
   const keyAt = Buffer.from(der).indexOf(keys.publicKey.export({ type: 'spki', format: 'der' }));
   const fields = { Certificate: { chain: [pki.leaf.der, flip(der, keyAt + 2)] } };

@@ -3,10 +3,10 @@ import { ClientEngine, fingerprint, insecure, knownKey, Session, trustAnchors, v
 import { decryptPrivateKey, loadPkcs12 } from 'bruin-tls/keys';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Dice } from '../../tools/fuzz/dice.js';
 import { outcomeOf, outcomeOfEngine } from '../../tools/fuzz/oracle.js';
 import { PKIS } from '../../tools/fuzz/samples.js';
 import { TARGETS } from '../../tools/fuzz/targets/index.js';
+import { Dice } from '../support/dice.js';
 import { der, toPem } from '../support/pki.js';
 import { prepare, trustIn } from '../support/scripted/connect.js';
 import { playBack } from '../support/scripted/recording.js';

@@ -1,19 +1,19 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
-import { chromium } from 'playwright-core';
+import { createServer } from 'node:net';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import WebSocket from 'ws';
+import { chromiumPath, launchChromium } from '../support/browsers.js';
 import { listen, startNodeServer } from '../support/node-server.js';
 import { makePki } from '../support/pki.js';
 import { findProgram, missing } from '../support/programs.js';
+import { accepts, freePorts } from '../support/servers/daemon.js';
 import { startTunnel } from '../support/tunnel.js';
 import { root, vectorCount } from './harness.js';
 
-const executablePath = findProgram('chromium');
 const websockify = findProgram('websockify');
 
-describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
+describe.skipIf(missing('Chromium', chromiumPath))('the browser page', () => {
   let site;
   let url;
   let browser;
@@ -22,8 +22,7 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
     const args = ['--import', 'tsx', 'docs/examples/browser/serve.ts'];
     site = spawn(process.execPath, args, { cwd: root, stdio: ['ignore', 'pipe', 'inherit'] });
     [url] = String(await once(site.stdout, 'data')).match(/http:\S+/);
-    const offline = ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-    browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+    browser = await launchChromium();
   });
 
   afterAll(async () => {
@@ -97,14 +96,13 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
   test('names the field at fault', async () => {
     const page = await open();
     const good = await (await fetch(`${url}settings.json`)).json();
-    const closed = await listen(createServer());
-    await closed.close();
-    const toNowhere = await startTunnel(closed.port);
+    const [closed] = await freePorts(1);
+    const toNowhere = await startTunnel(closed);
     onTestFinished(toNowhere.close);
     for (const [name, value, message] of [
       ['tunnel', '127.0.0.1:8080', /URL is malformed.*“Tunnel”$/],
       ['tunnel', '', /URL is malformed.*“Tunnel”$/],
-      ['tunnel', `ws://127.0.0.1:${closed.port}/`, /^CONNECT_FAILED: .*“Tunnel”$/],
+      ['tunnel', `ws://127.0.0.1:${closed}/`, /^CONNECT_FAILED: .*“Tunnel”$/],
       ['tunnel', toNowhere.url, /cannot reach its target: ECONNREFUSED.*“Tunnel”$/],
       ['serverName', 'wrong.test', /^X509_BAD_SERVER_NAME: .*wrong\.test.*“Server name”$/],
       ['serverName', 'localhost:443', /no scheme, port or path.*“Server name”$/],
@@ -217,21 +215,15 @@ describe.skipIf(missing('Chromium', executablePath))('the browser page', () => {
       const server = await startNodeServer(pki, {
         onConnection: (socket) => socket.once('data', () => socket.end(`HTTP/1.0 200 OK\r\n\r\n${markup}`)),
       });
-      const free = await listen(createServer());
-      await free.close();
-      const proxy = spawn(websockify, [`127.0.0.1:${free.port}`, `127.0.0.1:${server.port}`], { stdio: 'ignore' });
+      const [free] = await freePorts(1);
+      const proxy = spawn(websockify, [`127.0.0.1:${free}`, `127.0.0.1:${server.port}`], { stdio: 'ignore' });
       onTestFinished(() => {
         proxy.kill();
         return server.close();
       });
-      const listening = async () => {
-        const socket = connect(free.port, '127.0.0.1');
-        await once(socket, 'connect');
-        socket.destroy();
-      };
-      await vi.waitFor(listening, { timeout: 30_000, interval: 100 });
+      await vi.waitUntil(() => accepts(free), { timeout: 30_000, interval: 100 });
 
-      const { page, status, column } = await press('Connect', { tunnel: `ws://127.0.0.1:${free.port}/`, ca: pki.ca });
+      const { page, status, column } = await press('Connect', { tunnel: `ws://127.0.0.1:${free}/`, ca: pki.ca });
       expect(status).toMatch(/^Verified localhost/);
       expect(await page.locator('pre').textContent()).toBe(`200 OK\n\n${markup}`);
       expect((await column(2, 1))[0]).toContain('img src=x');

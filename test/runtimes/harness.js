@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import { afterAll } from 'vitest';
 import { findProgram } from '../support/programs.js';
+import { ALL_VECTORS, FILES } from '../support/vector-files.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -19,13 +20,7 @@ export function findRuntime(name) {
   return existsSync(installed) ? installed : findProgram(name);
 }
 
-export const vectorFiles = Object.fromEntries(
-  readdirSync(join(root, 'vectors'))
-    .filter((name) => name.endsWith('.json'))
-    .map((name) => [basename(name, '.json'), JSON.parse(readFileSync(join(root, 'vectors', name), 'utf8'))]),
-);
-
-export const vectorCount = Object.values(vectorFiles).reduce((sum, file) => sum + file.vectors.length, 0);
+export const vectorCount = ALL_VECTORS.length;
 
 /** Bundles `source` with the built package, as for a browser, into the scratch folder. */
 export async function bundle(name, source) {
@@ -47,7 +42,7 @@ export const vectorsSource = (...providers) => `
   import { nobleCrypto } from './dist/index.js';
   import { webCrypto } from './dist/crypto/web/index.js';
   import { runVectors } from './dist/vectors/index.js';
-  const files = JSON.parse(${JSON.stringify(JSON.stringify(vectorFiles))});
+  const files = JSON.parse(${JSON.stringify(JSON.stringify(FILES))});
   async function report() {
     for (const crypto of [${providers}]) {
       const results = await runVectors(files, { crypto });
@@ -66,18 +61,23 @@ export async function reportsOf(program, args) {
 
 export const workerd = findRuntime('workerd');
 
-/** Runs a Worker's `test` handler, with no Node compatibility and no network but loopback. */
-export async function runWorker(name, source, variables = {}) {
-  const script = basename(await bundle(`${name}.mjs`, source));
+/** Bundles `source`, and runs it as a Worker with no Node compatibility. */
+export async function runWorker(name, source, options) {
+  return runModules([basename(await bundle(`${name}.mjs`, source))], options);
+}
+
+/** Runs the `test` handler of the first of these `files` in the scratch folder, with no network but loopback. */
+export function runModules(files, { variables = {}, date = '2025-01-01', flags = [] } = {}) {
   const bindings = Object.entries(variables).map(([key, text]) => `(name = "${key}", text = ${JSON.stringify(text)})`);
-  const config = join(scratch, `${name}.capnp`);
+  const config = join(scratch, `${files[0]}.capnp`);
   writeFileSync(
     config,
     `using Workerd = import "/workerd/workerd.capnp";
     const config :Workerd.Config = (services = [
       (name = "main", worker = (
-        modules = [(name = "main", esModule = embed "${script}")],
-        compatibilityDate = "2025-01-01",
+        modules = [${files.map((file) => `(name = "${file}", esModule = embed "${file}")`)}],
+        compatibilityDate = "${date}",
+        compatibilityFlags = ${JSON.stringify(flags)},
         bindings = [${bindings}],
         globalOutbound = "loopback",
       )),

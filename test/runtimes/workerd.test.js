@@ -41,7 +41,7 @@ describe.skipIf(missing('workerd', workerd))('workerd', () => {
           await tls.stop();
         }
       } };`;
-    expect(await runWorker('core', source, { CA: pki.ca })).toEqual([
+    expect(await runWorker('core', source, { variables: { CA: pki.ca } })).toEqual([
       ['TLSv1.2', 'echo'],
       ['TLSv1.3', 'echo'],
     ]);
@@ -62,11 +62,14 @@ describe.skipIf(missing('workerd', workerd))('workerd', () => {
     const target = { HOST: '127.0.0.1', PORT: String(server.port) };
 
     const page = expect.stringMatching(/private$/);
-    expect(await runWorker('trusting', source, { ...target, CA: pki.ca })).toEqual([
+    expect(await runWorker('trusting', source, { variables: { ...target, CA: pki.ca } })).toEqual([
       [200, 'false', page],
       [200, 'true', page],
     ]);
     const refused = [502, null, expect.stringMatching(/^X509_/)];
-    expect(await runWorker('doubting', source, { ...target, CA: makePki().ca })).toEqual([refused, refused]);
+    expect(await runWorker('untrusting', source, { variables: { ...target, CA: makePki().ca } })).toEqual([
+      refused,
+      refused,
+    ]);
   });
 });

@@ -4,11 +4,11 @@ import { nodeCrypto } from 'bruin-tls/node';
 import { webCrypto } from 'bruin-tls/webcrypto';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { runVectors } from '../../src/vectors/index.ts';
-import { SCHEMES, SUITES } from '../support/peers/index.js';
-import { GROUPS } from '../support/peers/options.js';
+import { COMMON_SCHEMES } from '../support/scripted/signatures.js';
+import { SUITES } from '../support/scripted/suites.js';
 import { TLS13_SUITES } from '../support/scripted/tls13/key-schedule.js';
-import { TLS13_GROUPS } from '../support/scripted/wire.js';
-import { FILES } from './files.js';
+import { GROUPS, TLS13_GROUPS } from '../support/scripted/wire.js';
+import { FILES } from '../support/vector-files.js';
 
 describe.each([nobleCrypto, nodeCrypto, webCrypto])('with $name', (crypto) => {
   test.each(Object.keys(FILES))('all of %s.json passes', async (name) => {
@@ -56,7 +56,7 @@ describe('the files cover', () => {
     const ciphers = FILES.records.vectors.map(({ cipherSuite }) => cipherSuite.split('_WITH_')[1]);
     expect(new Set(ciphers)).toEqual(valuesOf(SUITES, 'cipher'));
     expect(valuesOf(FILES.groups.vectors, 'group')).toEqual(new Set(Object.keys(GROUPS)));
-    expect(valuesOf(FILES.signatures.vectors, 'scheme')).toEqual(valuesOf(SCHEMES, 'name'));
+    expect(valuesOf(FILES.signatures.vectors, 'scheme')).toEqual(valuesOf(COMMON_SCHEMES, 'name'));
   });
 });
 

@@ -12,20 +12,18 @@ import {
   sequence,
 } from '../../test/support/pki.js';
 import { keyPairOf } from '../../test/support/scripted/identities.js';
+import { ALL_VECTORS } from '../../test/support/vector-files.js';
 
 export const hex = (data) => Buffer.from(data).toString('hex');
 export const unhex = (text) => Buffer.from(text, 'hex');
 
-function filesIn(path, pattern) {
-  const folder = new URL(path, import.meta.url);
+export function keyFiles(pattern) {
+  const folder = new URL('../../test/keys/fixtures/', import.meta.url);
   const names = readdirSync(folder).filter((name) => pattern.test(name));
   return names.sort().map((name) => readFileSync(new URL(name, folder)));
 }
 
-export const keyFiles = (pattern) => filesIn('../../test/keys/fixtures/', pattern);
-
-const vectors = filesIn('../../vectors/', /\.json$/).flatMap((file) => JSON.parse(file).vectors ?? []);
-export const vectorsOf = (kind) => vectors.filter((vector) => vector.kind === kind);
+export const vectorsOf = (kind) => ALL_VECTORS.filter((vector) => vector.kind === kind);
 
 /** Ed25519 signs without randomness, so certificates under these keys never change. */
 function fixedKeys(fill) {

@@ -1,12 +1,13 @@
 // Every suite and group of TLS 1.3 against one peer, and the verdict over all peers.
 import assert from 'node:assert/strict';
 import { modernProfile } from 'bruin-tls/tls13';
-import { pkiFor } from '../../test/support/peers/index.js';
+import { peerPki } from '../../test/support/peers/index.js';
 import { reissue } from '../../test/support/scripted/identities.js';
 import { TLS13_SUITES } from '../../test/support/scripted/tls13/key-schedule.js';
 import { HYBRID, TLS13_GROUPS } from '../../test/support/scripted/wire.js';
 import { clientFor, exchange, fullAndResumed } from './exchange.js';
 import { ECHO_BYTES } from './matrix.js';
+import { formatTable, problemsIn } from './report.js';
 
 export const LEGEND =
   'Each "ok" is a full handshake with a client certificate and a resumed one, with data: first at once, then after a retry.\n' +
@@ -18,15 +19,15 @@ const ROWS = GROUPS.flatMap((group) => TLS13_SUITES.map(({ name }) => ({ group, 
 const KEY_TYPES = ['p256', 'rsa', 'ed25519', 'p384', 'p521'];
 
 /** The client's certificates have one CA, since OpenSSL cannot tell roots of one name apart. */
-const CLIENT_CA = pkiFor('p256');
-const IDENTITIES = KEY_TYPES.map((type) => reissue(CLIENT_CA, { keys: pkiFor(type).leaf.keys }));
+const CLIENT_CA = peerPki('p256');
+const IDENTITIES = KEY_TYPES.map((type) => reissue(CLIENT_CA, { keys: peerPki(type).leaf.keys }));
 
 /** Gives `{ peer, suite, group, retry, error }` for each case that the peer has. */
 export async function tryPeer(peer) {
   const cases = [];
   for (const [index, group] of GROUPS.entries()) {
     if (group === HYBRID && !peer.hybrid) continue;
-    const pki = pkiFor(KEY_TYPES[index]);
+    const pki = peerPki(KEY_TYPES[index]);
     const options = { maxVersion: 'TLSv1.3', groups: [group] };
     const asking = await peer.start(pki, { ...options, clientAuth: { ca: CLIENT_CA.ca } });
     const resuming = peer.resumesOnlyAnonymous ? await peer.start(pki, options) : asking;
@@ -63,35 +64,14 @@ async function attempt({ suite, group, retry }, pki, { cert, key }, asking, resu
   assert.equal(count('sent CertificateVerify'), 1, 'the client was not asked to sign');
 }
 
-const inRow = (cases, { suite, group }) => cases.filter((one) => one.suite === suite && one.group === group);
+const rowOf = ({ suite, group }) => `${suite}, ${group}`;
 
-/** Each case that failed, and each suite and group that fewer than two implementations have confirmed. */
-export function problemsOf(cases) {
-  const failures = cases
-    .filter(({ error }) => error)
-    .map(
-      ({ peer, suite, group, retry, error }) =>
-        `${suite}, ${group}${retry ? ', retry' : ''}, ${peer}: ${error.message}`,
-    );
-  const unconfirmed = ROWS.flatMap((row) => {
-    const { size } = new Set(inRow(cases, row).flatMap(({ peer, error }) => (error ? [] : peer)));
-    return size < 2 ? `${row.suite}, ${row.group}: works against ${size} of the 2 implementations needed` : [];
-  });
-  return [...failures, ...unconfirmed];
-}
+export const problemsOf = (cases) => problemsIn(cases, ROWS, rowOf);
 
-export function formatMatrix(peerNames, cases) {
-  const cell = (row, name) =>
-    inRow(cases, row)
-      .filter(({ peer }) => peer === name)
-      .map(({ error }) => (error ? 'FAIL' : 'ok'))
-      .join(' ');
-  const line = (first, cells) => (first.padEnd(52) + cells.map((text) => text.padEnd(16)).join('')).trimEnd();
-  const rows = ROWS.map((row) =>
-    line(
-      `${row.group.padEnd(16)}${row.suite}`,
-      peerNames.map((name) => cell(row, name) || '-'),
-    ),
-  );
-  return [line('TLS 1.3', peerNames), ...rows].join('\n');
+export function formatMatrix(peers, cases) {
+  const rows = ROWS.map((row) => [
+    `${row.group.padEnd(16)}${row.suite}`,
+    cases.filter((one) => rowOf(one) === rowOf(row)),
+  ]);
+  return formatTable('TLS 1.3', peers, rows, () => 'ok');
 }

@@ -5,9 +5,10 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { pkiFor } from '../../test/support/peers/index.js';
+import { peerPki } from '../../test/support/peers/index.js';
 import { DAY, der, extension, generalName, makeCertificate, sequence, toPem } from '../../test/support/pki.js';
-import { flipped, opensslVersion } from './reference.js';
+import { flip } from '../../test/support/scripted/wire.js';
+import { opensslVersion } from './reference.js';
 
 /** Our verdicts, and the numbers of OpenSSL's X509_V_ERR_* that say the same. */
 const OPENSSL_ERRORS = {
@@ -31,7 +32,7 @@ const EXPIRED = { notAfter: NOW - 1000 };
 const HOST = 'www.example.test';
 
 // RSA is the quickest to verify in a slow runtime, so it is the default. Keys are shared, since RSA is slow to make.
-const keysOf = (type, role) => pkiFor(type)[role].keys;
+const keysOf = (type, role) => peerPki(type)[role].keys;
 const authority = { ...VALID, ca: true, keyUsage: ['keyCertSign'] };
 const makeRoot = (options) =>
   makeCertificate({ subject: 'Root', keys: keysOf('rsa', 'root'), ...authority, ...options });
@@ -76,7 +77,7 @@ function* cases() {
   const plain = threeTier();
   const [leaf, ca] = plain.chain;
   const identified = threeTier({ root: keyId(1), ca: issuerKeyId(1) });
-  const damaged = [identified.chain[0], { der: flipped(identified.chain[1].der) }];
+  const damaged = [identified.chain[0], { der: flip(identified.chain[1].der) }];
   const namesake = makeRoot({ keys: keysOf('rsa', 'leaf'), ...keyId(2) });
   const deep = underTwoCas(1);
   const selfSigned = makeLeaf(undefined);
@@ -95,7 +96,7 @@ function* cases() {
   yield ['rsa-1024-leaf', 'X509_WEAK_PUBLIC_KEY', threeTier({ leaf: { keys: 'rsa1024' } })];
   yield ['rsa-1024-intermediate', 'X509_WEAK_PUBLIC_KEY', signedWith('rsa1024', 'sha256')];
   yield ['rsa-1024-allowed', 'ok', threeTier({ ca: { keys: 'rsa1024' }, minRsaBits: 1024 })];
-  yield ['changed-leaf-signature', 'X509_BAD_SIGNATURE', { ...plain, chain: [{ der: flipped(leaf.der) }, ca] }];
+  yield ['changed-leaf-signature', 'X509_BAD_SIGNATURE', { ...plain, chain: [{ der: flip(leaf.der) }, ca] }];
   yield ['changed-intermediate-signature', 'X509_BAD_SIGNATURE', { ...identified, chain: damaged }];
 
   yield ['with-its-root', 'ok', { ...plain, chain: [leaf, ca, ...plain.anchors] }];

@@ -1,14 +1,16 @@
 // Transcripts that must succeed: a full and a resumed connection each.
 import assert from 'node:assert/strict';
-import { PEERS, SCHEMES, SUITES, suiteNamed } from '../../test/support/peers/index.js';
-import { CONTENT, findMessage, serverExtension, serverScheme } from '../../test/support/peers/wire.js';
-import { clientAuthOf, clientOf, connectionOf, recordConnection, smallPki, startWitness } from './live.js';
-import { join } from './reference.js';
+import { findMessage, serverExtension, serverScheme } from '../../test/support/peers/capture.js';
+import { PEERS } from '../../test/support/peers/index.js';
+import { COMMON_SCHEMES } from '../../test/support/scripted/signatures.js';
+import { SUITES, suiteNamed } from '../../test/support/scripted/suites.js';
+import { bytes, CONTENT } from '../../test/support/scripted/wire.js';
+import { clientOf, connectionOf, recordTranscript, smallPki } from './live.js';
 
 const ECDSA_GCM = 'TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256';
 const RSA_GCM = 'TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256';
 const PLAIN_RSA = 'TLS_RSA_WITH_AES_128_CBC_SHA';
-const MESSAGES = [join('A line that is longer than two blocks.\n'), join('!')];
+const MESSAGES = [bytes('A line that is longer than two blocks.\n'), bytes('!')];
 
 /** Each suite from one peer, the peers taking turns. The default ones come from the peer that shows its secrets. */
 function* everySuite() {
@@ -40,7 +42,7 @@ function* features() {
   for (const group of ['secp256r1', 'secp384r1', 'secp521r1'])
     yield { id: `group/${group}`, server: { groups: [group] } };
   for (const name of ['ed25519', 'ecdsa_secp384r1_sha384', 'rsa_pss_rsae_sha512', 'rsa_pkcs1_sha384']) {
-    const { id, keys } = SCHEMES.find((scheme) => scheme.name === name);
+    const { id, keys } = COMMON_SCHEMES.find((scheme) => scheme.name === name);
     const shows = ({ received }) => serverScheme(received) === id;
     const suite = keys === 'rsa' ? RSA_GCM : ECDSA_GCM;
     yield { id: `scheme/${name}`, suite, keys, server: { signatureSchemes: [name] }, shows };
@@ -53,20 +55,25 @@ function* features() {
     shows: ({ sent }) => findMessage(sent, 'Certificate').length === 3,
   };
 
-  const has = (name) => (take) => serverExtension(take.received, name) !== undefined;
-  const lacks = (name) => (take) => !has(name)(take);
+  const has = (name) => (recording) => serverExtension(recording.received, name) !== undefined;
+  const lacks = (name) => (recording) => !has(name)(recording);
   yield { id: 'alpn', server: { alpn: ['mqtt'] }, client: { alpn: ['h2', 'mqtt'] }, shows: has('alpn') };
-  yield { id: 'session-id', server: { tickets: false }, shows: lacks('sessionTicket') };
+  yield { id: 'session-id', server: { tickets: false }, shows: lacks('session_ticket') };
   yield {
     id: 'no-extended-master-secret',
     server: { extendedMasterSecret: false },
-    shows: lacks('extendedMasterSecret'),
+    shows: lacks('extended_master_secret'),
   };
-  yield { id: 'encrypt-then-mac', suite: PLAIN_RSA, shows: has('encryptThenMac') };
-  yield { id: 'mac-then-encrypt', suite: PLAIN_RSA, server: { encryptThenMac: false }, shows: lacks('encryptThenMac') };
+  yield { id: 'encrypt-then-mac', suite: PLAIN_RSA, shows: has('encrypt_then_mac') };
+  yield {
+    id: 'mac-then-encrypt',
+    suite: PLAIN_RSA,
+    server: { encryptThenMac: false },
+    shows: lacks('encrypt_then_mac'),
+  };
   for (const peer of ['node', 'mbedtls']) {
     const small = { client: { maxFragmentLength: 512 }, messages: [Buffer.alloc(1100, 'fragment')] };
-    yield { id: `max-fragment-length/${peer}`, peer, ...small, shows: has('maxFragmentLength') };
+    yield { id: `max-fragment-length/${peer}`, peer, ...small, shows: has('max_fragment_length') };
   }
   yield {
     id: 'renegotiation',
@@ -83,33 +90,17 @@ function pkiOf({ keyExchange, certificate }, keys = certificate === 'rsa' ? 'rsa
   return smallPki(keys, keyExchange === 'ECDH_ECDSA' ? 'p256' : 'rsa');
 }
 
-async function record({ id, peer = 'node', keys, identity, shows, resume = true, messages = MESSAGES, ...scenario }) {
+function record(scenario) {
   const suite = suiteNamed(scenario.suite ?? RSA_GCM);
-  const pki = pkiOf(suite, keys);
-  const own = identity && smallPki(identity);
-  const clientAuth = own && clientAuthOf(own);
-  const client = clientOf(pki, suite, { clientAuth, ...scenario.client });
-  const options = {
-    groups: ['x25519', 'secp256r1', 'secp384r1'],
-    clientAuth: own && { ca: own.ca },
-    ...scenario.server,
-  };
-  const server = await startWitness(peer, pki, options);
-  try {
-    const takes = [await recordConnection(server, client, { messages })];
-    assert.ok(shows?.(takes[0]) ?? true, 'the server did not do what this transcript is to show');
-    if (resume) takes.push(await recordConnection(server, client, { messages, session: takes[0].engine.session }));
-    const connections = takes.map((take, index) => connectionOf(take, server.witnessed?.[index], takes[0]));
-    for (const [index, { agreed }] of connections.entries()) {
-      assert.equal(agreed.resumed, index > 0, 'resumed');
-      assert.equal(agreed.version, options.maxVersion ?? 'TLSv1.2');
-    }
-    return { id, kind: 'transcript', origin: server.origin, client, connections };
-  } catch (cause) {
-    throw new Error(`Could not record ${id} from ${server.origin}\n${server.output?.() ?? ''}`, { cause });
-  } finally {
-    await server.close();
-  }
+  const pki = pkiOf(suite, scenario.keys);
+  const client = clientOf(pki, suite, scenario.client);
+  const options = { groups: ['x25519', 'secp256r1', 'secp384r1'], ...scenario.server };
+  return recordTranscript({ messages: MESSAGES, ...scenario }, pki, client, options, (recordings, reported) => {
+    assert.ok(scenario.shows?.(recordings[0]) ?? true, 'the server did not do what this transcript is to show');
+    const connections = recordings.map((recording, index) => connectionOf(recording, reported[index], recordings[0]));
+    for (const { agreed } of connections) assert.equal(agreed.version, options.maxVersion ?? 'TLSv1.2');
+    return connections;
+  });
 }
 
 export async function handshakes() {

@@ -1,17 +1,18 @@
 // The key schedule, from `openssl kdf`.
 import { randomBytes } from 'node:crypto';
-import { SUITES, suiteNamed } from '../../test/support/peers/index.js';
-import { expandKeys, handshakeHash, join, opensslVersion, prf, withLength } from './reference.js';
+import { SUITES, suiteNamed } from '../../test/support/scripted/suites.js';
+import { bytes, nameIn, TLS12, VERSIONS, vector } from '../../test/support/scripted/wire.js';
+import { expandKeys, handshakeHash, opensslVersion, prf } from './reference.js';
 
 const PRFS = {
-  'md5-sha1': { version: 'TLSv1', suite: suiteNamed('TLS_RSA_WITH_AES_128_CBC_SHA') },
-  sha256: { version: 'TLSv1.2', suite: suiteNamed('TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256') },
-  sha384: { version: 'TLSv1.2', suite: suiteNamed('TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384') },
+  'md5-sha1': { version: VERSIONS.TLSv1, suite: suiteNamed('TLS_RSA_WITH_AES_128_CBC_SHA') },
+  sha256: { version: TLS12, suite: suiteNamed('TLS_ECDHE_RSA_WITH_AES_128_GCM_SHA256') },
+  sha384: { version: TLS12, suite: suiteNamed('TLS_ECDHE_RSA_WITH_AES_256_GCM_SHA384') },
 };
 
 /** Each record cipher once, in each version that has it. */
 export const CIPHERS = [...new Map(SUITES.map((suite) => [suite.cipher, suite])).values()].flatMap((suite) =>
-  ['TLSv1.2', ...(suite.oldVersions ? ['TLSv1.1', 'TLSv1'] : [])].map((version) => ({ suite, version })),
+  suite.versions.map((name) => ({ suite, version: VERSIONS[name] })),
 );
 
 const randoms = () => ({ clientRandom: randomBytes(32), serverRandom: randomBytes(32) });
@@ -20,7 +21,7 @@ function* derivations(name, parameters) {
   const derive = (secret, label, seed, length) => ({ secret, output: prf(parameters, secret, label, seed, length) });
   const secret = randomBytes(48);
   const both = randoms();
-  const seed = join(both.clientRandom, both.serverRandom);
+  const seed = bytes(both.clientRandom, both.serverRandom);
   const messages = randomBytes(300);
   const hash = handshakeHash(parameters, messages);
 
@@ -43,32 +44,32 @@ function* derivations(name, parameters) {
     yield ['finished', `${name}/${sender}`, { sender, messages, ...derive(secret, `${sender} finished`, hash, 12) }];
   }
   // RFC 5705 §4: an empty context differs from none.
-  for (const [which, context] of [['no-context'], ['empty-context', join()], ['context', randomBytes(300)]]) {
+  for (const [which, context] of [['no-context'], ['empty-context', bytes()], ['context', randomBytes(300)]]) {
     const label = 'EXPERIMENTAL vectors';
-    const whole = join(seed, context ? withLength(2, context) : []);
+    const whole = bytes(seed, context ? vector(2, context) : []);
     yield ['exporter', `${name}/${which}`, { ...both, label, context, ...derive(secret, label, whole, 70) }];
   }
 }
 
 export function keySchedule() {
   const origin = `openssl kdf (${opensslVersion()})`;
-  const vector = ({ version, suite }, [kind, id, rest]) => ({
+  const vectorOf = ({ version, suite }, [kind, id, rest]) => ({
     id: `${kind}/${id}`,
     kind,
     origin,
-    version,
+    version: nameIn(VERSIONS, version),
     cipherSuite: suite.name,
     ...rest,
   });
   const derived = Object.entries(PRFS).flatMap(([name, parameters]) =>
-    [...derivations(name, parameters)].map((derivation) => vector(parameters, derivation)),
+    [...derivations(name, parameters)].map((derivation) => vectorOf(parameters, derivation)),
   );
   const keyBlocks = CIPHERS.map((parameters) => {
     const [secret, both] = [randomBytes(48), randoms()];
     const keys = expandKeys(parameters, secret, both.clientRandom, both.serverRandom);
-    return vector(parameters, [
+    return vectorOf(parameters, [
       'key-block',
-      `${parameters.suite.cipher}/${parameters.version}`,
+      `${parameters.suite.cipher}/${nameIn(VERSIONS, parameters.version)}`,
       { secret, ...both, ...keys },
     ]);
   });

@@ -11,13 +11,15 @@ import {
   sign,
   verify,
 } from 'node:crypto';
-import { pkiFor, SCHEMES } from '../../test/support/peers/index.js';
+import { peerPki } from '../../test/support/peers/index.js';
 import { makeKeys } from '../../test/support/pki.js';
-import { flipped, join, NODE_CRYPTO, uint } from './reference.js';
+import { COMMON_SCHEMES } from '../../test/support/scripted/signatures.js';
+import { bytes, flip, uint } from '../../test/support/scripted/wire.js';
+import { NODE_CRYPTO } from './reference.js';
 
 const SEED_LENGTH = 99;
-const seedFrom = (start) => join(start, randomBytes(SEED_LENGTH - start.length));
-const toNumber = (bytes) => BigInt(`0x${bytes.toString('hex')}`);
+const seedFrom = (start) => bytes(start, randomBytes(SEED_LENGTH - start.length));
+const toNumber = (data) => BigInt(`0x${data.toString('hex')}`);
 
 /** `peerKeys` maps a name to a key and whether it is valid. node:crypto must be of the same mind. */
 function groupVectors(group, own, peerKeys, agree) {
@@ -34,32 +36,32 @@ function x25519Vectors() {
   const peerKey = raw(peer.publicKey, 'x');
   const peerKeys = {
     valid: [peerKey, true],
-    'top-bit-ignored': [join(peerKey.subarray(0, 31), [peerKey[31] | 0x80]), true],
+    'top-bit-ignored': [bytes(peerKey.subarray(0, 31), [peerKey[31] | 0x80]), true],
     zero: [Buffer.alloc(32), false],
-    'low-order': [uint(1, 32).reverse(), false],
-    'low-order-unreduced': [uint(2n ** 255n - 18n, 32).reverse(), false],
+    'low-order': [uint(32, 1).reverse(), false],
+    'low-order-unreduced': [uint(32, 2n ** 255n - 18n).reverse(), false],
     short: [peerKey.subarray(1), false],
   };
   const own = { seed: seedFrom(raw(privateKey, 'd')), publicKey: raw(privateKey, 'x') };
-  return groupVectors('x25519', own, peerKeys, (bytes) => {
-    const key = { kty: 'OKP', crv: 'X25519', x: bytes.toString('base64url') };
+  return groupVectors('x25519', own, peerKeys, (point) => {
+    const key = { kty: 'OKP', crv: 'X25519', x: point.toString('base64url') };
     return diffieHellman({ privateKey, publicKey: createPublicKey({ key, format: 'jwk' }) });
   });
 }
 
 function nistVectors(group, curve, seedBytes) {
   const ecdh = createECDH(curve);
-  const own = { publicKey: ecdh.generateKeys(), seed: seedFrom(uint(toNumber(ecdh.getPrivateKey()) - 1n, seedBytes)) };
+  const own = { publicKey: ecdh.generateKeys(), seed: seedFrom(uint(seedBytes, toNumber(ecdh.getPrivateKey()) - 1n)) };
   const newPeer = () => createECDH(curve).generateKeys();
   const peerKey = newPeer();
   const peerKeys = {
     valid: [peerKey, true],
     'secret-starts-with-zero': [search(newPeer, (key) => ecdh.computeSecret(key)[0] === 0), true],
-    'off-the-curve': [flipped(peerKey), false],
-    infinity: [join([0]), false],
+    'off-the-curve': [flip(peerKey), false],
+    infinity: [bytes([0]), false],
     short: [peerKey.subarray(0, -1), false],
   };
-  const vectors = groupVectors(group, own, peerKeys, (bytes) => ecdh.computeSecret(bytes));
+  const vectors = groupVectors(group, own, peerKeys, (point) => ecdh.computeSecret(point));
   const compressed = ECDH.convertKey(peerKey, curve, undefined, undefined, 'compressed');
   const refusal = { id: `${group}/compressed`, origin: 'RFC 8422 §5.1.2', peerKey: compressed, secret: null };
   return [...vectors, { ...vectors[0], ...refusal }];
@@ -86,7 +88,7 @@ function paddingOf({ name }) {
 
 function signatureVectors(scheme) {
   const message = randomBytes(100);
-  const own = pkiFor(scheme.keys).leaf.keys;
+  const own = peerPki(scheme.keys).leaf.keys;
   const signed = (keys = own, padding = paddingOf(scheme), hash = scheme.hash) =>
     sign(hash, message, { key: keys.privateKey, ...padding });
   const vector = (name, valid, signature, { publicKey } = own) => {
@@ -101,9 +103,9 @@ function signatureVectors(scheme) {
     };
   };
 
-  const vectors = [vector('valid', true, signed()), vector('changed', false, flipped(signed(), 20))];
+  const vectors = [vector('valid', true, signed()), vector('changed', false, flip(signed(), 20))];
   if (scheme.hash !== 'sha256' && scheme.hash !== null) return vectors;
-  vectors.push(vector('extra-byte', false, join(signed(), [0])));
+  vectors.push(vector('extra-byte', false, bytes(signed(), [0])));
   if (scheme.hash) vectors.push(vector('other-hash', false, signed(own, paddingOf(scheme), 'sha384')));
   if (scheme.keys === 'p256') {
     // An s of 33 bytes has its top bit set, so it is over half the order.
@@ -122,4 +124,4 @@ function signatureVectors(scheme) {
   return vectors;
 }
 
-export const signatures = () => SCHEMES.flatMap(signatureVectors);
+export const signatures = () => COMMON_SCHEMES.flatMap(signatureVectors);

@@ -2,22 +2,22 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep, setImmediate as turn } from 'node:timers/promises';
+import { Dice } from '../../test/support/dice.js';
 import { listen } from '../../test/support/node-server.js';
-import { seeded } from './seeded.js';
 
-/** What befalls one connection: how much it sends, and the fault, if any, at a byte of one direction. */
+/** The plan for one connection: how much it sends, and the fault, if any, at a byte of one direction. */
 export function planFor(seed, number) {
-  const random = seeded(seed, number, 'plan');
-  const length = 1 + random.below(random.pick([100, 5_000, 40_000, 200_000]));
-  const fault = random.chance(30) && {
-    kind: random.pick(['end', 'reset', 'stall']),
-    direction: random.pick(['up', 'down']),
-    at: random.below(random.chance(50) ? 2_500 : length + 2_500),
+  const dice = new Dice(seed, number, 'plan');
+  const length = 1 + dice.below(dice.pick([100, 5_000, 40_000, 200_000]));
+  const fault = dice.chance(30) && {
+    kind: dice.pick(['end', 'reset', 'stall']),
+    direction: dice.pick(['up', 'down']),
+    at: dice.below(dice.chance(50) ? 2_500 : length + 2_500),
   };
-  return { length, fault, longestPiece: random.pick([length < 5_000 ? 64 : 1_500, 4_000, 65_536]) };
+  return { length, fault, longestPiece: dice.pick([length < 5_000 ? 64 : 1_500, 4_000, 65_536]) };
 }
 
-async function carry(from, to, direction, plan, random) {
+async function carry(from, to, direction, plan, dice) {
   const fault = plan.fault?.direction === direction ? plan.fault : undefined;
   let carried = 0;
   for await (const chunk of from.iterator({ destroyOnReturn: false })) {
@@ -25,9 +25,9 @@ async function carry(from, to, direction, plan, random) {
       const left = fault ? fault.at - carried : Infinity;
       if (left === 0 && fault.kind === 'stall') break;
       if (left === 0) throw fault;
-      const piece = chunk.subarray(at, at + Math.min(left, 1 + random.below(plan.longestPiece)));
+      const piece = chunk.subarray(at, at + Math.min(left, 1 + dice.below(plan.longestPiece)));
       await new Promise((resolve) => to.write(piece, resolve));
-      await (random.chance(5) ? sleep(random.below(20)) : turn());
+      await (dice.chance(5) ? sleep(dice.below(20)) : turn());
       at += piece.length;
       carried += piece.length;
     }
@@ -43,7 +43,7 @@ export function startRelay(seed, targetPort) {
     const server = connect({ host: '127.0.0.1', port: targetPort, noDelay: true, allowHalfOpen: true });
     server.on('error', () => {});
     client.on('close', () => server.destroy());
-    const run = (from, to, direction) => carry(from, to, direction, plan, seeded(seed, number, direction));
+    const run = (from, to, direction) => carry(from, to, direction, plan, new Dice(seed, number, direction));
     await Promise.all([run(client, server, 'up'), run(server, client, 'down')]);
   };
   const cut = (client, fault) => (fault.kind === 'reset' ? client.resetAndDestroy() : client.end().resume());

@@ -13,7 +13,7 @@ export interface Settings {
 
 const LABELS = { tunnel: 'Tunnel', serverName: 'Server name', ca: 'Trusted root' };
 
-/** A failure that one field of the form can mend. */
+/** A failure that one field of the form can correct. */
 export class FieldError extends Error {
   readonly field: keyof typeof LABELS;
 

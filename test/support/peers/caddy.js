@@ -1,9 +1,8 @@
-import { X509Certificate } from 'node:crypto';
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fromConda } from '../programs.js';
-import { peerOptions } from './options.js';
+import { certificatesIn, peerOptions } from './options.js';
 import { launch } from './process.js';
 
 // Caddy does not watch its parent, so the shell stays to end it, and to remove its folder, when our pipe closes.
@@ -20,7 +19,6 @@ const SUPERVISOR = `
 export const hasCaddy = () => fromConda('caddy') !== undefined;
 
 const caddyVersion = (name) => name.replace('TLSv', 'tls');
-const certificatesIn = (pem) => pem.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
 
 /** It has no admin port, fetches no certificate or OCSP response, and listens on one loopback port. */
 function configOf({ cert, key }, { groups, alpn, clientAuth, minVersion, maxVersion }) {
@@ -33,7 +31,7 @@ function configOf({ cert, key }, { groups, alpn, clientAuth, minVersion, maxVers
       mode: clientAuth.optional ? 'verify_if_given' : 'require_and_verify',
       ca: {
         provider: 'inline',
-        trusted_ca_certs: certificatesIn(clientAuth.ca).map((pem) => new X509Certificate(pem).raw.toString('base64')),
+        trusted_ca_certs: certificatesIn(clientAuth.ca, 'base64'),
       },
     },
   };

@@ -1,9 +1,9 @@
 import { spawnSync } from 'node:child_process';
+import { SUITES } from '../scripted/suites.js';
 import { TLS13_SUITES } from '../scripted/tls13/key-schedule.js';
 import { build } from './build.js';
 import { peerEnvironment, peerOptions } from './options.js';
 import { launchServer } from './process.js';
-import { SUITES } from './suites.js';
 
 const EXTRAS = ['tickets', 'extendedMasterSecret', 'signatureSchemes', 'renegotiateAfter'];
 const QUICK_START = ['-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-XX:-UsePerfData'];

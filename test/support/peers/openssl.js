@@ -3,9 +3,9 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSyn
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { SUITES, suiteNamed } from '../scripted/suites.js';
 import { peerOptions } from './options.js';
 import { launch } from './process.js';
-import { SUITES, suiteNamed } from './suites.js';
 
 const EXTRAS = ['tickets', 'encryptThenMac', 'signatureSchemes', 'clientSchemes', 'staple'];
 

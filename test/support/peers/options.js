@@ -1,10 +1,9 @@
 // The options that the peers share.
 import { createPrivateKey } from 'node:crypto';
-import { suiteNamed } from './suites.js';
+import { suiteNamed } from '../scripted/suites.js';
+import { GROUPS, TLS13, VERSIONS } from '../scripted/wire.js';
 
-export const VERSIONS = { TLSv1: 0x0301, 'TLSv1.1': 0x0302, 'TLSv1.2': 0x0303, 'TLSv1.3': 0x0304 };
-export const GROUPS = { x25519: 29, secp256r1: 23, secp384r1: 24, secp521r1: 25 };
-
+const VERSION_IDS = { ...VERSIONS, 'TLSv1.3': TLS13 };
 const COMMON = ['suites', 'minVersion', 'maxVersion', 'groups', 'alpn', 'clientAuth', 'sessionCache'];
 
 /**
@@ -39,23 +38,24 @@ export function peerOptions(peer, options, extras) {
   return { ...defaults, ...Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) };
 }
 
-const certificatesAsHex = (pem) =>
-  [...String(pem).matchAll(/-----BEGIN CERTIFICATE-----([^-]+)/g)]
-    .map(([, base64]) => Buffer.from(base64, 'base64').toString('hex'))
-    .join();
+/** The DER of each certificate in `pem`, as text in `encoding`. */
+export const certificatesIn = (pem, encoding) =>
+  [...String(pem).matchAll(/-----BEGIN CERTIFICATE-----([^-]+)/g)].map(([, base64]) =>
+    Buffer.from(base64, 'base64').toString(encoding),
+  );
 
 /** The settings of the C and Java servers, as environment variables. Lists have commas, and DER is in hex. */
 export function peerEnvironment(pki, options) {
   const flag = (on) => (on ? '1' : undefined);
   return {
-    PEER_CHAIN: certificatesAsHex(pki.cert),
+    PEER_CHAIN: certificatesIn(pki.cert, 'hex').join(),
     PEER_KEY: createPrivateKey(pki.key).export({ type: 'pkcs8', format: 'der' }).toString('hex'),
     PEER_SUITES: options.suites?.map((name) => suiteNamed(name).id).join(),
     PEER_GROUPS: options.groups?.map((name) => GROUPS[name]).join(),
-    PEER_MIN_VERSION: VERSIONS[options.minVersion],
-    PEER_MAX_VERSION: VERSIONS[options.maxVersion],
+    PEER_MIN_VERSION: VERSION_IDS[options.minVersion],
+    PEER_MAX_VERSION: VERSION_IDS[options.maxVersion],
     PEER_ALPN: options.alpn?.join(),
-    PEER_CLIENT_CA: options.clientAuth && certificatesAsHex(options.clientAuth.ca),
+    PEER_CLIENT_CA: options.clientAuth && certificatesIn(options.clientAuth.ca, 'hex').join(),
     PEER_CLIENT_OPTIONAL: flag(options.clientAuth?.optional),
     PEER_SESSION_CACHE: flag(options.sessionCache),
     PEER_TICKETS: flag(options.tickets),

@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { der, makeCertificate, makePki, oid, sequence } from '../pki.js';
+import { keyTypeOf } from './signatures.js';
 
 const made = new Map();
 
@@ -30,10 +31,7 @@ export function pkiOf(type) {
 export const pkiFor = (suiteName) => pkiOf(/^TLS_(ECDHE_)?RSA_/.test(suiteName) ? 'rsa' : 'p256');
 
 /** The PKI whose key signs with this scheme. */
-export function pkiForScheme(scheme) {
-  if (scheme.startsWith('rsa')) return pkiOf(scheme.startsWith('rsa_pss_pss') ? 'rsa-pss' : 'rsa');
-  return pkiOf(scheme === 'ed25519' ? scheme : `p${/secp(\d+)/.exec(scheme)?.[1] ?? 256}`);
-}
+export const pkiForScheme = (scheme) => pkiOf(keyTypeOf(scheme));
 
 /** The same CAs, with another leaf for the same key unless `changes` brings one. */
 export function reissue(pki, changes) {

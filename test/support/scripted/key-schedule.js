@@ -40,11 +40,15 @@ export function verifyData(state, side, transcript) {
   return prf(state, state.master, `${side} finished`, digest(state, transcript), 12);
 }
 
-/** The keys with which each side writes (RFC 5246 §6.3). */
+/** The keys with which each side writes. */
 export function trafficKeys(state) {
-  const { macLength = 0, keyLength, ivLength } = state.suite;
   const seed = bytes(state.random, state.hello.random);
-  const block = new Cursor(prf(state, state.master, 'key expansion', seed, 2 * (macLength + keyLength + ivLength)));
+  return splitKeyBlock(state.suite, (length) => prf(state, state.master, 'key expansion', seed, length));
+}
+
+/** RFC 5246 §6.3, for the block that `draw(length)` gives. */
+export function splitKeyBlock({ macLength = 0, keyLength, ivLength }, draw) {
+  const block = new Cursor(draw(2 * (macLength + keyLength + ivLength)));
   const keys = { client: {}, server: {} };
   for (const [part, length] of Object.entries({ macKey: macLength, key: keyLength, iv: ivLength })) {
     keys.client[part] = block.take(length);

@@ -4,9 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { ephemeralKey } from './key-exchange.js';
 import { verifyData } from './key-schedule.js';
 import { SCHEMES, SOUND_SCHEMES, signWith } from './signatures.js';
-import { bytes, EMPTY, extensionBlock, GROUPS, numberIn, TLS12, uint, vector } from './wire.js';
-
-const same = (value) => value;
+import { bytes, EMPTY, extensionBlock, GROUPS, numberIn, same, TLS12, uint, vector } from './wire.js';
 
 export const BUILDERS = {
   HelloRequest: { fields: () => ({}), encode: () => EMPTY },

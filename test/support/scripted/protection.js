@@ -1,21 +1,25 @@
 // One direction of the record layer. `seal(type, plaintext, faults)` and `open(type, fragment)` each count a record.
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { hmac, trafficKeys } from './key-schedule.js';
-import { bytes, EMPTY, uint, VERSIONS } from './wire.js';
+import { bytes, EMPTY, same, uint, VERSIONS } from './wire.js';
 
 export const UNPROTECTED = { seal: (_type, plaintext) => plaintext, open: (_type, fragment) => fragment };
 
 /** The protection of what `side` writes, 'client' or 'server', under the keys of a handshake's state. */
 export function protection(state, side) {
-  return (state.suite.mode === 'cbc' ? cbc : aead)(state, trafficKeys(state)[side]);
+  return protectionWith(state, trafficKeys(state)[side]);
+}
+
+/** The same for `{ suite, version, encryptThenMac }` under given keys, from a sequence number on. */
+export function protectionWith(parameters, keys, sequence = 0) {
+  return (parameters.suite.mode === 'cbc' ? cbc : aead)(parameters, keys, sequence);
 }
 
 const header = (sequence, type, version, length) => bytes(uint(8, sequence), [type], uint(2, version), uint(2, length));
 
 /** Its `faults` are `{ explicitNonce }`. */
-function aead({ suite, version }, { key, iv }) {
+function aead({ suite, version }, { key, iv }, sequence) {
   const explicitLength = suite.mode === 'chacha' ? 0 : 8;
-  let sequence = 0;
   function start(create, type, explicit, plaintextLength) {
     const nonce = explicitLength ? bytes(iv, explicit) : uint(12, sequence).map((byte, index) => byte ^ iv[index]);
     const cipher = create(suite.algorithm, key, nonce, { authTagLength: suite.tagLength });
@@ -38,14 +42,12 @@ function aead({ suite, version }, { key, iv }) {
 }
 
 /**
- * Its `faults` are `{ extraBlocks }` of lawful padding, and `mac`, `padding`, `blocks` and `ciphertext`: functions that
+ * Its `faults` are `{ extraBlocks }` of valid padding, and `mac`, `padding`, `blocks` and `ciphertext`: functions that
  * replace the MAC, the padding with its length byte, all that is about to be encrypted, and what that gave.
  */
-function cbc({ suite, version, encryptThenMac }, { macKey, key, iv }) {
+function cbc({ suite, version, encryptThenMac }, { macKey, key, iv }, sequence) {
   const { ivLength: blockLength, macLength } = suite;
   const chained = version === VERSIONS.TLSv1;
-  const same = (value) => value;
-  let sequence = 0;
   let residue = iv;
 
   const macOf = (type, data) => hmac(suite.mac, macKey, header(sequence++, type, version, data.length), data);

@@ -34,10 +34,22 @@ export function fitsKeyInTls13(scheme, key) {
 /** What a server asks a client to sign with. */
 export const SOUND_SCHEMES = Object.keys(SCHEMES).filter((name) => !/sha1|sha224|md5/.test(name));
 
+const hashOf = (scheme) => /(sha\d+|md5)$/.exec(scheme)?.[0] ?? null;
+
+/** The type of key, for `makeKeys`, that signs with this scheme. A key for PSS alone is 'rsa-pss'. */
+export function keyTypeOf(scheme) {
+  if (scheme.startsWith('rsa')) return scheme.startsWith('rsa_pss_pss') ? 'rsa-pss' : 'rsa';
+  return scheme === 'ed25519' ? scheme : `p${/secp(\d+)/.exec(scheme)?.[1] ?? 256}`;
+}
+
+/** The schemes that both the client and the live servers have. */
+export const COMMON_SCHEMES = Object.entries(SCHEMES)
+  .filter(([name]) => !/pss_pss|sha224|md5/.test(name))
+  .map(([name, id]) => ({ name, id, keys: keyTypeOf(name), hash: hashOf(name) }));
+
 function parameters(scheme, key) {
-  const hash = /(sha\d+|md5)$/.exec(scheme)?.[0] ?? null;
   const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST };
-  return [hash, { key, ...(scheme.includes('pss') && pss) }];
+  return [hashOf(scheme), { key, ...(scheme.includes('pss') && pss) }];
 }
 
 /** Without a scheme, this signs as TLS 1.0 and 1.1 do. */

@@ -116,7 +116,10 @@ export const record = (type, version, fragment) => bytes([type], uint(2, version
 
 export const message = (name, body = EMPTY) => bytes([numberIn(MESSAGES, name)], vector(3, body));
 
-/** A copy with some bits of one byte turned over. A negative index counts from the end. */
+/** The change that leaves a value as it is. */
+export const same = (value) => value;
+
+/** A copy with some bits of one byte inverted. A negative index counts from the end. */
 export function flip(original, index = -1, mask = 1) {
   const copy = Buffer.from(original);
   copy[(index + copy.length) % copy.length] ^= mask;

@@ -72,28 +72,29 @@ export const x509 = {
   },
 };
 
-/** The DER reader is not public, so whoever runs this target brings it. What it accepts must have one encoding. */
-export function derTarget() {
-  const readers = { 1: 'boolean', 2: 'unsigned', 3: 'bitString', 6: 'oid' };
-  function reencode(reader) {
-    const tag = reader.peek();
-    if (tag & 0x20) return reader.nested(tag, (inner) => der(tag, ...inner.rest(reencode)));
-    return der(tag, reader.content(tag));
-  }
-  function readTyped(reader) {
-    const tag = reader.peek();
-    return tag & 0x20 ? reader.nested(tag, (inner) => inner.rest(readTyped)) : reader[readers[tag] ?? 'skip']();
-  }
-  return {
-    make: (dice) => ({ input: hex(repeatedly(dice, mutateCertificate, dice.pick(CERTIFICATES))) }),
-    async check({ input }) {
-      const read = (how) => () => DerReader.parse(unhex(input), how);
-      await outcomeOf(read(readTyped));
-      const outcome = await outcomeOf(read(reencode), (encoded) =>
-        assert.equal(hex(encoded), input, 'BER passed as DER'),
-      );
-      assert.equal(await outcomeOf(read((reader) => reader.skip())), outcome, 'skipping and reading disagree');
-      return outcome;
-    },
-  };
+const READERS = { 1: 'boolean', 2: 'unsigned', 3: 'bitString', 6: 'oid' };
+
+function reencode(reader) {
+  const tag = reader.peek();
+  if (tag & 0x20) return reader.nested(tag, (inner) => der(tag, ...inner.rest(reencode)));
+  return der(tag, reader.content(tag));
 }
+
+function readTyped(reader) {
+  const tag = reader.peek();
+  return tag & 0x20 ? reader.nested(tag, (inner) => inner.rest(readTyped)) : reader[READERS[tag] ?? 'skip']();
+}
+
+/** What the DER reader accepts must have one encoding. */
+export const strictDer = {
+  make: (dice) => ({ input: hex(repeatedly(dice, mutateCertificate, dice.pick(CERTIFICATES))) }),
+  async check({ input }) {
+    const read = (how) => () => DerReader.parse(unhex(input), how);
+    await outcomeOf(read(readTyped));
+    const outcome = await outcomeOf(read(reencode), (encoded) =>
+      assert.equal(hex(encoded), input, 'BER passed as DER'),
+    );
+    assert.equal(await outcomeOf(read((reader) => reader.skip())), outcome, 'skipping and reading disagree');
+    return outcome;
+  },
+};

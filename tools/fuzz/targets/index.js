@@ -1,4 +1,4 @@
-import { derTarget, x509 } from './certificates.js';
+import { strictDer, x509 } from './certificates.js';
 import { http } from './http.js';
 import { pem, pkcs12, privateKeys } from './key-files.js';
 import { crl, ocsp, pkcs7, statusExtensions } from './revocation.js';
@@ -16,7 +16,7 @@ export const TARGETS = {
   transcripts,
   server,
   tls13,
-  der: derTarget(),
+  der: strictDer,
   x509,
   crl,
   ocsp,

@@ -14,7 +14,7 @@ import { hex, keyFiles, NOW, PKIS, unhex } from '../samples.js';
 
 const PASSPHRASE = 'secret';
 
-/** A file may lawfully ask for seconds of key derivation. */
+/** A file may validly ask for seconds of key derivation. */
 const slowMs = 60_000;
 
 const serverAuth = oid('1.3.6.1.5.5.7.3.1');
@@ -63,7 +63,7 @@ export const pem = {
 };
 
 /** A key that loads beside a certificate must make signatures that the certificate verifies, or fail with a reason. */
-async function signsRightly(clientAuth) {
+async function signsCorrectly(clientAuth) {
   const client = { clientAuth, crypto: nodeCrypto, now: () => NOW };
   const { engine, server } = await connect({ pki: PKIS.ec, requestCertificate: true, client });
   if (engine.lastError?.code === 'RECV_FATAL_ALERT') throw server.error;
@@ -84,7 +84,7 @@ export const privateKeys = {
         for (const cert of CLIENT_CERTIFICATES) {
           await outcomeOf(
             () => engineWith({ cert, key }),
-            () => signsRightly({ cert, key }),
+            () => signsCorrectly({ cert, key }),
           );
         }
       },

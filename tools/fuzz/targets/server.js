@@ -13,7 +13,7 @@ const MESSAGES = Object.keys(BUILDERS);
 
 function honestScenario(dice) {
   const suite = dice.pick(dice.oneIn(2) ? SUITES : SUITES.filter(({ ephemeral }) => ephemeral));
-  const version = suite.mac === 'sha1' ? dice.pick(['TLSv1', 'TLSv1.1', 'TLSv1.2']) : 'TLSv1.2';
+  const version = dice.pick(suite.versions);
   const edwards = suite.ephemeral && version === 'TLSv1.2' && dice.oneIn(4);
   const { client, ...script } = anyScenario(dice);
   return {
@@ -21,7 +21,7 @@ function honestScenario(dice) {
     client: { ...client, ...OLD, ...dice.maybe({ profile: [modernProfile, fullProfile] }, 5) },
     version,
     suite: suite.name,
-    pki: /^(ECDHE_)?RSA$/.test(suite.keyExchange) ? PKIS.rsa : edwards ? PKIS.ed25519 : PKIS.ec,
+    pki: suite.certificate === 'rsa' ? PKIS.rsa : edwards ? PKIS.ed25519 : PKIS.ec,
     group: dice.maybe(dice.pick(Object.keys(GROUPS)), 6),
     tickets: dice.maybe(true, 2),
     extensions: { ...dice.maybe({ encrypt_then_mac: null }, 2), ...dice.maybe({ extended_master_secret: null }, 8) },

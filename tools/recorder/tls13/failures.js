@@ -23,9 +23,9 @@ import {
   uint,
   vector,
 } from '../../../test/support/scripted/wire.js';
-import { recordConnection, smallPki, startWitness } from '../live.js';
-import { join, NODE_CRYPTO } from '../reference.js';
-import { Take } from '../take.js';
+import { recordRefusal, smallPki } from '../live.js';
+import { Recording } from '../recording.js';
+import { NODE_CRYPTO } from '../reference.js';
 import { modernClient } from './handshakes.js';
 
 const UNEXPECTED = 'UNEXPECTED unexpected_message';
@@ -164,30 +164,24 @@ async function lie(pki, [id, verdict, rule, { client: options, ...script }]) {
   const [code, alert] = verdict.split(' ');
   const client = modernClient(pki, undefined, options);
   const server = serverFor({ version: 'TLSv1.3', ...script, pki: { ...pki, chain: [pki.leaf.der] } });
-  const take = new Take(client);
-  server.receive(await take.act('start'));
-  for (let turn = server.take(); turn.length > 0 && !take.engine.lastError; turn = server.take()) {
-    server.receive(await take.act('receive', turn));
+  const recording = new Recording(client);
+  server.receive(await recording.act('start'));
+  for (let turn = server.take(); turn.length > 0 && !recording.engine.lastError; turn = server.take()) {
+    server.receive(await recording.act('receive', turn));
   }
-  const { lastError } = take.engine;
+  const { lastError } = recording.engine;
   assert.deepEqual(
     [lastError?.code, server.alerts],
     [code, [`fatal ${alert}`]],
     `${id}: ${lastError?.code} ${lastError?.message}`,
   );
   const origin = `A scripted server on ${NODE_CRYPTO}; ${rule.startsWith('RFC') ? rule : `RFC 9846 §${rule}`}`;
-  const connections = [{ random: take.random, steps: take.steps, error: { code, alert, direction: 'sent' } }];
+  const connections = [{ random: recording.random, steps: recording.steps, error: { code, alert, direction: 'sent' } }];
   return { id, kind: 'transcript', origin, client, connections };
 }
 
-/** A real server's refusal, unchanged. */
 async function refusal(pki, id, alert, serverOptions) {
-  const server = await startWitness('node', pki, { maxVersion: 'TLSv1.3', ...serverOptions });
-  const client = modernClient(pki);
-  const { random, steps } = await recordConnection(server, client, { messages: [join('ping')], mayFail: true });
-  await server.close();
-  const connections = [{ random, steps, error: { code: 'RECV_FATAL_ALERT', alert, direction: 'received' } }];
-  return { id: `refused/${id}`, kind: 'transcript', origin: server.origin, client, connections };
+  return (await recordRefusal(id, pki, modernClient(pki), alert, { maxVersion: 'TLSv1.3', ...serverOptions })).vector;
 }
 
 export async function failures() {

@@ -1,13 +1,12 @@
 // Transcripts of TLS 1.3 that must succeed, from live servers.
 import assert from 'node:assert/strict';
-import { CONTENT, parseServerHello } from '../../../test/support/peers/wire.js';
+import { parseServerHello } from '../../../test/support/peers/capture.js';
 import { TLS13_SUITES } from '../../../test/support/scripted/tls13/key-schedule.js';
-import { EXTENSIONS, HYBRID, nameIn, TLS13, TLS13_GROUPS } from '../../../test/support/scripted/wire.js';
-import { clientAuthOf, clientOf, KEY_UPDATE, recordConnection, smallPki, startWitness } from '../live.js';
-import { join } from '../reference.js';
+import { bytes, CONTENT, HYBRID, nameIn, TLS13, TLS13_GROUPS } from '../../../test/support/scripted/wire.js';
+import { clientOf, KEY_UPDATE, recordTranscript, smallPki } from '../live.js';
 
 const [AES_128, AES_256, CHACHA] = TLS13_SUITES.map(({ name }) => name);
-const MESSAGES = [join('A line of text.\n'), join('!')];
+const MESSAGES = [bytes('A line of text.\n'), bytes('!')];
 
 /** Without the hybrid group, which is slow where there is no JIT, unless `options` has it. */
 export const modernClient = (pki, suite = AES_128, options = {}) =>
@@ -67,40 +66,31 @@ function* scenarios() {
 }
 
 /** The hellos are all that can be read from the wire, so the protocol is the one that the server was given. */
-function connectionOf({ random, steps, received }, { hellos = 1, server }, witnessed) {
+function connectionOf({ random, steps, received }, { hellos = 1, server }, reported) {
   const inClear = received.filter(({ type }) => type === CONTENT.handshake);
   const { suite, extensions } = parseServerHello(inClear.at(-1).body.subarray(4));
   assert.equal(inClear.length, hellos, 'hellos');
-  assert.equal(extensions[EXTENSIONS.supported_versions].readUInt16BE(), TLS13);
+  assert.equal(extensions.supported_versions.readUInt16BE(), TLS13);
   const agreed = {
     version: 'TLSv1.3',
     cipherSuite: TLS13_SUITES.find(({ id }) => id === suite).name,
-    group: nameIn(TLS13_GROUPS, extensions[EXTENSIONS.key_share].readUInt16BE()),
+    group: nameIn(TLS13_GROUPS, extensions.key_share.readUInt16BE()),
     alpn: server?.alpn?.[0] ?? null,
-    resumed: EXTENSIONS.pre_shared_key in extensions,
+    resumed: 'pre_shared_key' in extensions,
   };
-  return { random, steps, agreed: { ...agreed, ...witnessed } };
+  return { random, steps, agreed: { ...agreed, ...reported } };
 }
 
-async function record(scenario) {
-  const { id, peer = 'node', keys = 'rsa', group = 'x25519', identity, resume = true, messages = MESSAGES } = scenario;
+function record(scenario) {
+  const { keys = 'rsa', group = 'x25519' } = scenario;
   const pki = smallPki(keys);
-  const own = identity && smallPki(identity);
-  const client = modernClient(pki, scenario.suite, { clientAuth: own && clientAuthOf(own), ...scenario.client });
-  const options = { maxVersion: 'TLSv1.3', groups: [group], clientAuth: own && { ca: own.ca }, ...scenario.server };
-  const server = await startWitness(peer, pki, options);
-  try {
-    const takes = [await recordConnection(server, client, { messages })];
-    if (resume) takes.push(await recordConnection(server, client, { messages, session: takes[0].engine.session }));
-    const connections = takes.map((take, index) => connectionOf(take, scenario, server.witnessed?.[index]));
-    for (const [index, { agreed }] of connections.entries())
-      assert.deepEqual([agreed.resumed, agreed.group], [index > 0, group]);
-    return { id, kind: 'transcript', origin: server.origin, client, connections };
-  } catch (cause) {
-    throw new Error(`Could not record ${id} from ${server.origin}\n${server.output?.() ?? ''}`, { cause });
-  } finally {
-    await server.close();
-  }
+  const client = modernClient(pki, scenario.suite, scenario.client);
+  const options = { maxVersion: 'TLSv1.3', groups: [group], ...scenario.server };
+  return recordTranscript({ messages: MESSAGES, ...scenario }, pki, client, options, (recordings, reported) => {
+    const connections = recordings.map((recording, index) => connectionOf(recording, scenario, reported[index]));
+    for (const { agreed } of connections) assert.equal(agreed.group, group);
+    return connections;
+  });
 }
 
 export async function handshakes() {

@@ -10,12 +10,9 @@ import {
   TLS13_SUITES,
   TrafficKeys,
 } from '../../../test/support/scripted/tls13/key-schedule.js';
-import { CONTENT } from '../../../test/support/scripted/wire.js';
-import { flipped, join, NODE_CRYPTO, record } from '../reference.js';
+import { bytes, CONTENT, flip, record, TLS12 } from '../../../test/support/scripted/wire.js';
+import { NODE_CRYPTO, SEQUENCE } from '../reference.js';
 import { KEY_SCHEDULE, RECORDS } from './rfc8448.js';
-
-/** The records cross from 32 bits of sequence number to 33. */
-const SEQUENCE = 2 ** 32 - 2;
 
 function inputsOf({ name, hash }) {
   const vector = (id, kind, fields) => ({
@@ -47,7 +44,7 @@ function* scheduleOf(suite) {
     output: deriveSecret(hash, secret, label, messages),
   });
   yield vector('finished', 'finished', { secret, messages, output: finishedMac(hash, secret, messages) });
-  for (const [id, context] of [['no-context'], ['empty-context', join()], ['context', join('context')]]) {
+  for (const [id, context] of [['no-context'], ['empty-context', bytes()], ['context', bytes('context')]]) {
     const output = exported(hash, secret, 100, 'EXPERIMENTAL vectors', context);
     yield vector(`exporter/${id}`, 'exporter', { secret, label: 'EXPERIMENTAL vectors', context, output });
   }
@@ -64,15 +61,15 @@ function* recordsOf(suite) {
   ]) {
     const keys = keysAt(SEQUENCE);
     const contents = [
-      [CONTENT.data, join()],
+      [CONTENT.data, bytes()],
       [CONTENT.handshake, randomBytes(15)],
-      [CONTENT.alert, join([1, 0])],
-      [CONTENT.data, join(randomBytes(67), [0, 0, 0])],
+      [CONTENT.alert, bytes([1, 0])],
+      [CONTENT.data, bytes(randomBytes(67), [0, 0, 0])],
     ];
     yield stream(
       id,
       contents.map(([type, plaintext]) => ({
-        record: keys.seal(join(plaintext, [type], Buffer.alloc(padding))),
+        record: keys.seal(bytes(plaintext, [type], Buffer.alloc(padding))),
         type,
         plaintext,
         padded: padding > 0 || undefined,
@@ -80,12 +77,12 @@ function* recordsOf(suite) {
     );
   }
 
-  const sealedAt = (sequence) => keysAt(sequence).seal(join(randomBytes(20), [CONTENT.data]));
+  const sealedAt = (sequence) => keysAt(sequence).seal(bytes(randomBytes(20), [CONTENT.data]));
   const faults = {
-    'changed-byte': flipped(sealedAt(SEQUENCE), 5),
-    'changed-version': flipped(sealedAt(SEQUENCE), 2),
+    'changed-byte': flip(sealedAt(SEQUENCE), 5),
+    'changed-version': flip(sealedAt(SEQUENCE), 2),
     'other-sequence': sealedAt(SEQUENCE + 2 ** 32),
-    'too-short': record(CONTENT.data, randomBytes(15)),
+    'too-short': record(CONTENT.data, TLS12, randomBytes(15)),
   };
   for (const [id, faulty] of Object.entries(faults)) {
     const origin = `${NODE_CRYPTO}, with a fault; RFC 9846 §5.2`;

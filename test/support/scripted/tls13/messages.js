@@ -2,7 +2,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { BUILDERS as TLS12_BUILDERS } from '../messages.js';
 import { SCHEMES, SOUND_SCHEMES, signWith } from '../signatures.js';
-import { bytes, EMPTY, extensionBlock, numberIn, TLS12, TLS13, TLS13_GROUPS, uint, vector } from '../wire.js';
+import { bytes, EMPTY, extensionBlock, numberIn, same, TLS12, TLS13, TLS13_GROUPS, uint, vector } from '../wire.js';
 import { digest, expandLabel, finishedMac } from './key-schedule.js';
 
 export const RETRY_RANDOM = digest('sha256', 'HelloRetryRequest');
@@ -15,8 +15,6 @@ export const certificateStatus = (response) => bytes([1], vector(3, response));
 /** What a CertificateVerify signs (§4.5.2). */
 export const signedContent = (side, { suite }, transcript) =>
   bytes(' '.repeat(64), `TLS 1.3, ${side} CertificateVerify\0`, digest(suite.hash, transcript));
-
-const same = (value) => value;
 
 /** The honest extensions of a message, with the script's changes. */
 function extensionsOf(name, script, honest, ...context) {

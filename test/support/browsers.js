@@ -1,11 +1,11 @@
-// Browsers that open one page, with a fresh profile and no use of the network of their own.
+// Browsers with a fresh profile and no use of the network of their own.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { findProgram } from '../../support/programs.js';
+import { findProgram } from './programs.js';
 
 const FIREFOX_PREFERENCES = {
   'network.dns.disabled': true,
@@ -34,10 +34,14 @@ const FIREFOX_PREFERENCES = {
 export const chromiumPath = findProgram('chromium');
 export const firefoxPath = findProgram('firefox-esr') ?? findProgram('firefox');
 
-/** It gives a function that closes the browser, as `openInFirefox` does. */
-export async function openInChromium(url) {
+export function launchChromium() {
   const args = ['--disable-gpu', '--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'];
-  const browser = await chromium.launch({ executablePath: chromiumPath, args });
+  return chromium.launch({ executablePath: chromiumPath, args });
+}
+
+/** Opens one page. It gives a function that closes the browser, as `openInFirefox` does. */
+export async function openInChromium(url) {
+  const browser = await launchChromium();
   await (await browser.newPage()).goto(url, { waitUntil: 'commit' });
   return () => browser.close();
 }

@@ -6,8 +6,8 @@ export class Dice {
   #draws = 0;
   #pool = Buffer.alloc(0);
 
-  constructor(seed) {
-    this.#seed = seed;
+  constructor(...seed) {
+    this.#seed = seed.join('/');
   }
 
   bytes(length) {
@@ -27,6 +27,10 @@ export class Dice {
 
   oneIn(count) {
     return this.below(count) === 0;
+  }
+
+  chance(percent) {
+    return this.below(100) < percent;
   }
 
   /** The value one time in `odds`, and otherwise undefined. */
