@@ -30,7 +30,7 @@ interface Support {
 const load = (file: string): Promise<Support> => import(new URL(`../../test/support/${file}`, import.meta.url).href);
 
 export const { makeCertificate } = await load('pki.js');
-export const { SUITES: TLS12_SUITES } = await load('peers/suites.js');
+export const { SUITES: TLS12_SUITES } = await load('scripted/suites.js');
 export const { findProgram, fromConda } = await load('programs.js');
 export const { startTunnel } = await load('tunnel.js');
 export const { hasBearssl, startBearssl } = await load('peers/bearssl.js');
