@@ -1,11 +1,11 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { makePki } from '../support/pki.js';
 import { startTunnel } from '../support/tunnel.js';
 import { startReceiver } from './support/receiver.js';
 import { runNode } from './support/run.js';
+import { scratchFolder } from './support/senders.js';
 
 const pki = makePki();
 const tls = { cert: pki.cert, key: pki.key };
@@ -62,8 +62,7 @@ describe('the examples', () => {
   });
 
   test('hosted', async () => {
-    const folder = mkdtempSync(join(tmpdir(), 'bruin-example-'));
-    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const folder = scratchFolder();
     const env = { REMOTE_WRITE_USERNAME: 'me', REMOTE_WRITE_PASSWORD: 'pw', REMOTE_WRITE_CA: join(folder, 'ca.pem') };
     writeFileSync(env.REMOTE_WRITE_CA, pki.ca);
     const receiver = await startReceiver({ tls });

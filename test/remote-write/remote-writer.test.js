@@ -5,9 +5,8 @@ import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_REFUSALS_IN_A_ROW, MAX_REQUESTS_PER_BAD_SERIES } from '../../src/errors/limits.ts';
 import { startReceiver } from './support/receiver.js';
-import { badParam, promFor, pushGrid, range, T0, writerFor } from './support/senders.js';
+import { badParam, promFor, pushGrid, range, T0, until, writerFor } from './support/senders.js';
 
-const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
 const refuseIf =
   (isBad, status = 400) =>
   (request) =>

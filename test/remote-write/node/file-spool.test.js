@@ -10,10 +10,9 @@ import { fileSpool } from 'bruin-tls/remote-write/node';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { prometheus, writerOver } from '../support/models.js';
 import { startReceiver } from '../support/receiver.js';
-import { badParam, pushGrid, range, scratchFolder, T0 } from '../support/senders.js';
+import { badParam, pushGrid, range, scratchFolder, T0, until } from '../support/senders.js';
 
 const down = () => ({ status: 503 });
-const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
 const segmentsOf = (folder) =>
   fs.readdirSync(folder).flatMap((name) => (/\.spool$/.test(name) ? join(folder, name) : []));
 const sizeOf = (folder) => fs.readdirSync(folder).reduce((sum, name) => sum + fs.statSync(join(folder, name)).size, 0);

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SocketClient } from 'bruin-tls/node';
 import { PromClient, RemoteWriter, TimeSeries, WriteRequest } from 'bruin-tls/remote-write';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 
 /** Ten minutes ago, so that tests can count milliseconds up from here. */
 export const T0 = Date.now() - 600_000;
@@ -47,6 +47,8 @@ export function pushGrid(writer, series, times, start = 0) {
 }
 
 export const range = (count, start = 0) => Array.from({ length: count }, (_, i) => start + i);
+
+export const until = (check) => vi.waitFor(check, { timeout: 30_000, interval: 5 });
 
 export const badParam = (pattern) =>
   expect.objectContaining({ name: 'TlsError', code: 'BAD_PARAM', message: expect.stringMatching(pattern) });
