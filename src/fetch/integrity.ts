@@ -1,7 +1,8 @@
 import { toBase64Url } from '../codec/base64.ts';
 import { ByteQueue } from '../codec/byte-queue.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { badReply, unsendable } from '../http/errors.ts';
+import { usageError } from '../errors/tls-error.ts';
+import { badReply } from '../http/errors.ts';
 import type { BodySource } from './decode.ts';
 
 /** Reads the whole body, and gives it again if it matches `integrity` (Subresource Integrity §3.3). */
@@ -11,7 +12,7 @@ export async function verified(body: BodySource, integrity: string, crypto: Cryp
     listed.flatMap(([, name, digest]) => (name?.toLowerCase() === hash ? [digest as string] : []));
   const strongest = (['sha512', 'sha384', 'sha256'] as const).find((hash) => digestsOf(hash).length > 0);
   // The standard would let this pass unchecked.
-  if (!strongest) throw unsendable('integrity holds no sha256, sha384 or sha512 digest');
+  if (!strongest) throw usageError('integrity holds no sha256, sha384 or sha512 digest');
 
   const queue = new ByteQueue();
   for (let piece = await body.read(); piece; piece = await body.read()) queue.append(piece);

@@ -7,7 +7,7 @@ import { webCrypto } from '../crypto/web/index.ts';
 import { DEFAULTS } from '../engine/defaults.ts';
 import type { ConnectionInfo } from '../engine/info.ts';
 import type { Modern } from '../engine/profile.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { modernProfile } from '../tls13/index.ts';
 
 /** `SSLClient`'s options, with `webCrypto` and TLS 1.3 by default, and these. */
@@ -73,7 +73,7 @@ function tlsOptions(given: SSLClientOptions<Modern>): SSLClientOptions<Modern> {
   };
   // A bad option is reported now, and not by the first request.
   checkOptions(options, DEFAULTS);
-  if (alpn.includes('h2')) throw new TlsError('BAD_PARAM', "alpn cannot offer 'h2': this fetch speaks HTTP/1.1");
+  if (alpn.includes('h2')) throw usageError("alpn cannot offer 'h2': this fetch speaks HTTP/1.1");
   return options;
 }
 

@@ -2,7 +2,7 @@ import { checkClient } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
 import { attempt, ignore } from '../client/deferred.ts';
 import { SSLClient } from '../client/index.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { HttpConnection } from '../http/connection.ts';
 import { addressOf } from '../http/url.ts';
 import type { FetchSettings } from './options.ts';
@@ -71,7 +71,7 @@ export class Pool {
     const pipe = checkClient(transport(new URL(url.origin)));
     // An open pipe is used as it is, so this request would go to another's server.
     if (this.#connectionOn.get(pipe)?.closed === false) {
-      throw new TlsError('BAD_PARAM', 'transport gave a Client that is in use: it must give a new one each time');
+      throw usageError('transport gave a Client that is in use: it must give a new one each time');
     }
     const tls = this.#tlsFor(request);
     const client = tls ? new SSLClient(pipe, tls) : pipe;

@@ -4,7 +4,7 @@ import { toBase64Url } from '../codec/base64.ts';
 import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
 import { platformRandom } from '../crypto/random.ts';
 import { MAX_REQUEST_PROBE } from '../errors/limits.ts';
-import { unsendable } from '../http/errors.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { nextTurn } from '../sslio/next-turn.ts';
 
 /** A stream's reader, or an iterator in that shape. */
@@ -39,7 +39,7 @@ export function extractBody(body: unknown): RequestBody {
   if (tag === 'FormData') return formBody(body as FormData);
   if (tag === 'URLSearchParams') return whole(utf8(String(body)), 'application/x-www-form-urlencoded;charset=UTF-8');
   if (hasMethods(body, 'getReader')) {
-    if ((body as ReadableStream).locked) throw unsendable('The body is a stream that is locked');
+    if ((body as ReadableStream).locked) throw usageError('The body is a stream that is locked');
     return { source: (body as ReadableStream).getReader() };
   }
   const iterator = (body as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
@@ -59,7 +59,7 @@ function iterated(iterator: AsyncIterator<unknown>, isNodeStream: boolean): Piec
  * which many servers insist on, and again after a redirect.
  */
 export async function bodyOfRequest(request: Request): Promise<RequestBody | undefined> {
-  if (request.bodyUsed || request.body?.locked) throw unsendable("The Request's body has been read");
+  if (request.bodyUsed || request.body?.locked) throw usageError("The Request's body has been read");
   if (request.body === null) return undefined;
   // Firefox has no `body`, and takes no stream.
   if (request.body === undefined) return blobBody(await request.blob(), '');

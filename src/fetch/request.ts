@@ -1,5 +1,5 @@
 import { badParam, signalOf } from '../client/arguments.ts';
-import { unsendable } from '../http/errors.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { checkField, checkMethod } from '../http/request.ts';
 import { hasCredentials, parseHttpUrl, tryUrl } from '../http/url.ts';
 import { bodyOfRequest, extractBody, type RequestBody, WRONG_LENGTH } from './request-body.ts';
@@ -58,7 +58,7 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
   let body: RequestBody | undefined;
   const own = init.body ?? undefined;
   if (method === 'GET' || method === 'HEAD') {
-    if (own !== undefined || given?.body) throw unsendable(`A ${method} request cannot have a body`);
+    if (own !== undefined || given?.body) throw usageError(`A ${method} request cannot have a body`);
   } else body = own === undefined ? given && (await bodyOfRequest(given)) : extractBody(own);
   if (body?.type && !headers.has('content-type')) headers.set('content-type', body.type);
 
@@ -66,7 +66,7 @@ export async function readCall(input: unknown, init: RequestInit): Promise<Call>
   headers.delete('content-length');
   if (body && declared !== undefined) {
     if (!/^\d{1,15}$/.test(declared) || Number(declared) !== (body.length ?? Number(declared))) {
-      throw unsendable(WRONG_LENGTH);
+      throw usageError(WRONG_LENGTH);
     }
     body = { ...body, length: Number(declared) };
   }
@@ -85,12 +85,12 @@ function readUrl(text: string): URL {
   // In a page, a URL may be relative. One with a control character is left as it is, to be refused.
   const base = /^https?:|\p{Cc}/iu.test(text) ? undefined : globalThis.location?.href;
   const url = parseHttpUrl('The URL', base === undefined ? text : (tryUrl(text, base) ?? text));
-  if (hasCredentials(url)) throw unsendable('The URL holds credentials: give them in an Authorization header');
+  if (hasCredentials(url)) throw usageError('The URL holds credentials: give them in an Authorization header');
   return url;
 }
 
 function readMethod(method: string): string {
-  if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) throw unsendable(`fetch does not send ${method} requests`);
+  if (/^(CONNECT|TRACE|TRACK)$/i.test(method)) throw usageError(`fetch does not send ${method} requests`);
   checkMethod(method);
   return /^(GET|POST|PUT|DELETE|HEAD|OPTIONS)$/i.test(method) ? method.toUpperCase() : method;
 }
@@ -102,7 +102,7 @@ function readHeaders(init: HeadersInit | undefined): Map<string, string> {
     headers = new Map(new Headers(init));
   } catch {
     // The platform's error quotes the value, which may be a secret.
-    throw unsendable(
+    throw usageError(
       'The headers are not pairs of names and values, or hold a line break or another forbidden character',
     );
   }

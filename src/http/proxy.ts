@@ -1,8 +1,7 @@
 import { checkClient } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import { NegotiatedClient } from '../transports/negotiated-client.ts';
-import { unsendable } from './errors.ts';
 import { Exchange } from './exchange.ts';
 import { basicAuthorization, requestHead } from './request.ts';
 import type { Field, ResponseHead } from './response-head.ts';
@@ -19,10 +18,10 @@ export function viaProxy(proxy: string | URL, transport: Client): Client {
   const url = parseHttpUrl('The proxy', proxy, ', such as http://proxy.example:3128');
   // A / ? or # in a password ends the host early, and part of the credentials would be dialled.
   if (url.pathname !== '/' || url.search !== '' || url.hash !== '') {
-    throw unsendable("The proxy's URL must end at its port. In a password, percent-encode / ? and #");
+    throw usageError("The proxy's URL must end at its port. In a password, percent-encode / ? and #");
   }
   if (url.protocol === 'https:' && !checkClient(transport).secure) {
-    throw unsendable('An https:// proxy needs an SSLClient as its transport');
+    throw usageError('An https:// proxy needs an SSLClient as its transport');
   }
   const address = addressOf(url);
   const credentials = credentialsOf("the proxy's URL", url);

@@ -1,6 +1,6 @@
 import { toBase64 } from '../codec/base64.ts';
 import { concat, utf8 } from '../codec/bytes.ts';
-import { unsendable } from './errors.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { Field } from './response-head.ts';
 
 // RFC 9110 §5.6.2 and §5.5.
@@ -13,21 +13,21 @@ export function isToken(text: string): boolean {
 }
 
 export function checkMethod(method: string): void {
-  if (!TOKEN.test(method)) throw unsendable('The method is empty, or holds a line break, space or separator');
+  if (!TOKEN.test(method)) throw usageError('The method is empty, or holds a line break, space or separator');
 }
 
 /** Throws unless the header can be sent as it is. A mistaken name may be a whole header line, so it is not shown. */
 export function checkField(name: string, value: string): void {
-  if (!TOKEN.test(name)) throw unsendable('A header name is empty, or holds a line break, space or separator');
+  if (!TOKEN.test(name)) throw usageError('A header name is empty, or holds a line break, space or separator');
   if (!FIELD_VALUE.test(value)) {
-    throw unsendable(`The header ${name} holds a line break, or another character that HTTP cannot carry`);
+    throw usageError(`The header ${name} holds a line break, or another character that HTTP cannot carry`);
   }
 }
 
 /** The request line and the headers, checked, with the empty line that ends them. */
 export function requestHead(method: string, target: string, fields: Iterable<Readonly<Field>>): Uint8Array {
   checkMethod(method);
-  if (!TARGET.test(target)) throw unsendable('The target holds a line break, a space or a character outside ASCII');
+  if (!TARGET.test(target)) throw usageError('The target holds a line break, a space or a character outside ASCII');
   let text = `${method} ${target} HTTP/1.1\r\n`;
   for (const [name, value] of fields) {
     checkField(name, value);
@@ -46,6 +46,6 @@ export function chunk(data: Uint8Array): Uint8Array {
 
 /** The value of an authorization header in the Basic scheme (RFC 7617). */
 export function basicAuthorization(username: string, password: string): string {
-  if (username.includes(':')) throw unsendable('The username holds a colon, which basic authentication cannot carry');
+  if (username.includes(':')) throw usageError('The username holds a colon, which basic authentication cannot carry');
   return `Basic ${toBase64(utf8(`${username}:${password}`))}`;
 }

@@ -1,4 +1,4 @@
-import { unsendable } from './errors.ts';
+import { usageError } from '../errors/tls-error.ts';
 
 /** Where to connect for a URL. */
 export interface Address {
@@ -14,10 +14,10 @@ export interface Address {
 export function parseHttpUrl(name: string, value: unknown, example = ''): URL {
   const text = String(value);
   // The platform's parser would drop line breaks silently.
-  if (/\p{Cc}/u.test(text)) throw unsendable(`${name} holds a line break or another control character`);
+  if (/\p{Cc}/u.test(text)) throw usageError(`${name} holds a line break or another control character`);
   const url = tryUrl(text);
   if (url && isHttp(url)) return url;
-  throw unsendable(`${name} must be a whole http:// or https:// URL${example}`);
+  throw usageError(`${name} must be a whole http:// or https:// URL${example}`);
 }
 
 export function tryUrl(text: string, base?: URL | string): URL | undefined {
@@ -43,7 +43,7 @@ export function addressOf(url: URL): Address {
 export function authorityOf({ host, port }: Address): string {
   const bare = withoutBrackets(host);
   const url = /[\s\p{Cc}/\\?#@]/u.test(bare) ? undefined : tryUrl(`http://${bare.includes(':') ? `[${bare}]` : bare}`);
-  if (!url) throw unsendable('host must be a name or an address, with no space, line break or port');
+  if (!url) throw usageError('host must be a name or an address, with no space, line break or port');
   return `${url.hostname}:${port}`;
 }
 
@@ -65,6 +65,6 @@ export function credentialsOf(name: string, url: URL): { username: string; passw
   try {
     return { username: decodeURIComponent(url.username), password: decodeURIComponent(url.password) };
   } catch {
-    throw unsendable(`The credentials in ${name} are not percent-encoded: write % as %25`);
+    throw usageError(`The credentials in ${name} are not percent-encoded: write % as %25`);
   }
 }
