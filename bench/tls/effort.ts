@@ -11,7 +11,7 @@ export const FULL_EFFORT = {
   linkRounds: 5,
   /** New processes or pages, and the time that a new page gets to fall idle before it is timed. */
   freshStarts: 7,
-  settleMs: 200,
+  settleMs: 1200,
   /** Without it, what should be measured in a new process is done in the lasting one. */
   newProcesses: true,
   /** Rounds, and the time that one transfer is sized to take. */

@@ -6,9 +6,9 @@ import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
-import { chromium } from 'playwright-core';
 import type { Child } from '../children/launcher.ts';
 import { LOOPBACK } from '../contestants/contestant.ts';
+import { launchChromium } from './chromium.ts';
 import { BROWSER_LABELS, type BrowserId } from './contestant.ts';
 import type { PageMethods } from './page.ts';
 
@@ -23,9 +23,6 @@ export interface Stage {
   newPage(): Promise<Child<PageMethods>>;
   close(): Promise<void>;
 }
-
-/** No call takes this long unless a client hangs. */
-const CALL_TIMEOUT_MS = 60_000;
 
 const TYPES: Record<string, string> = { html: 'text/html', js: 'text/javascript', wasm: 'application/wasm' };
 
@@ -62,25 +59,19 @@ export async function openStage(executablePath: string): Promise<Stage> {
     response.end(file);
   }).unref();
   await once(site.listen(0, LOOPBACK), 'listening');
-  const offline = ['--disable-quic', `--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE ${LOOPBACK}`];
-  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', ...offline] });
+  const browser = await launchChromium(executablePath);
   const sizeOf = (id: string): number =>
     [...files].reduce(
       (sum, [name, file]) => sum + (name.startsWith(`${id}.`) ? gzipSync(file, { level: 9 }).length : 0),
       0,
     );
   return {
-    version: browser.version(),
+    version: browser.version,
     sizes: Object.fromEntries(BROWSER_IDS.map((id) => [id, sizeOf(id)])) as Stage['sizes'],
     async newPage() {
-      const page = await browser.newPage();
-      await page.goto(`http://${LOOPBACK}:${(site.address() as AddressInfo).port}/index.html`);
+      const page = await browser.open(`http://${LOOPBACK}:${(site.address() as AddressInfo).port}/index.html`);
       return {
-        call: (method, ...args) =>
-          page.evaluate(`Promise.race([
-            methods.${method}(...${JSON.stringify(args)}),
-            new Promise((_, reject) => setTimeout(reject, ${CALL_TIMEOUT_MS}, new Error('no answer to ${method}'))),
-          ])`),
+        call: (method, ...args) => page.evaluate(`methods.${method}(...${JSON.stringify(args)})`) as never,
         close: () => page.close(),
       };
     },
