@@ -249,8 +249,7 @@ export class Driver {
     const { connection } = this;
     const writer = this.#writer;
     if (this.#cause && this.#active) this.#applyCause(this.#cause);
-    // The key share is made while the ClientHello travels.
-    if (this.#sent === 0 && writer.sent > 0) connection.prepare();
+    if (writer.sent > this.#sent) connection.prepare();
     this.#receive();
     // A close may cut a renegotiation short where nothing more will be read, but never the check of a false start.
     const mayClose = this.#stage === 'established' || (this.#stage === 'renegotiation' && this.#state === 'stopping');

@@ -150,7 +150,7 @@ export class Connection {
     this.#handshaker.run();
   }
 
-  /** Does the work that can be done while the ClientHello travels. Call it once that is on its way. */
+  /** Does the work that can be done while a flight of the first handshake travels. Call it after each send. */
   prepare(): void {
     this.#handshaker.prepare();
   }

@@ -87,10 +87,8 @@ export class Handshaker {
   }
 
   prepare(): void {
-    const work = this.#prepare;
-    this.#prepare = undefined;
     try {
-      if (!this.channel.ended) work?.();
+      if (!this.channel.ended) this.#prepare?.();
     } catch {
       // It was only a guess at what will be needed. If it is, the handshake meets the failure itself.
     }
@@ -134,7 +132,6 @@ export class Handshaker {
       sni: sni ?? hostNameToSend(serverName),
       logKey: this.#guarded('keyLog', callbacks.keyLog),
       onChoice: (choice) => {
-        this.#prepare = undefined;
         this.choice = choice;
       },
       onFalseStart: (peer) => {
@@ -155,7 +152,7 @@ export class Handshaker {
       this.channel.endHandshake();
       this.peer = this.established = established;
       this.ifRefused = established.ifRefused;
-      this.declined = this.session = undefined;
+      this.declined = this.session = this.#prepare = undefined;
       // A long upload may see many renegotiations, each with a warning, and no data from the server between them.
       this.warnings = 0;
       if (established.session) this.#takeSession(established.session);

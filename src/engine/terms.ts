@@ -39,12 +39,12 @@ export function chooseTerms(
 ): Terms {
   const forNewer = !newer && advice.tls13 && advise('For TLS 1.3', advice.tls13);
   const forOlder = !older && advice.oldSuites && advise('For older ones', advice.oldSuites);
-  const names = (known: readonly { name: string }[]): string => `Use ${known.map(({ name }) => name).join(', ')}`;
+  const oneOf = (known: readonly { name: string }[]): string => `Use ${known.map(({ name }) => name).join(', ')}`;
 
   const versions = [...(newer?.versions ?? []), TLS_1_2, ...(older?.versions ?? [])] as Version[];
   const { minVersion = 'TLSv1.2', maxVersion = versions[0]?.name as string } = options;
   const idOf = (option: string, name: string): number =>
-    choose(option, [name], versions, sentences(names(versions), forNewer, forOlder))[0]?.id as number;
+    choose(option, [name], versions, () => sentences(oneOf(versions), forNewer, forOlder))[0]?.id as number;
   const [min, max] = [idOf('minVersion', minVersion), idOf('maxVersion', maxVersion)];
   demand(min <= max, 'minVersion', `${maxVersion} or older, since that is \`maxVersion\``, minVersion);
 
@@ -56,11 +56,11 @@ export function chooseTerms(
     ]),
   ];
   const groups = [...(newer?.groups ?? []), ...GROUPS];
-  const forSuites = sentences(`Use IANA names such as ${suites[0]?.name}`, forNewer, forOlder);
+  const forSuites = (): string => sentences(`Use IANA names such as ${suites[0]?.name}`, forNewer, forOlder);
   const terms = coherent({
     versions: versions.filter(({ id }) => id >= min && id <= max),
     suites: choose('cipherSuites', options.cipherSuites, suites, forSuites),
-    groups: choose('groups', options.groups, groups, sentences(names(groups), forNewer)),
+    groups: choose('groups', options.groups, groups, () => sentences(oneOf(groups), forNewer)),
     schemes: chooseSchemes(options, advice),
     alpn: checkAlpn(options.alpn ?? []),
   });
@@ -79,7 +79,7 @@ function byPreference(suites: readonly CipherSuite[], { nativeAes }: CryptoProvi
 
 function chooseSchemes({ signatureSchemes, allowSha1 }: Options, advice: Advice): SignatureScheme[] {
   const forSha1 = !allowSha1 && advice.sha1 && advise('For SHA-1', advice.sha1);
-  const hint = sentences('Use IANA names such as rsa_pss_rsae_sha256', forSha1);
+  const hint = (): string => sentences('Use IANA names such as rsa_pss_rsae_sha256', forSha1);
   const schemes = choose('signatureSchemes', signatureSchemes, allowSha1 ? ALL_SCHEMES : SCHEMES, hint);
   // RFC 9846 §4.3.3: SHA-1 comes last.
   return [...schemes].sort((a, b) => Number(usesSha1(a.id)) - Number(usesSha1(b.id)));
@@ -90,7 +90,7 @@ function choose<T extends { name: string }>(
   option: string,
   names: readonly string[] | undefined,
   known: readonly T[],
-  advice: string,
+  hint: () => string,
 ): readonly T[] {
   if (names === undefined) return known;
   demand(Array.isArray(names) && names.length > 0, option, 'an array of one or more IANA names', names);
@@ -99,7 +99,7 @@ function choose<T extends { name: string }>(
     if (entry) return entry;
     throw new TlsError(
       'BAD_PARAM',
-      `The option \`${option}\` names ${String(name)}, which is not available. ${advice}`,
+      `The option \`${option}\` names ${String(name)}, which is not available. ${hint()}`,
     );
   });
 }

@@ -1,10 +1,10 @@
 import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
 import { concat } from '../codec/bytes.ts';
 import { Reader } from '../codec/reader.ts';
-import type { CryptoProvider, KeyShare } from '../crypto/provider.ts';
+import type { KeyShare } from '../crypto/provider.ts';
 import { andThen, type MaybePromise, started, type Task, wait } from '../crypto/task.ts';
 import type { Settings } from '../engine/handshake/context.ts';
-import { drawSeed } from '../engine/handshake/key-shares.ts';
+import { drawSeed, sparesOf, takeSpare } from '../engine/handshake/key-shares.ts';
 import type { Group } from '../engine/profile.ts';
 import { TLS_1_3_ID } from './suites.ts';
 
@@ -20,12 +20,6 @@ export interface Share {
   readonly key: KeyShare;
 }
 
-/**
- * For each provider, at most one key of each group that was made while an earlier hello travelled. A key leaves when
- * it is taken, so none is sent twice. Only finished keys are kept: in a Worker, a promise belongs to its request.
- */
-const spares = /* @__PURE__ */ new WeakMap<CryptoProvider, Map<Group, KeyShare>>();
-
 /** The first group, and behind the hybrid the first other one, so that few servers need a retry. */
 export function firstGroups(groups: readonly Group[]): Group[] {
   return groups.slice(0, groups[0] === X25519_MLKEM768 ? 2 : 1);
@@ -33,24 +27,17 @@ export function firstGroups(groups: readonly Group[]): Group[] {
 
 /** RFC 9846 §4.3.8: each key is independent, and fresh. */
 export function* makeShares(settings: Settings, groups: readonly Group[]): Task<Share[]> {
-  const ready = settings.seeded ? undefined : spares.get(settings.crypto);
-  const keys = groups.map((group) => {
-    const spare = ready?.get(group);
-    ready?.delete(group);
-    return spare ?? started(makeKey(settings, group));
-  });
+  const keys = groups.map((group) => takeSpare(settings, group) ?? started(makeKey(settings, group)));
   const shares: Share[] = [];
   for (const [index, key] of keys.entries()) shares.push({ group: groups[index] as Group, key: yield* wait(key) });
   return shares;
 }
 
-/** Makes the next connection's keys. Those from a user's random source are never made ahead, so its draws keep their order. */
+/** Makes the keys that are likely to be needed next. */
 export function makeSpares(settings: Settings, groups: readonly Group[]): void {
-  if (settings.seeded) return;
-  const ready = spares.get(settings.crypto) ?? new Map<Group, KeyShare>();
-  spares.set(settings.crypto, ready);
+  const ready = sparesOf(settings);
   for (const group of groups) {
-    if (!ready.has(group)) started(andThen(makeKey(settings, group), (key) => ready.set(group, key)));
+    if (ready && !ready.has(group)) started(andThen(makeKey(settings, group), (key) => ready.set(group, key)));
   }
 }
 

@@ -1,6 +1,7 @@
 import { aborted, checkClient, checkEndpoint, notConnected, type SignalOption, signalOf } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
 import { attempt, ignore } from '../client/deferred.ts';
+import { stopped } from '../client/pipe.ts';
 import { EMPTY } from '../codec/bytes.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 
@@ -149,8 +150,4 @@ export class NegotiatedClient implements Client {
     attempt(() => this.#transport.destroy?.()).catch(ignore);
     attempt(() => this.#transport.stop()).catch(ignore);
   }
-}
-
-function stopped(): TlsError {
-  return new TlsError('CLOSED', 'The transport was stopped', { phase: 'close' });
 }

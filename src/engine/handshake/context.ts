@@ -100,7 +100,7 @@ export interface Offer {
   readonly sessionId: Uint8Array | undefined;
   /** Amends the finished message, where part of it depends on the rest. */
   amend?(message: Uint8Array): void;
-  /** Work that can be done while the hello travels. */
+  /** Work that can be done while a flight travels. It may be called for each. */
   prepare?(): void;
   run(sent: ClientHello, hello: ServerHello): Step<Established>;
 }

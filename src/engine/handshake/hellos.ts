@@ -75,8 +75,8 @@ export function sendClientHello({ channel, settings, terms, clientRandom }: Hand
   return channel.send('ClientHello', (writer) => writer.bytes(body));
 }
 
-/** RFC 5246 §7.4.1.3 and RFC 9846 §4.2.3. `fixed` is the version where an earlier ServerHello has settled it. */
-export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step<ServerHello> {
+/** RFC 5246 §7.4.1.3 and RFC 9846 §4.2.3. `settled` is the version of an earlier ServerHello, which cannot change. */
+export function* receiveServerHello(handshake: Handshake, settled?: Version): Step<ServerHello> {
   const read = (reader: Reader): ServerHello => {
     const versionId = reader.uint(2);
     const random = copyBytes(reader.bytes(32));
@@ -86,7 +86,7 @@ export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step
     }
     const [suiteId, compression] = [reader.uint(2), reader.uint(1)];
     const extensions = new Extensions(reader.remaining > 0 ? reader : undefined);
-    const version = checkVersion(handshake, versionId, extensions, fixed);
+    const version = checkVersion(handshake, versionId, extensions, settled);
     const retry = isRetry(random);
     if (retry && version.id <= TLS_1_2_ID) {
       throw new TlsError('MISSING_EXTENSION', "The server's HelloRetryRequest has no supported_versions");
@@ -100,40 +100,36 @@ export function* receiveServerHello(handshake: Handshake, fixed?: Version): Step
   return yield* handshake.channel.receive('ServerHello', read, label);
 }
 
-function checkVersion(
-  { channel, settings, terms }: Handshake,
-  id: number,
-  extensions: Extensions,
-  fixed?: Version,
-): Version {
-  const allowed = fixed ? [fixed] : terms.versions;
-  // RFC 9846 §4.3.1: a version after TLS 1.2 stands in this extension, and no other may.
-  const modern = fixed || newestVersion(terms) > TLS_1_2_ID;
-  const selected = modern ? extensions.read('supported_versions', (reader) => reader.uint(2)) : undefined;
-  const version = allowed.find((candidate) => candidate.id === (selected ?? id));
-  if (selected !== undefined && newestVersion(terms) > TLS_1_2_ID) {
-    if (!version || selected <= TLS_1_2_ID) {
-      throw new TlsError(
-        'BAD_EXTENSION',
-        `The server's supported_versions has ${hex16(selected)}, which it may not choose`,
-      );
-    }
-    if (id === TLS_1_2_ID) return version;
-    throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex16(id)}`);
-  }
-  if (fixed && fixed.id > TLS_1_2_ID) {
-    throw new TlsError('ILLEGAL_VALUE', `The server asked for a retry in ${fixed.name}, and then left that version`);
+function checkVersion(handshake: Handshake, id: number, extensions: Extensions, settled?: Version): Version {
+  const { channel, settings, terms } = handshake;
+  const allowed = settled ? [settled] : terms.versions;
+  const selected =
+    newestVersion(terms) > TLS_1_2_ID ? extensions.read('supported_versions', (reader) => reader.uint(2)) : undefined;
+  if (selected !== undefined) return checkSelectedVersion(allowed, selected, id);
+  if (settled && settled.id > TLS_1_2_ID) {
+    throw new TlsError('ILLEGAL_VALUE', `The server asked for a retry in ${settled.name}, and then left that version`);
   }
   // The alert that refuses an old version goes in that version, so that the server can read it.
-  if (!fixed && id >= 0x0300 && id <= legacyVersion(terms)) channel.reader.version = channel.writer.version = id;
-  if (version && id <= TLS_1_2_ID && selected === undefined) return version;
-  const names = allowed.map(({ name }) => name).join(' or ');
-  const chosen = VERSION_NAMES[(selected ?? id) - 0x0300] ?? `version ${hex16(selected ?? id)}`;
-  const old = id > 0x0300 && id < TLS_1_2_ID && !fixed && settings.advice.oldVersions;
+  if (!settled && id >= 0x0300 && id <= legacyVersion(terms)) channel.reader.version = channel.writer.version = id;
+  const version = allowed.find((candidate) => candidate.id === id);
+  if (version && id <= TLS_1_2_ID) return version;
+  const chosen = VERSION_NAMES[id - 0x0300] ?? `version ${hex16(id)}`;
+  const old = id > 0x0300 && id < TLS_1_2_ID && !settled && settings.advice.oldVersions;
   const message = version
     ? `The server chose ${chosen} in a field that cannot hold it`
-    : `The server chose ${chosen}, and only ${names} is allowed`;
+    : `The server chose ${chosen}, and only ${allowed.map(({ name }) => name).join(' or ')} is allowed`;
   throw new TlsError('UNSUPPORTED_VERSION', sentences(message, old && advise('For TLS 1.0 or 1.1', old)));
+}
+
+/** RFC 9846 §4.3.1: a version after TLS 1.2 stands in supported_versions, and no other may. */
+function checkSelectedVersion(allowed: readonly Version[], selected: number, legacy: number): Version {
+  const version = allowed.find(({ id }) => id === selected);
+  if (!version || selected <= TLS_1_2_ID) {
+    const message = `The server's supported_versions has ${hex16(selected)}, which it may not choose`;
+    throw new TlsError('BAD_EXTENSION', message);
+  }
+  if (legacy === TLS_1_2_ID) return version;
+  throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex16(legacy)}`);
 }
 
 /** RFC 9846 §4.2.3: a server marks its random when a hello seems to offer less than it has. */

@@ -1,8 +1,27 @@
-import { KEY_SHARE_SEED_LENGTH } from '../../crypto/provider.ts';
+import { type CryptoProvider, KEY_SHARE_SEED_LENGTH, type KeyShare } from '../../crypto/provider.ts';
 import { type MaybePromise, type Task, wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 import type { Group } from '../profile.ts';
 import type { Settings } from './context.ts';
+
+const spares = /* @__PURE__ */ new WeakMap<CryptoProvider, Map<Group, KeyShare>>();
+
+/**
+ * A provider's keys that were made while a flight travelled, at most one of each group. Only finished keys are kept: in
+ * a Worker, a promise belongs to its request. A user's random source has none, so that its draws keep their order.
+ */
+export function sparesOf({ seeded, crypto }: Settings): Map<Group, KeyShare> | undefined {
+  if (!spares.has(crypto)) spares.set(crypto, new Map());
+  return seeded ? undefined : spares.get(crypto);
+}
+
+/** A key leaves when it is taken, so none is sent twice. */
+export function takeSpare(settings: Settings, group: Group): KeyShare | undefined {
+  const ready = sparesOf(settings);
+  const key = ready?.get(group);
+  ready?.delete(group);
+  return key;
+}
 
 /** Where the user brought a random source: what a provider makes one key from. */
 export function drawSeed({ seeded, random }: Settings): Uint8Array | undefined {

@@ -4,7 +4,7 @@ import type { KeyShare } from '../../crypto/provider.ts';
 import { type MaybePromise, started } from '../../crypto/task.ts';
 import type { Handshake, Terms } from '../handshake/context.ts';
 import type { OfferedExtensions } from '../handshake/extensions.ts';
-import { drawSeed } from '../handshake/key-shares.ts';
+import { drawSeed, takeSpare } from '../handshake/key-shares.ts';
 import type { Omission } from '../options.ts';
 import { type Group, TLS_1_2_ID } from '../profile.ts';
 import type { Session } from '../session.ts';
@@ -52,14 +52,16 @@ export function planKeyShare({ settings, terms }: Handshake): Pick<Tls12Handshak
   const seed = drawSeed(settings);
   const likely = suitesOf(terms)[0]?.keyExchange.usage === 'sign' ? groupsOf(terms)[0] : undefined;
   let guess: MaybePromise<KeyShare> | undefined;
+  let mayGuess = true;
   return {
     prepare() {
-      if (likely) guess = started(settings.crypto.keyShare(likely.curve, seed));
+      if (likely && mayGuess) guess ??= started(settings.crypto.keyShare(likely.curve, seed));
     },
     keyShare(group) {
       const ready = group === likely ? guess : undefined;
       guess = undefined;
-      return ready ?? settings.crypto.keyShare(group.curve, seed);
+      mayGuess = false;
+      return ready ?? takeSpare(settings, group) ?? settings.crypto.keyShare(group.curve, seed);
     },
   };
 }
