@@ -3,7 +3,7 @@ import type { Client } from './client/client.ts';
 import type { SSLClientOptions } from './client/options.ts';
 import { CoreClient } from './client/ssl-client.ts';
 import type { CryptoProvider } from './crypto/provider.ts';
-import { CoreEngine } from './engine/core-engine.ts';
+import { CoreEngine, type StateFlags } from './engine/core-engine.ts';
 import type { EngineOptions } from './engine/options.ts';
 import type { Modern } from './engine/profile.ts';
 
@@ -54,7 +54,7 @@ export const SSLClient: new <V extends Modern = never>(
 export type SSLClient<V extends Modern = never> = CoreClient<V>;
 
 /** A TLS client that does no I/O and starts no timer, with the provider that it is given. */
-export const ClientEngine: Pick<typeof CoreEngine, 'CLOSED' | 'SENDREC' | 'RECVREC' | 'SENDAPP' | 'RECVAPP'> &
+export const ClientEngine: StateFlags &
   (new <V extends Modern = never>(
     options: EngineOptions<V> & { crypto: CryptoProvider },
   ) => CoreEngine<V>) = CoreEngine;

@@ -12,6 +12,8 @@ const connections = /* @__PURE__ */ new WeakMap<object, Connection>();
 /** @internal The engine's present connection, for a driver that is handed an engine. */
 export const connectionOf = (engine: CoreEngine<Modern>): Connection | undefined => connections.get(engine);
 
+export type StateFlags = Pick<typeof CoreEngine, 'CLOSED' | 'SENDREC' | 'RECVREC' | 'SENDAPP' | 'RECVAPP'>;
+
 /**
  * A TLS client that does no I/O and starts no timer. Bytes move through four channels. Each has a `Buf` call, which
  * gives a view to read or fill, or `null` while the channel is shut, and an `Ack` call, which says how many bytes were
@@ -146,19 +148,6 @@ export class CoreEngine<V extends Modern = never> {
 
   recvAppAck(count: number): void {
     if (this.#acknowledge('recvApp', this.recvAppBuf(), count)) this.#connection?.takeData(count);
-  }
-
-  /**
-   * In place of `recvRecBuf` and its copy: takes what it can of the server's `bytes`, and gives the count. With a
-   * provider that gives promises, they must not change afterwards.
-   */
-  feed(bytes: Uint8Array): number {
-    return this.#connection?.feed(bytes) ?? 0;
-  }
-
-  /** In place of `sendAppBuf` and its copy: takes what it can of `bytes`, which must not change while `pending` is set. */
-  queueData(bytes: Uint8Array): number {
-    return this.#connection?.queueData(bytes) ?? 0;
   }
 
   /** Tells the engine that the pipe has ended. Without close_notify, that is `TRUNCATED` unless `allowTruncation`. */

@@ -1,4 +1,5 @@
 import { concat, EMPTY } from '../codec/bytes.ts';
+import { connectionOf } from '../engine/core-engine.ts';
 import type { ClientEngine } from '../engine/engine.ts';
 import type { Modern } from '../engine/profile.ts';
 
@@ -40,7 +41,8 @@ export async function perform(engine: ClientEngine<Modern>, action: Action, pace
   };
   const offer = (): number => {
     if (action.do === 'write') return give(engine.sendAppBuf(), (length) => engine.sendAppAck(length));
-    return pace === 'whole' ? engine.feed(input) : give(engine.recvRecBuf(), (length) => engine.recvRecAck(length));
+    if (pace === 'whole') return connectionOf(engine)?.feed(input) ?? 0;
+    return give(engine.recvRecBuf(), (length) => engine.recvRecAck(length));
   };
 
   if (action.do === 'update') engine.keyUpdate();

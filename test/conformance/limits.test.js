@@ -1,6 +1,8 @@
 // Each limit of the engine, at its value and one past it.
+
 import { insecure } from 'bruin-tls';
 import { describe, expect, test } from 'vitest';
+import { connectionOf } from '../../src/engine/core-engine.ts';
 import {
   MAX_3DES_BYTES,
   MAX_CHAIN_CERTIFICATES,
@@ -84,7 +86,7 @@ test.each([nodeCrypto, promising(nodeCrypto)])(
     const stream = bytes(...records);
     let taken = 0;
     for (let round = 0; round < 2 * records.length; round++) {
-      taken += link.engine.feed(stream.subarray(taken));
+      taken += connectionOf(link.engine).feed(stream.subarray(taken));
       await link.engine.pending;
     }
     expect(taken).toBe(stream.length - records[0].length);

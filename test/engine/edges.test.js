@@ -47,7 +47,7 @@ test('stray bytes behind the Finished of a full TLS 1.2 handshake are refused', 
 
 test('the answer to a request for a key update goes before buffered data', async () => {
   const link = await connect(modern());
-  link.engine.queueData(Buffer.from('abc'));
+  connectionOf(link.engine).queueData(Buffer.from('abc'));
   const before = link.server.records.length;
   await link.play(keyUpdate(1));
   expect(link.server.records.slice(before).map(({ type }) => type)).toEqual([22, 23]);

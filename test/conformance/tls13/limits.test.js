@@ -1,5 +1,7 @@
 // Each limit of TLS 1.3, at its value and one past it. That of a key's wear is out of reach, so here it is lowered.
+
 import { describe, expect, vi } from 'vitest';
+import { connectionOf } from '../../../src/engine/core-engine.ts';
 import {
   MAX_AES_BYTES,
   MAX_ANSWER_BACKLOG,
@@ -74,7 +76,7 @@ shows('a server that asks for updates and never reads cannot make the answers pi
     server.sendData('x');
     for (let rest = server.take(); rest.length > 0 || engine.pending; await engine.pending) {
       if (engine.recvAppBuf()) engine.recvAppAck(1);
-      rest = rest.subarray(engine.feed(rest));
+      rest = rest.subarray(connectionOf(engine).feed(rest));
     }
   }
   await link.write('y');

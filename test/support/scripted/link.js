@@ -1,3 +1,4 @@
+import { connectionOf } from '../../../src/engine/core-engine.ts';
 import { bytes, EMPTY } from './wire.js';
 
 /**
@@ -68,7 +69,7 @@ export class Link {
   #writeData() {
     if (this.#unwritten.length === 0) return false;
     const count = this.inPlace
-      ? this.engine.queueData(this.#unwritten.subarray(0, this.chunk()))
+      ? connectionOf(this.engine).queueData(this.#unwritten.subarray(0, this.chunk()))
       : this.#fill(this.engine.sendAppBuf(), 'sendAppAck', this.#unwritten);
     if (count === 0) return false;
     this.#unwritten = this.#unwritten.subarray(count);
@@ -83,7 +84,7 @@ export class Link {
       this.fromServer.push(this.#inbound);
     }
     const count = this.inPlace
-      ? this.engine.feed(this.#inbound.subarray(0, this.chunk()))
+      ? connectionOf(this.engine).feed(this.#inbound.subarray(0, this.chunk()))
       : this.#fill(this.engine.recvRecBuf(), 'recvRecAck', this.#inbound);
     this.#inbound = this.#inbound.subarray(count);
     return count > 0;

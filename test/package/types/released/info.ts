@@ -30,8 +30,16 @@ function bits({ group }: ConnectionInfo): number {
   }
 }
 
+// What a program has that gets the classes from import().
+declare const client: InstanceType<typeof SSLClient>;
+declare const engine: InstanceType<typeof ClientEngine>;
+
 const trust = insecure();
+export const named: [SSLClient, ClientEngine] = [client, engine];
+export const made: [typeof client, typeof engine] = [new SSLClient(transport, { trust }), new ClientEngine({ trust })];
 const infos = [
+  client.info,
+  engine.info,
   new SSLClient(transport, { trust }).info,
   new SSLClient(transport, { trust, profile: fullProfile, minVersion: 'TLSv1', groups: ['x25519'] }).info,
   new ClientEngine({ trust }).info,
