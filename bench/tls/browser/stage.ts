@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
+import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { basename } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
@@ -19,8 +20,8 @@ export interface Stage {
   readonly version: string;
   /** What each contestant downloads, in gzipped bytes. */
   readonly sizes: Record<BrowserId, number>;
-  /** A page with a process and an empty cache of its own. */
-  newPage(): Promise<Child<PageMethods>>;
+  /** A page with a process and an empty cache of its own. From now on, files come gzipped at `mbits`, if that is given. */
+  newPage(mbits?: number): Promise<Child<PageMethods>>;
   close(): Promise<void>;
 }
 
@@ -46,29 +47,43 @@ async function siteFiles(): Promise<Map<string, Uint8Array>> {
   ]);
 }
 
+/** Sends each piece when a link of this speed would have carried it. */
+async function sendSlowly(response: ServerResponse, body: Uint8Array, mbits: number): Promise<void> {
+  const start = performance.now();
+  for (let sent = 0; sent < body.length; ) {
+    const piece = body.subarray(sent, sent + 16_384);
+    sent += piece.length;
+    await sleep(Math.max(0, start + sent / (125 * mbits) - performance.now()));
+    response.write(piece);
+  }
+  response.end();
+}
+
 export async function openStage(executablePath: string): Promise<Stage> {
   const files = await siteFiles();
+  const gzipped = new Map([...files].map(([name, file]) => [name, gzipSync(file, { level: 9 })]));
+  let speed: number | undefined;
   const site = createServer(({ url = '' }, response) => {
-    const file = files.get(url.slice(1));
+    const file = (speed ? gzipped : files).get(url.slice(1));
     response.writeHead(file ? 200 : 404, {
       'content-type': TYPES[url.split('.').at(-1) as string] ?? 'text/plain',
       // An isolated page has a finer clock.
       'cross-origin-opener-policy': 'same-origin',
       'cross-origin-embedder-policy': 'require-corp',
+      'content-encoding': speed && file ? 'gzip' : 'identity',
     });
-    response.end(file);
+    if (speed && file) sendSlowly(response, file, speed);
+    else response.end(file);
   }).unref();
   await once(site.listen(0, LOOPBACK), 'listening');
   const browser = await launchChromium(executablePath);
   const sizeOf = (id: string): number =>
-    [...files].reduce(
-      (sum, [name, file]) => sum + (name.startsWith(`${id}.`) ? gzipSync(file, { level: 9 }).length : 0),
-      0,
-    );
+    [...gzipped].reduce((sum, [name, file]) => sum + (name.startsWith(`${id}.`) ? file.length : 0), 0);
   return {
     version: browser.version,
     sizes: Object.fromEntries(BROWSER_IDS.map((id) => [id, sizeOf(id)])) as Stage['sizes'],
-    async newPage() {
+    async newPage(mbits) {
+      speed = mbits;
       const page = await browser.open(`http://${LOOPBACK}:${(site.address() as AddressInfo).port}/index.html`);
       return {
         call: (method, ...args) => page.evaluate(`methods.${method}(...${JSON.stringify(args)})`) as never,

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Arena, takeTurns } from '../arena.ts';
 import { BROWSER_LABELS, type BrowserId } from '../browser/contestant.ts';
 import type { PageMethods } from '../browser/page.ts';
@@ -14,7 +15,9 @@ type Figures = Partial<Record<BrowserId, number>>;
 
 /** Medians over Wisp, with an RSA-2048 chain. Times are in ms, and the download in MB/s. */
 export interface InBrowser {
+  /** With the client loaded from loopback, and at `LOAD_MBITS`. */
   readonly first: Figures;
+  readonly firstOverLink: Figures;
   /** A full handshake with a host and an intermediate never seen before. */
   readonly cold: Figures;
   /** One with a host that the client has met. */
@@ -29,6 +32,8 @@ export interface Browser {
   readonly rsa13: InBrowser;
 }
 
+export const LOAD_MBITS = 50;
+
 const WRONG_NAME = 'other.bench.test';
 
 async function measureVersion(arena: Arena, stage: Stage, kind: 'rsa' | 'rsa13', effort: Effort): Promise<InBrowser> {
@@ -42,13 +47,18 @@ async function measureVersion(arena: Arena, stage: Stage, kind: 'rsa' | 'rsa13',
   const tunnel = await startTunnel(Object.fromEntries(routes), { wisp: true });
   const pages = new Map<BrowserId, Child<PageMethods>>();
   const pageOf = (id: BrowserId) => pages.get(id) as Child<PageMethods>;
-  try {
-    const first = await takeTurns(BROWSER_IDS, effort.freshStarts, async (id) => {
+  async function firstConnection(mbits?: number): Promise<Figures> {
+    const times = await takeTurns(BROWSER_IDS, effort.freshStarts, async (id) => {
       await pages.get(id)?.close();
-      pages.set(id, await stage.newPage());
-      await new Promise((resolve) => setTimeout(resolve, effort.settleMs));
+      pages.set(id, await stage.newPage(mbits));
+      await sleep(effort.settleMs);
       return pageOf(id).call('first', id, { tunnel: tunnel.url, ca: usual.ca }, usual.serverName);
     });
+    return each(times, median);
+  }
+  try {
+    const firstOverLink = await firstConnection(LOAD_MBITS);
+    const first = await firstConnection();
     for (const [id, page] of pages) {
       const accepted = await page.call('full', WRONG_NAME).then(
         () => true,
@@ -64,7 +74,8 @@ async function measureVersion(arena: Arena, stage: Stage, kind: 'rsa' | 'rsa13',
     const warm = await takeTurns(BROWSER_IDS, effort.rounds, (id) => pageOf(id).call('full', usual.serverName));
     const transfer = (id: BrowserId, length: number) => pageOf(id).call('download', usual.serverName, length);
     return {
-      first: each(first, median),
+      first,
+      firstOverLink,
       cold: each(cold, (times) => median(times.slice(practice))),
       warm: each(warm, median),
       download: await speedsOf(BROWSER_IDS, transfer, effort.download),

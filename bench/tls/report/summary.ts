@@ -1,7 +1,7 @@
 /** The tables that set each provider beside a peer. */
 import { BROWSER_LABELS } from '../browser/contestant.ts';
 import { type ById, type Id, MATCHES, ROSTER } from '../contestants/roster.ts';
-import type { Browser } from '../measure/browser.ts';
+import { type Browser, LOAD_MBITS } from '../measure/browser.ts';
 import { ROUND_TRIP_MS } from '../measure/link.ts';
 import type { Headline, LongRun } from '../measure/run.ts';
 import { each } from '../statistics.ts';
@@ -59,9 +59,10 @@ export function longRunTable(longRun: LongRun, ids: readonly Id[]): string {
 export function browserTable(browser: Browser): string {
   const rows = (['rsa', 'rsa13'] as const).flatMap((kind) => {
     const [version] = HEADLINE[kind].title.split(',');
-    const { first, cold, warm, download } = browser[kind];
+    const { first, firstOverLink, cold, warm, download } = browser[kind];
     return [
       { title: `${version}, first connection, ms`, values: first },
+      { title: `${version}, the same at ${LOAD_MBITS} Mbit/s, ms`, values: firstOverLink },
       { title: `${version}, new host, ms`, values: cold },
       { title: `${version}, known host, ms`, values: warm },
       { title: `${version}, download, MB/s`, values: download, moreIsBetter: true },
