@@ -103,9 +103,13 @@ export function* receiveServerHello(handshake: Handshake, settled?: Version): St
 function checkVersion(handshake: Handshake, id: number, extensions: Extensions, settled?: Version): Version {
   const { channel, settings, terms } = handshake;
   const allowed = settled ? [settled] : terms.versions;
-  const selected =
-    newestVersion(terms) > TLS_1_2_ID ? extensions.read('supported_versions', (reader) => reader.uint(2)) : undefined;
-  if (selected !== undefined) return checkSelectedVersion(allowed, selected, id);
+  const offersNewer = newestVersion(terms) > TLS_1_2_ID;
+  const selected = offersNewer || settled ? extensions.read('supported_versions', (item) => item.uint(2)) : undefined;
+  if (selected !== undefined) {
+    if (offersNewer) return checkSelectedVersion(allowed, selected, id);
+    // RFC 9846 §4.2.3.
+    throw new TlsError('UNSUPPORTED_VERSION', 'The server chose by supported_versions in a renegotiation');
+  }
   if (settled && settled.id > TLS_1_2_ID) {
     throw new TlsError('ILLEGAL_VALUE', `The server asked for a retry in ${settled.name}, and then left that version`);
   }
