@@ -4,7 +4,7 @@ import { modernProfile } from 'bruin-tls/tls13';
 import { expect, test } from 'vitest';
 import { client, HOST, promisingCrypto, serve, tap } from './rig.js';
 
-const TLS12 = { maxVersion: 'TLSv1.2' };
+const TLS12 = { maxVersion: 'TLSv1.2', ecdhCurve: 'X25519:P-256' };
 const TLS13 = { minVersion: 'TLSv1.3', maxVersion: 'TLSv1.3' };
 
 /** A provider of its own, and so with no spare keys yet, that lists the public keys it makes. */
