@@ -16,6 +16,7 @@ const LAYERS = [
   'revocation',
   'legacy',
   'tls13',
+  'timing',
   'sslio',
   'client',
   'transports',

@@ -1,6 +1,6 @@
 import { MAX_CRL_FILE } from '../errors/limits.ts';
 import { usageError } from '../errors/tls-error.ts';
-import { fingerprint, insecure, knownKey } from '../x509/index.ts';
+import { fingerprint, insecure, knownKey } from '../x509/pins.ts';
 import type { Revocation, Trust } from '../x509/trust.ts';
 import { checkMinRsaBits } from '../x509/verify.ts';
 import { inFile, parseFile, readInput } from './files.ts';

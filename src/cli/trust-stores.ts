@@ -3,7 +3,8 @@ import { TlsError } from '../errors/tls-error.ts';
 import { systemRoots } from '../node/system-roots.ts';
 import { readCertificates } from '../x509/certificate-file.ts';
 import { blockKind } from '../x509/file-kind.ts';
-import { type Trust, trustAnchors } from '../x509/index.ts';
+import type { Trust } from '../x509/trust.ts';
+import { trustAnchors } from '../x509/trust-anchors.ts';
 import { inFile, readInput } from './files.ts';
 
 export function systemStore(): Trust {

@@ -1,5 +1,5 @@
 import { isBytes, utf8 } from '../codec/bytes.ts';
-import { TlsError, type TlsPhase } from '../errors/tls-error.ts';
+import { TlsError, type TlsPhase, usageError } from '../errors/tls-error.ts';
 import type { Client } from './client.ts';
 
 export interface SignalOption {
@@ -15,7 +15,7 @@ export function kindOf(value: unknown): string {
 }
 
 export function badParam(name: string, expected: string, found: unknown): TlsError {
-  return new TlsError('BAD_PARAM', `${name} must be ${expected}, but is ${kindOf(found)}`);
+  return usageError(`${name} must be ${expected}, but is ${kindOf(found)}`);
 }
 
 export function checkInteger(name: string, value: unknown, min: number, max = Number.MAX_SAFE_INTEGER): number {

@@ -1,7 +1,7 @@
 import { isBytes } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { nextTurn } from '../sslio/next-turn.ts';
+import { nextTurn } from '../timing/timers.ts';
 import type { Client } from './client.ts';
 import { attempt, ignore } from './deferred.ts';
 import { Pipe, stopped } from './pipe.ts';
@@ -26,7 +26,7 @@ export class ClientPipe extends Pipe<Client> {
   leaving: () => boolean = () => false;
   protected override readAhead = 1;
   readonly #client: BuiltIn;
-  #tenure: 'waiting' | 'owner' | 'released' = 'waiting';
+  #ownership: 'waiting' | 'owner' | 'released' = 'waiting';
   /** Which connection of a built-in transport this is. */
   #inner: Pipe | undefined;
   #dial: AbortController | undefined;
@@ -64,11 +64,11 @@ export class ClientPipe extends Pipe<Client> {
     // An owner may not have seen yet that its connection was closed behind its back.
     const outlived = (pipe: ClientPipe): boolean =>
       !pipe.#owns || (pipe.state === 'open' && !pipe.leaving() && !this.#client.connected());
-    if (owner && owner.#tenure === 'owner' && !outlived(owner)) return owner;
+    if (owner && owner.#ownership === 'owner' && !outlived(owner)) return owner;
     owners.set(this.#client, this);
-    this.#tenure = 'owner';
+    this.#ownership = 'owner';
     this.done.then(() => {
-      this.#tenure = 'released';
+      this.#ownership = 'released';
     });
     return undefined;
   }
@@ -149,7 +149,7 @@ export class ClientPipe extends Pipe<Client> {
   }
 
   protected drop(client: Client): Promise<void> | undefined {
-    if (this.#tenure === 'waiting' && this.#claim()) return undefined;
+    if (this.#ownership === 'waiting' && this.#claim()) return undefined;
     if (this.#owns) attempt(() => client.destroy?.()).catch(ignore);
     const closed = this.close(client);
     this.#dial?.abort();

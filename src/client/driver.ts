@@ -3,11 +3,11 @@ import { Connection } from '../engine/connection.ts';
 import type { Session } from '../engine/session.ts';
 import { MAX_GRACE_MS, MAX_LINGER_QUIET_MS, MAX_READ_BACKLOG } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import { Pacer } from '../sslio/pacer.ts';
-import { Deadline } from './deadline.ts';
+import { Pacer } from '../timing/pacer.ts';
+import { Deadline } from '../timing/timers.ts';
 import { defer, ignore } from './deferred.ts';
 import type { Pipe } from './pipe.ts';
-import { type Completion, type Ending, Writer } from './writer.ts';
+import { type Completion, type Ending, WriteQueue } from './write-queue.ts';
 
 /** All that differs between `SSLClient` and the Node drop-in, besides their pipes and their sinks. */
 export interface Policy {
@@ -109,14 +109,14 @@ export class Driver {
   /** A failure from outside the engine, which the next pump hands to it. */
   #cause: TlsError | undefined;
   #awaited: Promise<void> | null = null;
-  /** The writer's count of writes at the last pump. */
+  /** The count of writes that the pipe had taken at the last pump. */
   #sent = 0;
   /** Whether the engine has taken input since the timer started. */
   #heard = false;
   readonly #pipe: Pipe;
   readonly #policy: Policy;
   readonly #events: DriverEvents;
-  readonly #writer: Writer;
+  readonly #writes: WriteQueue;
   readonly #pacer: Pacer;
   readonly #deadline = new Deadline(() => this.#expired());
   readonly #closed = defer();
@@ -137,7 +137,7 @@ export class Driver {
     this.#sink = sink;
     this.#events = events;
     this.#pacer = new Pacer(this.pump);
-    this.#writer = new Writer(this.connection, pipe, this.#pacer, this.pump);
+    this.#writes = new WriteQueue(this.connection, pipe, this.#pacer, this.pump);
     pipe.onChange = this.pump;
     pipe.done.then(() => this.#onClosed());
   }
@@ -164,23 +164,23 @@ export class Driver {
 
   /** Queues `data`, if any, and what follows it. `done` may be called before this returns. */
   write(data: Uint8Array | undefined, ending: Ending, done: Completion): void {
-    this.#writer.add(data, ending, done);
+    this.#writes.add(data, ending, done);
     this.pump();
   }
 
   /** For a write from inside a pump, which would otherwise wait for the next round. Not from a callback of the engine. */
   sendNow(): void {
-    if (this.#pump !== 'idle' && this.secure && this.#active && !this.#cause) this.#writer.advance(false);
+    if (this.#pump !== 'idle' && this.secure && this.#active && !this.#cause) this.#writes.advance(false);
   }
 
   /** Puts a small write straight into the buffer where it can. It gives what is left for `write`. */
   buffer(data: Uint8Array): Uint8Array | undefined {
-    return this.secure && this.#state === 'running' && this.#pump === 'idle' ? this.#writer.buffer(data) : data;
+    return this.secure && this.#state === 'running' && this.#pump === 'idle' ? this.#writes.buffer(data) : data;
   }
 
   /** Sends what is buffered and makes room for input, without a wait for either. */
   poll(): void {
-    if (this.#writer.holdsData) this.#writer.flushDue = true;
+    if (this.#writes.holdsData) this.#writes.flushDue = true;
     this.pump();
   }
 
@@ -194,7 +194,7 @@ export class Driver {
       } else this.fail(new TlsError('ABORTED', 'stop() was called before the handshake was done'));
     }
     await this.#closed.promise;
-    const lost = this.#writer.unsent ? this.#writer.refusal : this.#pipe.stopError;
+    const lost = this.#writes.unsent ? this.#writes.refusal : this.#pipe.stopError;
     if (lost && this.secure) this.#report(lost);
   }
 
@@ -241,20 +241,20 @@ export class Driver {
     else if (this.#pipe.wasOpen) {
       this.#stage = 'handshake';
       this.connection.start();
-      this.#writer.send();
+      this.#writes.send();
     }
   }
 
   #exchange(): void {
     const { connection } = this;
-    const writer = this.#writer;
+    const writes = this.#writes;
     if (this.#cause && this.#active) this.#applyCause(this.#cause);
-    if (writer.sent > this.#sent) connection.prepare();
+    if (writes.sent > this.#sent) connection.prepare();
     this.#receive();
     // A close may cut a renegotiation short where nothing more will be read, but never the check of a false start.
     const mayClose = this.#stage === 'established' || (this.#stage === 'renegotiation' && this.#state === 'stopping');
-    if (this.secure) writer.advance(mayClose);
-    else writer.send();
+    if (this.secure) writes.advance(mayClose);
+    else writes.send();
     const { lastError, pending } = connection;
     if (lastError && !this.error) this.#receive();
     if (lastError) this.#close(lastError, lastError.alert?.direction === 'sent');
@@ -317,10 +317,10 @@ export class Driver {
 
   #endInput(end: TlsError | null): void {
     const { connection } = this;
-    // Records that are still being opened came before the end. And once we have said goodbye, any end will do.
-    const saidGoodbye = this.#state === 'stopping' && connection.outputEnded && !connection.unconfirmed;
-    if (this.secure && (connection.pending || saidGoodbye)) return;
-    const failure = end ?? (this.secure ? this.#writer.pipeError : undefined);
+    // Records that are still being opened came before the end. And once we have sent close_notify, any end will do.
+    const sentClose = this.#state === 'stopping' && connection.outputEnded && !connection.unconfirmed;
+    if (this.secure && (connection.pending || sentClose)) return;
+    const failure = end ?? (this.secure ? this.#writes.pipeError : undefined);
     if (failure) connection.fail(failure);
     else connection.endOfInput(this.#policy.allowTruncation);
   }
@@ -336,7 +336,7 @@ export class Driver {
       if (stage === 'renegotiation' && this.#state === 'running') this.#events.renegotiated?.();
     } else if (connection.info && !this.#cause && !this.error) {
       this.#stage = connection.handshaking ? 'falseStart' : 'established';
-      this.#writer.send();
+      this.#writes.send();
       this.#events.secure?.();
     } else this.#events.progressed?.();
   }
@@ -344,22 +344,22 @@ export class Driver {
   /** Decides whether the connection is over, and closes the pipe if so. */
   #settle(): void {
     const { connection } = this;
-    const writer = this.#writer;
+    const writes = this.#writes;
     const drained = !this.secure || connection.inputEnded;
     if (this.secure && drained && !connection.lastError) {
       this.#finishSink(null);
-      if (this.#state === 'running' && (connection.outputEnded || writer.pipeError)) {
+      if (this.#state === 'running' && (connection.outputEnded || writes.pipeError)) {
         // A server that has said all it had to say may well reset the connection. That matters only to a write.
-        if (writer.unsent && !connection.outputEnded) this.fail(writer.pipeError as TlsError);
+        if (writes.unsent && !connection.outputEnded) this.fail(writes.pipeError as TlsError);
         else this.#state = 'closing';
       }
     }
     const sentAll =
       this.#state === 'stopping'
-        ? this.secure && !writer.waiting && !connection.unconfirmed
+        ? this.secure && !writes.waiting && !connection.unconfirmed
         : this.#state === 'closing';
-    if (writer.pipeError && this.#state !== 'running') this.#pipe.destroy();
-    else if (sentAll && !writer.busy) this.#pipe.stop(Number.POSITIVE_INFINITY);
+    if (writes.pipeError && this.#state !== 'running') this.#pipe.destroy();
+    else if (sentAll && !writes.busy) this.#pipe.stop(Number.POSITIVE_INFINITY);
     if (this.#state === 'closed' && this.error && drained) this.#finishSink(this.error);
   }
 
@@ -387,29 +387,29 @@ export class Driver {
   #onClosed(): void {
     this.#state = 'closed';
     this.#pacer.reset();
-    const writer = this.#writer;
-    writer.abort(this.error ?? (writer.unsent && !this.connection.inputEnded ? writer.pipeError : undefined));
+    const writes = this.#writes;
+    writes.abort(this.error ?? (writes.unsent && !this.connection.inputEnded ? writes.pipeError : undefined));
     this.#events.closed?.();
     this.#closed.resolve();
     this.pump();
   }
 
   get #waitsFor(): Wait | undefined {
-    const writer = this.#writer;
+    const writes = this.#writes;
     if (this.#state === 'closed') return undefined;
     if (this.#state === 'closing') return this.error ? 'lastOutput' : 'output';
-    if (writer.pipeError && !(this.error && this.#sink?.full)) return 'lastInput';
+    if (writes.pipeError && !(this.error && this.#sink?.full)) return 'lastInput';
     if (this.#stage !== 'established') return this.#pipe.stopping ? 'output' : 'handshake';
-    const awaitsVerdict = this.connection.unconfirmed && !writer.waiting && !this.#pipe.stopping;
+    const awaitsVerdict = this.connection.unconfirmed && !writes.waiting && !this.#pipe.stopping;
     if (this.#state === 'stopping') return awaitsVerdict ? 'verdict' : 'output';
-    if (writer.timed > 0) return 'output';
-    return this.connection.inputEnded && !writer.waiting ? 'halfOpen' : undefined;
+    if (writes.timed > 0) return 'output';
+    return this.connection.inputEnded && !writes.waiting ? 'halfOpen' : undefined;
   }
 
   #setTimer(): void {
     const wait = this.#waitsFor;
-    const progressed = this.#sent !== this.#writer.sent && (wait === 'output' || wait === 'halfOpen');
-    this.#sent = this.#writer.sent;
+    const progressed = this.#sent !== this.#writes.sent && (wait === 'output' || wait === 'halfOpen');
+    this.#sent = this.#writes.sent;
     if (wait === this.#wait && !progressed) return;
     this.#wait = wait;
     this.#heard = false;
@@ -424,7 +424,7 @@ export class Driver {
       this.fail(new TlsError('TIMEOUT', `${what} within ${this.#policy.timeoutMs} ms (timeoutMs)`));
     if (wait === 'halfOpen') this.stop();
     else if (wait === 'verdict') this.#pipe.stop(Number.POSITIVE_INFINITY);
-    else if (wait === 'lastInput') this.#giveUpWriting(this.#writer.pipeError as TlsError);
+    else if (wait === 'lastInput') this.#giveUpWriting(this.#writes.pipeError as TlsError);
     else if (wait === 'handshake') {
       const { destination } = this.#pipe;
       timeOut(
@@ -444,7 +444,7 @@ export class Driver {
     if (!this.secure || !(this.#heard || this.#sink?.full)) this.#cause ??= error;
     else {
       this.#report(error);
-      this.#writer.abort(error);
+      this.#writes.abort(error);
     }
     this.pump();
   }

@@ -2,11 +2,11 @@ import { copyBytes, isBytes } from '../codec/bytes.ts';
 import type { MaybePromise } from '../crypto/task.ts';
 import { MAX_READ_AHEAD } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { DEFAULT_TIMEOUT_MS, Deadline } from '../timing/timers.ts';
 import { notBytes } from './arguments.ts';
-import { DEFAULT_TIMEOUT_MS, Deadline } from './deadline.ts';
 import { attempt, defer, ignore } from './deferred.ts';
 import { Fifo, type Place } from './fifo.ts';
-import { Reader } from './reader.ts';
+import { ReadQueue } from './read-queue.ts';
 
 export type PipeState =
   | 'opening'
@@ -19,7 +19,7 @@ export type PipeState =
   | 'failed'
   | 'closed';
 
-/** Hears that a write was taken, or why it was not. */
+/** Called when a write was taken, or with the reason why it was not. */
 export type WriteDone = (error?: TlsError) => void;
 
 /**
@@ -29,7 +29,7 @@ export type WriteDone = (error?: TlsError) => void;
 export abstract class Pipe<Handle = unknown> {
   state: PipeState = 'opening';
   wasOpen = false;
-  readonly input = new Reader();
+  readonly input = new ReadQueue();
   handle: Handle | undefined;
   /** Where it leads, for messages. */
   destination = 'the server';

@@ -1,8 +1,8 @@
 import { TlsError } from '../errors/tls-error.ts';
 import { toBytes } from './arguments.ts';
 import type { Driver } from './driver.ts';
-import { type Reader, type Take, takeChunk } from './reader.ts';
-import type { Ending } from './writer.ts';
+import { type ReadQueue, type Take, takeChunk } from './read-queue.ts';
+import type { Ending } from './write-queue.ts';
 
 /** Promise turns with no write, after which the writer is taken to be done. An `await` takes one to three. */
 const QUIET_TURNS = 16;
@@ -10,22 +10,22 @@ const QUIET_TURNS = 16;
 /** The application's side of one connection of an `SSLClient`: its reads and writes, as promises. */
 export class Plaintext {
   readonly driver: Driver;
-  readonly reader: Reader;
+  readonly reads: ReadQueue;
   #turnsLeft = 0;
 
-  constructor(driver: Driver, reader: Reader) {
+  constructor(driver: Driver, reads: ReadQueue) {
     this.driver = driver;
-    this.reader = reader;
+    this.reads = reads;
   }
 
   read<T>(take: Take<T>, signal?: AbortSignal): Promise<T> {
-    const result = this.reader.request(take, signal);
+    const result = this.reads.request(take, signal);
     this.driver.poll();
     return result;
   }
 
   write(data: Uint8Array): Promise<void> {
-    if (this.reader.waiting) this.#flushAtEndOfTick();
+    if (this.reads.waiting) this.#flushAtEndOfTick();
     const rest = this.driver.buffer(data);
     return rest ? this.send(rest, 'buffer') : Promise.resolve();
   }
@@ -35,19 +35,19 @@ export class Plaintext {
   }
 
   stop(): Promise<void> {
-    this.reader.queue.clear();
-    if (this.driver.secure) this.reader.finish(this.driver.error ?? null);
+    this.reads.queue.clear();
+    if (this.driver.secure) this.reads.finish(this.driver.error ?? null);
     return this.driver.stop();
   }
 
   destroy(): void {
-    const { driver, reader } = this;
+    const { driver, reads } = this;
     const error = new TlsError('ABORTED', 'The connection was destroyed');
     driver.destroy(error);
     // An end is not clean for a reader who has lost the data before it.
-    if (reader.queue.length > 0) reader.end = undefined;
-    reader.queue.clear();
-    reader.finish(driver.error ?? error);
+    if (reads.queue.length > 0) reads.end = undefined;
+    reads.queue.clear();
+    reads.finish(driver.error ?? error);
   }
 
   /**

@@ -1,12 +1,12 @@
 import { DEFAULTS } from '../engine/defaults.ts';
 import type { Modern } from '../engine/profile.ts';
 import type { TlsError } from '../errors/tls-error.ts';
+import { DEFAULT_TIMEOUT_MS } from '../timing/timers.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { checkClient, checkEndpoint, checkInteger, type SignalOption, signalOf } from './arguments.ts';
 import type { Client } from './client.ts';
 import { ClientPipe } from './client-pipe.ts';
 import { driveClient } from './connect.ts';
-import { DEFAULT_TIMEOUT_MS } from './deadline.ts';
 import { checkOptions, type SSLClientOptions } from './options.ts';
 
 /** What shapes the ClientHello, and the limits on the wait. */

@@ -21,7 +21,7 @@ import { attempt, ignore } from './deferred.ts';
 import type { Driver, DriverEvents } from './driver.ts';
 import { checkOptions, type Settings, type SSLClientOptions } from './options.ts';
 import { createStreams, Plaintext, type Streams } from './plaintext.ts';
-import { Reader, type Take, takeChunk, takeExactly, takeLine, takeUpTo } from './reader.ts';
+import { ReadQueue, type Take, takeChunk, takeExactly, takeLine, takeUpTo } from './read-queue.ts';
 import { foldError, type WriteError } from './write-error.ts';
 
 /**
@@ -66,10 +66,10 @@ export class CoreClient<V extends Modern = never> implements Client {
       const takesTickets = settings.config.terms.versions.some(({ name }) => name === 'TLSv1.3');
       const session = given ?? settings.cache.lookUp(host, port, serverName, takesTickets);
       const target = { host, port, serverName, session, signal: signalOf(options) };
-      const reader = new Reader();
+      const reads = new ReadQueue();
       const events = this.#follow(target, () => driver);
-      const { driver, connect } = driveClient(this.#transport, settings, target, events, reader);
-      this.#latest = new Plaintext(driver, reader);
+      const { driver, connect } = driveClient(this.#transport, settings, target, events, reads);
+      this.#latest = new Plaintext(driver, reads);
       this.#lastError = undefined;
       if (previous) {
         this.#streams = undefined;
@@ -82,8 +82,8 @@ export class CoreClient<V extends Modern = never> implements Client {
 
   /** True from the handshake until the connection has ended and its data has been read. */
   connected(): boolean {
-    const { driver, reader } = this.#latest ?? {};
-    return driver?.secure === true && (!driver.ending || reader?.unread !== 0);
+    const { driver, reads } = this.#latest ?? {};
+    return driver?.secure === true && (!driver.ending || reads?.unread !== 0);
   }
 
   /**
@@ -127,16 +127,16 @@ export class CoreClient<V extends Modern = never> implements Client {
   /** The count of bytes that can be read without a wait. It also sends what is buffered. */
   available(): number {
     this.#latest?.driver.poll();
-    return this.#latest?.reader.unread ?? 0;
+    return this.#latest?.reads.unread ?? 0;
   }
 
   /** The next byte, left in place, or -1 if none is available. */
   peek(): number {
-    return this.available() > 0 ? (this.#current().reader.queue.peek()[0] as number) : -1;
+    return this.available() > 0 ? (this.#current().reads.queue.peek()[0] as number) : -1;
   }
 
   hasUnread(): boolean {
-    return this.#latest?.reader.hasUnread ?? false;
+    return this.#latest?.reads.hasUnread ?? false;
   }
 
   /** @internal */

@@ -8,6 +8,11 @@ export function isBytes(value: unknown): value is Uint8Array {
   );
 }
 
+/** True for an `ArrayBuffer` of any realm. */
+export function isArrayBuffer(value: unknown): value is ArrayBuffer {
+  return Object.prototype.toString.call(value) === '[object ArrayBuffer]';
+}
+
 /** A copy that shares nothing. (`slice` is not one on a Node buffer.) */
 export function copyBytes(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes);
@@ -55,3 +60,13 @@ export function latin1(bytes: Uint8Array): string {
   }
   return text;
 }
+
+/** Undoes `latin1`. */
+export function latin1Bytes(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+/** A number on the wire, as messages show it. */
+export const hex = (value: number, digits = 4): string => `0x${value.toString(16).padStart(digits, '0')}`;

@@ -1,5 +1,6 @@
 import { MAX_DER_DEPTH } from '../errors/limits.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { hex } from './bytes.ts';
 
 export const TAG = {
   BOOLEAN: 0x01,
@@ -23,7 +24,6 @@ export interface DerElement {
   readonly whole: Uint8Array;
 }
 
-const hex = (tag: number): string => `0x${tag.toString(16).padStart(2, '0')}`;
 const invalid = (why: string): TlsError => new TlsError('X509_INVALID_VALUE', `Malformed DER: ${why}`);
 const truncated = (): TlsError => new TlsError('X509_TRUNCATED', 'Malformed DER: the data is cut short');
 
@@ -65,7 +65,7 @@ export class DerReader {
     const start = this.#at;
     const found = this.#byte();
     if (tag !== undefined && found !== tag) {
-      throw new TlsError('X509_UNEXPECTED', `Malformed DER: expected tag ${hex(tag)}, found ${hex(found)}`);
+      throw new TlsError('X509_UNEXPECTED', `Malformed DER: expected tag ${hex(tag, 2)}, found ${hex(found, 2)}`);
     }
     if ((found & 0x1f) === 0x1f) throw invalid('a tag number above 30');
     const length = this.#length();

@@ -1,6 +1,6 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { fromBase64, toBase64 } from './base64.ts';
-import { copyBytes, fromUtf8, isBytes, latin1 } from './bytes.ts';
+import { copyBytes, fromUtf8, isArrayBuffer, isBytes, latin1 } from './bytes.ts';
 import { DerReader, TAG } from './der.ts';
 
 /** The contents of a file: PEM or DER, as text or bytes. */
@@ -19,9 +19,7 @@ const unreadable = (found: string): TlsError => new TlsError('BAD_PEM', `Expecte
 const cutShort = (sign: string): TlsError => unreadable(`the file is cut short: ${sign}. Copy it again, whole`);
 
 export function isFileInput(value: unknown): value is FileInput {
-  return (
-    typeof value === 'string' || isBytes(value) || Object.prototype.toString.call(value) === '[object ArrayBuffer]'
-  );
+  return typeof value === 'string' || isBytes(value) || isArrayBuffer(value);
 }
 
 /**
@@ -31,7 +29,7 @@ export function isFileInput(value: unknown): value is FileInput {
 export function readBlocks(input: FileInput): Block[] {
   if (!isFileInput(input)) {
     const found = input === null ? 'null' : typeof input;
-    throw new TlsError('BAD_PARAM', `Expected PEM or DER as a string or bytes, but found ${found}`);
+    throw usageError(`Expected PEM or DER as a string or bytes, but found ${found}`);
   }
   if (typeof input === 'string') return readText(input);
   const bytes = isBytes(input) ? copyBytes(input) : new Uint8Array(input.slice(0));

@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { PrefixWidth } from './reader.ts';
 
 /** Writes `value` big-endian into `width` bytes of `target`. */
@@ -39,7 +39,7 @@ export class Writer {
     else this.bytes(content);
     const length = this.#length - at - width;
     if (length >= 256 ** width) {
-      throw new TlsError('BAD_PARAM', `A field of ${length} bytes is too long: TLS allows ${256 ** width - 1} there`);
+      throw usageError(`A field of ${length} bytes is too long: TLS allows ${256 ** width - 1} there`);
     }
     putUint(this.#bytes, at, width, length);
     return this;

@@ -2,7 +2,7 @@ import { isBytes } from '../codec/bytes.ts';
 import { ALERTS, type Alert, alertName } from '../errors/alerts.ts';
 import { alertFor } from '../errors/codes.ts';
 import { MAX_EMPTY_RECORDS, MAX_WARNINGS } from '../errors/limits.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import { sentences } from './advice.ts';
 import type { Config } from './config.ts';
 import { causeOfHangUp, fatalAlert } from './diagnosis.ts';
@@ -240,11 +240,11 @@ export class Connection {
     if (!this.#handshaker.established)
       throw new TlsError('BAD_STATE', 'Keying material can be exported only after the handshake');
     if (!Number.isInteger(length) || length < 1 || length > 0xffff) {
-      throw new TlsError('BAD_PARAM', 'The length of keying material must be a whole number from 1 to 65535');
+      throw usageError('The length of keying material must be a whole number from 1 to 65535');
     }
-    if (typeof label !== 'string') throw new TlsError('BAD_PARAM', 'The label of keying material must be a string');
+    if (typeof label !== 'string') throw usageError('The label of keying material must be a string');
     if (context !== undefined && !isBytes(context)) {
-      throw new TlsError('BAD_PARAM', 'The context of keying material must be a Uint8Array');
+      throw usageError('The context of keying material must be a Uint8Array');
     }
     return this.#handshaker.established.exportKeyingMaterial(length, label, context);
   }

@@ -1,4 +1,4 @@
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { normalizeServerName } from '../x509/server-name.ts';
 import { BARE, Config, type Defaults } from './config.ts';
 import { Connection } from './connection.ts';
@@ -59,7 +59,7 @@ export class CoreEngine<V extends Modern = never> {
   reset(serverName: string, session?: Session | null): void {
     const { name } = normalizeServerName(serverName);
     if (session != null && !(session instanceof Session)) {
-      throw new TlsError('BAD_PARAM', 'A session must be a Session: read stored bytes with Session.fromBytes');
+      throw usageError('A session must be a Session: read stored bytes with Session.fromBytes');
     }
     this.#connection?.fail(new TlsError('ABORTED', 'The engine was reset'));
     const options = { serverName: name, session: session ?? undefined, halfOpen: this.#halfOpen };
@@ -194,6 +194,6 @@ export class CoreEngine<V extends Modern = never> {
     if (count === 0 || (!view && this.#connection?.ended)) return false;
     if (!view) throw new TlsError('BAD_STATE', `${channel}Ack was called while ${channel}Buf gives null`);
     if (Number.isInteger(count) && count > 0 && count <= view.length) return true;
-    throw new TlsError('BAD_PARAM', `${channel}Ack needs a count from 0 to ${view.length}, and got ${String(count)}`);
+    throw usageError(`${channel}Ack needs a count from 0 to ${view.length}, and got ${String(count)}`);
   }
 }

@@ -17,11 +17,11 @@ export interface ConnectionOptions {
   /** For the advice in errors. Give it only where TLS starts with the first byte on that port. */
   readonly port?: number | undefined;
   readonly halfOpen?: boolean | undefined;
-  /** Hears of what is odd but not fatal. */
+  /** Called with what is odd but not fatal. */
   readonly onWarning?: ((message: string) => void) | undefined;
-  /** Hears of each session that can be resumed, a TLS 1.2 session that has just been resumed included. */
+  /** Called with each session that can be resumed, a TLS 1.2 session that has just been resumed included. */
   readonly onSession?: ((session: Session) => void) | undefined;
-  /** Hears of a failure that no call and no `pending` brought about: a callback's promise has rejected. */
+  /** Called after a failure that no call and no `pending` brought about: a callback's promise has rejected. */
   readonly onLateFailure?: (() => void) | undefined;
 }
 
@@ -58,7 +58,7 @@ export class Handshaker {
   #missing: readonly string[] = [];
   #prepare: (() => void) | undefined;
 
-  /** `resumed` hears that the flow has gone on after a promise. */
+  /** `resumed` is called when the flow has gone on after a promise. */
   constructor(config: Config, options: ConnectionOptions, owner: Owner, resumed: () => void) {
     this.#config = config;
     this.#options = options;

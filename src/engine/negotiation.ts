@@ -1,5 +1,5 @@
 import { wait } from '../crypto/task.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import type { Step } from './handshake/channel.ts';
 import type { Context, Established, Handshake, Offer, Protocol, Settings, Terms } from './handshake/context.ts';
 import { composeHello, legacyVersion, receiveServerHello, sendClientHello } from './handshake/hellos.ts';
@@ -30,13 +30,13 @@ function without(missing: readonly unknown[], terms: Terms, { crypto }: Settings
     schemes: terms.schemes.filter(({ keyType }) => !missing.includes(keyType)),
   });
   if (left.versions.length > 0 && left.schemes.length > 0) return left;
-  throw new TlsError('BAD_PARAM', `${crypto.name} lacks ${missing.join(', ')} here, which leaves nothing to offer`);
+  throw usageError(`${crypto.name} lacks ${missing.join(', ')} here, which leaves nothing to offer`);
 }
 
 /**
  * A connection's first handshake: one hello that holds every version's offer, and then the flow of the one that the
- * server chose. `onOffer` hears of the session that is offered, of work that can be done while the hello travels, and
- * of what the provider lacks.
+ * server chose. `onOffer` gets the session that is offered, the work that can be done while a flight travels, and
+ * what the provider lacks.
  */
 export function* negotiate(
   context: Context,

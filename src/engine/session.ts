@@ -3,7 +3,7 @@ import { concat, copyBytes, EMPTY, equalBytes, fromUtf8, isBytes, utf8 } from '.
 import { Reader } from '../codec/reader.ts';
 import { Writer } from '../codec/writer.ts';
 import { MAX_TICKET } from '../errors/limits.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
 import { TLS_1_2_ID } from './profile.ts';
 
 /** Format 2 adds a TLS 1.3 ticket's fields and the staple. A session with neither stays in format 1, for older readers. */
@@ -142,7 +142,7 @@ export class Session {
 
   /** Reads what `toBytes` gave, in this or any earlier release. Throws `BAD_SESSION` for anything else. */
   static fromBytes(bytes: Uint8Array): Session {
-    if (!isBytes(bytes)) throw new TlsError('BAD_PARAM', 'Session.fromBytes needs the Uint8Array that toBytes gave');
+    if (!isBytes(bytes)) throw usageError('Session.fromBytes needs the Uint8Array that toBytes gave');
     const body = copyBytes(bytes.subarray(0, -CHECKSUM_LENGTH));
     if (FORMATS.includes(body[0] as number) && equalBytes(checksum(body), bytes.subarray(-CHECKSUM_LENGTH))) {
       return new Session(Reader.parse(body, 'The stored session', 'BAD_SESSION', readState));

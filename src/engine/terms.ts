@@ -1,8 +1,9 @@
 // From the options to what a ClientHello offers.
+
 import { utf8 } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { ALL_SCHEMES, SCHEMES, type SignatureScheme } from '../crypto/schemes.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { type Advice, advise, sentences } from './advice.ts';
 import type { Terms, Version } from './handshake/context.ts';
 import { usesSha1 } from './handshake/signatures.ts';
@@ -65,8 +66,7 @@ export function chooseTerms(
     alpn: checkAlpn(options.alpn ?? []),
   });
   if (terms.versions.length > 0) return terms;
-  throw new TlsError(
-    'BAD_PARAM',
+  throw usageError(
     `No version from ${minVersion} to ${maxVersion} can be offered with these \`cipherSuites\`, \`groups\` and ` +
       `\`signatureSchemes\`${max < TLS_1_2_ID ? '. Before TLS 1.2, a suite must be one that ends in _CBC_SHA' : ''}`,
   );
@@ -97,10 +97,7 @@ function choose<T extends { name: string }>(
   return [...new Set(names)].map((name) => {
     const entry = known.find((candidate) => candidate.name === name);
     if (entry) return entry;
-    throw new TlsError(
-      'BAD_PARAM',
-      `The option \`${option}\` names ${String(name)}, which is not available. ${hint()}`,
-    );
+    throw usageError(`The option \`${option}\` names ${String(name)}, which is not available. ${hint()}`);
   });
 }
 
@@ -113,8 +110,5 @@ function checkAlpn(protocols: readonly string[]): string[] {
 export function demand(holds: boolean, option: string, expected: string, value?: unknown): void {
   if (holds) return;
   const shown = typeof value === 'string' ? `"${value}"` : typeof value === 'number' ? value : `this ${typeof value}`;
-  throw new TlsError(
-    'BAD_PARAM',
-    `The option \`${option}\` must be ${expected}${value === undefined ? '' : `, not ${shown}`}`,
-  );
+  throw usageError(`The option \`${option}\` must be ${expected}${value === undefined ? '' : `, not ${shown}`}`);
 }

@@ -3,9 +3,8 @@ import { copyBytes, EMPTY } from '../codec/bytes.ts';
 import { MAX_CONTENT_CODINGS } from '../errors/limits.ts';
 import { asTlsError } from '../errors/tls-error.ts';
 import { overLimit } from '../http/errors.ts';
-import { nextTurn } from '../sslio/next-turn.ts';
+import { finishesWithin, nextTurn } from '../timing/timers.ts';
 import { isWorker } from '../transports/per-request.ts';
-import { waitAtMost } from '../transports/timers.ts';
 
 /** A body that is pulled piece by piece, up to `null`. */
 export interface BodySource {
@@ -60,7 +59,7 @@ export function decoded(body: BodySource, codings: readonly string[]): BodySourc
 
 /** Waits as long as it takes for output that is there already: a few microtasks, but a turn in a Worker. */
 async function waitIfReady(output: Promise<void>): Promise<void> {
-  if (isWorker()) await waitAtMost(0, output);
+  if (isWorker()) await finishesWithin(0, output);
   else for (let hop = 0; hop < 8; hop++) await undefined;
 }
 

@@ -1,13 +1,13 @@
 import { badParam, checkInteger } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
-import { DEFAULT_TIMEOUT_MS, MAX_DELAY_MS } from '../client/deadline.ts';
-import { SessionCache, type SSLClientOptions } from '../client/index.ts';
-import { checkOptions } from '../client/options.ts';
+import { checkOptions, type SSLClientOptions } from '../client/options.ts';
+import { SessionCache } from '../client/session-cache.ts';
 import { webCrypto } from '../crypto/web/index.ts';
 import { DEFAULTS } from '../engine/defaults.ts';
 import type { ConnectionInfo } from '../engine/info.ts';
 import type { Modern } from '../engine/profile.ts';
 import { usageError } from '../errors/tls-error.ts';
+import { DEFAULT_TIMEOUT_MS, MAX_DELAY_MS } from '../timing/timers.ts';
 import { modernProfile } from '../tls13/index.ts';
 
 /** `SSLClient`'s options, with `webCrypto` and TLS 1.3 by default, and these. */

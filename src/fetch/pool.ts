@@ -1,7 +1,7 @@
 import { checkClient } from '../client/arguments.ts';
 import type { Client } from '../client/client.ts';
+import { SSLClient } from '../client/default-client.ts';
 import { attempt, ignore } from '../client/deferred.ts';
-import { SSLClient } from '../client/index.ts';
 import { usageError } from '../errors/tls-error.ts';
 import { HttpConnection } from '../http/connection.ts';
 import { addressOf } from '../http/url.ts';

@@ -1,4 +1,4 @@
-import { fromUtf8 } from '../codec/bytes.ts';
+import { fromUtf8, latin1Bytes } from '../codec/bytes.ts';
 import { MAX_REDIRECTS } from '../errors/limits.ts';
 import { badReply, overLimit } from '../http/errors.ts';
 import type { ResponseHead } from '../http/response-head.ts';
@@ -22,7 +22,7 @@ export function shouldFollow(head: ResponseHead, mode: RequestRedirect, count: n
 export function redirected(request: Outgoing, { status, fields }: ResponseHead): Outgoing {
   const [location = '', other] = new Set(fields.filter(([name]) => name === 'location').map(([, value]) => value));
   if (other !== undefined) throw badRedirect('to more than one Location');
-  const url = tryUrl(fromUtf8(Uint8Array.from(location, (byte) => byte.charCodeAt(0))), request.url);
+  const url = tryUrl(fromUtf8(latin1Bytes(location)), request.url);
   if (!url || !isHttp(url)) throw badRedirect('to a Location that is not an http: or https: URL');
   if (hasCredentials(url)) throw badRedirect('to a URL with credentials');
   if (status !== 303 && !isRepeatable(request.body)) {

@@ -5,7 +5,7 @@ import { concat, copyBytes, utf8 } from '../codec/bytes.ts';
 import { platformRandom } from '../crypto/random.ts';
 import { MAX_REQUEST_PROBE } from '../errors/limits.ts';
 import { usageError } from '../errors/tls-error.ts';
-import { nextTurn } from '../sslio/next-turn.ts';
+import { nextTurn } from '../timing/timers.ts';
 
 /** A stream's reader, or an iterator in that shape. */
 export interface PieceReader {

@@ -1,12 +1,11 @@
-import { Deadline } from '../client/deadline.ts';
 import { defer, ignore } from '../client/deferred.ts';
-import { Reader, takeChunk } from '../client/reader.ts';
+import { ReadQueue, takeChunk } from '../client/read-queue.ts';
 import { MAX_BODY_READ_AHEAD } from '../errors/limits.ts';
 import { asTlsError, TlsError } from '../errors/tls-error.ts';
 import type { HttpConnection } from '../http/connection.ts';
 import { Exchange } from '../http/exchange.ts';
 import type { ResponseHead } from '../http/response-head.ts';
-import { waitAtMost } from '../transports/timers.ts';
+import { Deadline, finishesWithin } from '../timing/timers.ts';
 import type { FetchSettings } from './options.ts';
 import type { Pool } from './pool.ts';
 import type { Outgoing } from './request.ts';
@@ -37,7 +36,7 @@ export class Transfer {
   readonly #request: Outgoing;
   readonly #head = defer<ResponseHead>();
   readonly #done = defer();
-  readonly #body = new Reader();
+  readonly #body = new ReadQueue();
   readonly #deadline = new Deadline(() => this.#timedOut());
   #step: Step = 'waiting for a free connection';
   /** Ends the wait for a connection, or the dial. */
@@ -98,7 +97,7 @@ export class Transfer {
 
   /** The same, after a moment for a short body to end, which saves the connection. */
   async discard(): Promise<void> {
-    await waitAtMost(DISCARD_MS, this.done);
+    await finishesWithin(DISCARD_MS, this.done);
     this.cancel();
   }
 

@@ -1,6 +1,6 @@
 import type { Client } from '../client/client.ts';
 import { attempt, ignore } from '../client/deferred.ts';
-import { hasProcess, type Timer, unlessAborted, unrefTimer, waitAtMost } from '../transports/timers.ts';
+import { finishesWithin, hasProcess, type Timer, unlessAborted, unrefTimer } from '../timing/timers.ts';
 import type { Address } from './url.ts';
 
 /** How long an idle connection is kept by default if it cannot be unref'd, and so holds the process open. */
@@ -89,8 +89,8 @@ export class HttpConnection {
   }
 
   /** Closes the connection, and waits a moment for that to end. */
-  close(): Promise<void> {
+  async close(): Promise<void> {
     this.drop();
-    return waitAtMost(CLOSE_MS, Promise.resolve(this.#stopped));
+    await finishesWithin(CLOSE_MS, Promise.resolve(this.#stopped));
   }
 }

@@ -1,5 +1,5 @@
 import { toBase64 } from '../codec/base64.ts';
-import { concat, utf8 } from '../codec/bytes.ts';
+import { concat, latin1Bytes, utf8 } from '../codec/bytes.ts';
 import { usageError } from '../errors/tls-error.ts';
 import type { Field } from './response-head.ts';
 
@@ -33,10 +33,7 @@ export function requestHead(method: string, target: string, fields: Iterable<Rea
     checkField(name, value);
     text += `${name}: ${value}\r\n`;
   }
-  text += '\r\n';
-  const bytes = new Uint8Array(text.length);
-  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
-  return bytes;
+  return latin1Bytes(`${text}\r\n`);
 }
 
 /** `data` as one chunk (RFC 9112 §7.1). An empty one ends the body. */

@@ -1,4 +1,5 @@
 // biome-ignore-all assist/source/organizeImports: forge-scope.ts has to run before node-forge does
+import { latin1Bytes } from '../codec/bytes.ts';
 import { restoreScope } from './forge-scope.ts';
 // @ts-expect-error: only the whole of node-forge has types, and that is ten times the size
 import core from 'node-forge/lib/forge.js';
@@ -38,8 +39,5 @@ export function runCbc(cipher: ForgeCipher, iv: Uint8Array, blocks: Uint8Array):
   cipher.start(forge.util.createBuffer(latin1(iv)));
   cipher.update(forge.util.createBuffer(latin1(blocks)));
   cipher.finish(() => true);
-  const text = cipher.output.getBytes();
-  const result = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) result[i] = text.charCodeAt(i);
-  return result;
+  return latin1Bytes(cipher.output.getBytes());
 }

@@ -1,7 +1,7 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { Deadline, MAX_DELAY_MS } from '../client/deadline.ts';
 import { TlsError } from '../errors/tls-error.ts';
+import { Deadline, MAX_DELAY_MS } from '../timing/timers.ts';
 import { badOption, nodeError, wrongType } from './node-error.ts';
 
 export type Done = (error?: Error | null) => void;

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { Pipe } from '../client/pipe.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import { readStateOf } from './base-socket.ts';
 import type { Carrier } from './carrier.ts';
 
@@ -52,7 +52,7 @@ export class DuplexPipe extends Pipe<Carrier> {
     else if (typeof chunk !== 'string') this.onData(chunk);
     else {
       const message = 'The stream must deliver bytes, and gave a string. Do not call setEncoding on it';
-      this.onError(new TlsError('BAD_PARAM', message));
+      this.onError(usageError(message));
     }
   }
 

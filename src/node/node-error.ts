@@ -1,6 +1,6 @@
 import type { Alert } from '../errors/alerts.ts';
 import type { TlsErrorCode } from '../errors/codes.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
 import { withOwnAdvice } from './advice.ts';
 
 /** An error with the `code` that `node:tls` gives for the same failure. */
@@ -119,7 +119,7 @@ export function withNodeErrors<T>(call: () => T): T {
 }
 
 export function badOption(code: string, message: string): NodeTlsError {
-  return nodeError(new TlsError('BAD_PARAM', message), code);
+  return nodeError(usageError(message), code);
 }
 
 export function wrongType(name: string, expected: string, found: unknown): Error {

@@ -1,4 +1,5 @@
 import { fromBase64 } from '../codec/base64.ts';
+import { latin1Bytes } from '../codec/bytes.ts';
 import { TAG } from '../codec/der.ts';
 import { encodeDer } from '../codec/der-writer.ts';
 import { type Anchor, anchorOf } from '../x509/anchor.ts';
@@ -68,7 +69,7 @@ export function encodeSubject(subject: string, oids: BareRoots['oids']): Uint8Ar
   const attributes = subject.split('\n').map((line) => {
     const [, type = '', tag, value = ''] = /(.+?):(\d+)=(.*)/.exec(line) ?? [];
     const oid = encodeDer(TAG.OID, Uint8Array.from(oids[type] ?? []));
-    const content = Uint8Array.from(value, (character) => character.charCodeAt(0));
+    const content = latin1Bytes(value);
     return encodeDer(TAG.SET, encodeDer(TAG.SEQUENCE, oid, encodeDer(Number(tag), content)));
   });
   return encodeDer(TAG.SEQUENCE, ...attributes);

@@ -5,9 +5,9 @@ import type { Connection } from '../engine/connection.ts';
 import { CoreEngine, connectionOf } from '../engine/core-engine.ts';
 import type { Modern } from '../engine/profile.ts';
 import { MAX_READ_BACKLOG } from '../errors/limits.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { TlsError, usageError } from '../errors/tls-error.ts';
+import { Pacer } from '../timing/pacer.ts';
 import { type AsyncLowIo, Callback } from './low-io.ts';
-import { Pacer } from './pacer.ts';
 
 type Goal = 'read' | 'write' | 'flush' | 'close';
 
@@ -31,7 +31,7 @@ export class IoCore {
     [lowWrite, writeContext]: [AsyncLowIo<never>, unknown],
     canWait: boolean,
   ) {
-    if (!(engine instanceof CoreEngine)) throw new TlsError('BAD_PARAM', 'The first argument must be a ClientEngine');
+    if (!(engine instanceof CoreEngine)) throw usageError('The first argument must be a ClientEngine');
     this.#engine = engine;
     this.#input = new Callback('lowRead', lowRead, readContext, canWait);
     this.#output = new Callback('lowWrite', lowWrite, writeContext, canWait);
@@ -213,5 +213,5 @@ export class IoCore {
 
 function lengthOf(bytes: Uint8Array): number {
   if (isBytes(bytes)) return bytes.length;
-  throw new TlsError('BAD_PARAM', `The buffer must be a Uint8Array, but its type is ${typeof bytes}`);
+  throw usageError(`The buffer must be a Uint8Array, but its type is ${typeof bytes}`);
 }

@@ -1,6 +1,6 @@
 import { isPromise, type MaybePromise, runTask, started, type Task, wait } from '../crypto/task.ts';
-import { asTlsError, TlsError } from '../errors/tls-error.ts';
-import { nextTurn } from './next-turn.ts';
+import { asTlsError, TlsError, usageError } from '../errors/tls-error.ts';
+import { nextTurn } from '../timing/timers.ts';
 
 /**
  * Moves from 1 byte to all of `data`, and gives the count; 0 to be called again; or -1 for an error or the end of the
@@ -23,7 +23,7 @@ export class Callback {
 
   constructor(name: 'lowRead' | 'lowWrite', callback: AsyncLowIo<never>, context: unknown, canWait: boolean) {
     if (typeof callback !== 'function') {
-      throw new TlsError('BAD_PARAM', `${name} must be a function (context, data), but its type is ${typeof callback}`);
+      throw usageError(`${name} must be a function (context, data), but its type is ${typeof callback}`);
     }
     this.#name = name;
     this.#call = (data) => callback(context as never, data);

@@ -16,17 +16,17 @@ import { ticketReceiver } from './tickets.ts';
 export function* run(handshake: Tls13Handshake, first: Hellos): Step<Established> {
   const { channel, suite } = handshake;
   // RFC 9846 §E.4: one ChangeCipherSpec before our second flight makes this pass for TLS 1.2 with a middlebox.
-  const disguise = (): void => {
+  const sendDummyChangeCipherSpec = (): void => {
     if (first.sent.sessionId.length > 0) channel.sendChangeCipherSpec();
   };
-  const hellos = first.hello.retry ? yield* retry(handshake, first, disguise) : first;
+  const hellos = first.hello.retry ? yield* retry(handshake, first, sendDummyChangeCipherSpec) : first;
   const { group, psk, handshakeSecret } = yield* exchangeKeys(handshake, hellos);
 
   const early = trafficSecrets(handshakeSecret, 'hs', transcriptHash(handshake));
   const clientCipher = cipherOf(handshake, early.client);
   channel.readWith(cipherOf(handshake, early.server), 'ServerHello');
   channel.beforeSending = () => {
-    if (hellos === first) disguise();
+    if (hellos === first) sendDummyChangeCipherSpec();
     channel.writeWith(clientCipher);
   };
   logSecret(handshake, 'CLIENT_HANDSHAKE_TRAFFIC_SECRET', early.client);

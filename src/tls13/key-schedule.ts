@@ -1,8 +1,9 @@
 // RFC 9846 §7.
+
 import { EMPTY, utf8 } from '../codec/bytes.ts';
 import { Writer } from '../codec/writer.ts';
 import { type CryptoProvider, HASH_LENGTH, type Mac } from '../crypto/provider.ts';
-import { TlsError } from '../errors/tls-error.ts';
+import { usageError } from '../errors/tls-error.ts';
 import type { Tls13Suite } from './suites.ts';
 
 const LABEL_PREFIX = 'tls13 ';
@@ -73,7 +74,7 @@ export class Secret {
     const [most, longest] = [255 * HASH_LENGTH[this.#hash], 255 - LABEL_PREFIX.length];
     if (length > most || utf8(label).length > longest) {
       const message = `This TLS 1.3 suite exports at most ${most} bytes, under a label of at most ${longest} bytes`;
-      throw new TlsError('BAD_PARAM', message);
+      throw usageError(message);
     }
     return this.derive(label).expand('exporter', this.#crypto.hash(this.#hash, context), length);
   }

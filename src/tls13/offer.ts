@@ -16,7 +16,7 @@ export interface Psk extends Resumable {
   readonly earlySecret: Secret;
 }
 
-/** What a hello stakes on the server's choice. */
+/** The key shares and the ticket that a hello offers. */
 export interface Keys {
   readonly shares: readonly Share[];
   readonly psk: Psk | undefined;

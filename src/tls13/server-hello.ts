@@ -16,7 +16,7 @@ import { bind, type Keys, offerExtensions, type Psk } from './offer.ts';
 
 const MESSAGE_HASH = 254;
 
-/** A ClientHello, with what we staked in it and the server's answer. */
+/** A ClientHello, with its keys and the server's answer. */
 export interface Hellos {
   readonly sent: ClientHello;
   readonly keys: Keys;

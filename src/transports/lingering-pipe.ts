@@ -1,6 +1,6 @@
-import { Deadline } from '../client/deadline.ts';
 import { Pipe } from '../client/pipe.ts';
 import { MAX_LINGER_MS, MAX_LINGER_QUIET_MS, MAX_READ_BACKLOG } from '../errors/limits.ts';
+import { Deadline } from '../timing/timers.ts';
 
 /**
  * A pipe over TCP. Data that reaches a closed socket makes the system reset it, and drop what it has yet to send. So

@@ -2,8 +2,8 @@ import { aborted, badParam, checkEndpoint, notConnected, type SignalOption, sign
 import type { Client } from '../client/client.ts';
 import { attempt } from '../client/deferred.ts';
 import { type Pipe, stopped } from '../client/pipe.ts';
-import { takeChunk } from '../client/reader.ts';
-import { isBytes } from '../codec/bytes.ts';
+import { takeChunk } from '../client/read-queue.ts';
+import { isArrayBuffer, isBytes } from '../codec/bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { andThen, type MaybePromise } from '../crypto/task.ts';
 import { TlsError } from '../errors/tls-error.ts';
@@ -13,8 +13,7 @@ export type Dial<Handle> = (host: string, port: number) => MaybePromise<Handle>;
 
 /** A view of an `ArrayBuffer` of any realm, and anything else as it is. */
 export function viewOf(chunk: unknown): unknown {
-  const isBuffer = Object.prototype.toString.call(chunk) === '[object ArrayBuffer]';
-  return isBuffer ? new Uint8Array(chunk as ArrayBuffer) : chunk;
+  return isArrayBuffer(chunk) ? new Uint8Array(chunk) : chunk;
 }
 
 /** A `Client` over one handle that was handed over, or over a new one for each `connect()`. */

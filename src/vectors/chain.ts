@@ -1,5 +1,6 @@
 import { TlsError } from '../errors/tls-error.ts';
-import { trustAnchors, verifyChain } from '../x509/index.ts';
+import { trustAnchors } from '../x509/trust-anchors.ts';
+import { verifyChain } from '../x509/verify-chain.ts';
 import { type Check, check, expectSame } from './check.ts';
 import { count, flag, hex, list, optional, text } from './shape.ts';
 

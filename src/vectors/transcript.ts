@@ -7,7 +7,7 @@ import type { Modern } from '../engine/profile.ts';
 import type { Session } from '../engine/session.ts';
 import { fullProfile } from '../legacy/index.ts';
 import { modernProfile } from '../tls13/index.ts';
-import { trustAnchors } from '../x509/index.ts';
+import { trustAnchors } from '../x509/trust-anchors.ts';
 import { type Check, check, expectBytes, expectSame, within } from './check.ts';
 import { type Pace, perform } from './perform.ts';
 import { CURVES } from './primitives.ts';

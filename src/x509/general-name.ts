@@ -1,4 +1,4 @@
-import { latin1 } from '../codec/bytes.ts';
+import { latin1, latin1Bytes } from '../codec/bytes.ts';
 import { type DerReader, TAG } from '../codec/der.ts';
 import { TlsError } from '../errors/tls-error.ts';
 import { formatIp } from './ip-address.ts';
@@ -32,6 +32,6 @@ export function readGeneralName(reader: DerReader): GeneralName {
 
 /** For people. It is not yet safe to print. */
 export function formatGeneralName({ kind, value }: GeneralName): string {
-  if (kind === IP) return formatIp(Uint8Array.from(value, (character) => character.charCodeAt(0)));
+  if (kind === IP) return formatIp(latin1Bytes(value));
   return [EMAIL, DNS, DIRECTORY, URI].includes(kind) ? value : `of kind [${kind}]`;
 }

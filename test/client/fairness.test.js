@@ -1,7 +1,7 @@
 // Long work lets the event loop turn, and no call costs more for what is queued behind it.
 import { AsyncSslIo, ClientEngine, nobleCrypto, SessionCache } from 'bruin-tls';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Reader, takeLine } from '../../src/client/reader.ts';
+import { ReadQueue, takeLine } from '../../src/client/read-queue.ts';
 import { nodeCrypto } from '../../src/node/crypto/index.ts';
 import { SocketClient } from '../../src/node/socket-client.ts';
 import { drain, HOST, pair, serve, tap, trust, until } from './rig.js';
@@ -126,7 +126,7 @@ function cost(prepare) {
 
 test.each(['\n', '\r\n'])('a line that ends in %j costs the same however much is queued', (end) => {
   const readLines = (chunks) => () => {
-    const { queue } = new Reader();
+    const { queue } = new ReadQueue();
     const chunk = Buffer.from(`a line${end}`.repeat(128));
     for (let count = 0; count < chunks; count++) queue.append(chunk);
     return () => {

@@ -1,10 +1,11 @@
 import { equalBytes } from '../../codec/bytes.ts';
 import { TlsError } from '../../errors/tls-error.ts';
+import type { TrustAnchors } from '../../x509/anchor-set.ts';
 import { parseCertificate } from '../../x509/certificate.ts';
 import { readCertificates } from '../../x509/certificate-file.ts';
 import { describeChain } from '../../x509/certificate-info.ts';
 import { likelyLeaf, orderChain } from '../../x509/identity/chain.ts';
-import { type TrustAnchors, trustAnchors } from '../../x509/index.ts';
+import { trustAnchors } from '../../x509/trust-anchors.ts';
 import { inFile, readSecret } from '../files.ts';
 import type { FlagValues } from '../flags.ts';
 import type { PASSPHRASE_FLAGS } from '../identity-flags.ts';

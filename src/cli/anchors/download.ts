@@ -1,6 +1,7 @@
 import { TlsError, usageError } from '../../errors/tls-error.ts';
 import { describeChain } from '../../x509/certificate-info.ts';
-import { type Trust, trustAnchors } from '../../x509/index.ts';
+import type { Trust } from '../../x509/trust.ts';
+import { trustAnchors } from '../../x509/trust-anchors.ts';
 import { formatAddress, parseAddress } from '../address.ts';
 import { withFlagNames } from '../advice.ts';
 import { type FlagValues, integerFlag } from '../flags.ts';

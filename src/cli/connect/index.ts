@@ -1,4 +1,4 @@
-import type { SSLClientOptions } from '../../client/index.ts';
+import type { SSLClientOptions } from '../../client/options.ts';
 import type { ConnectionInfo } from '../../engine/info.ts';
 import type { Modern } from '../../engine/profile.ts';
 import { SSLClient } from '../../index.ts';

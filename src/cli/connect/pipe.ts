@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
-import type { SSLClient } from '../../client/index.ts';
+import type { SSLClient } from '../../client/default-client.ts';
 import type { Modern } from '../../engine/profile.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 

@@ -1,4 +1,4 @@
-import type { SSLClient } from '../../client/index.ts';
+import type { SSLClient } from '../../client/default-client.ts';
 import type { ConnectionInfo } from '../../engine/info.ts';
 import type { Modern } from '../../engine/profile.ts';
 import { TlsError } from '../../errors/tls-error.ts';

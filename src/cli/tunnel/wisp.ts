@@ -1,14 +1,12 @@
 // The server's side of Wisp version 1, which clients of version 2 fall back to. Its numbers are little-endian.
 
 import { MAX_TUNNEL_QUEUE } from '../../errors/limits.ts';
+import { CLOSE, CONNECT, CONTINUE, DATA, HEADER, packet, TCP } from '../../transports/wisp/packets.ts';
 import { formatAddress } from '../address.ts';
 import { AT_LIMIT, CLOSE_CODE, type Downstream } from './downstream.ts';
 import type { Targets } from './targets.ts';
 import type { Upstream, UpstreamEnd } from './upstream.ts';
 
-const [CONNECT, DATA, CONTINUE, CLOSE] = [1, 2, 3, 4];
-const HEADER_LENGTH = 5;
-const TCP = 1;
 const REASON = { voluntary: 0x02, network: 0x03, invalid: 0x41, blocked: 0x48, throttled: 0x49 } as const;
 const REASON_BY_ERROR: Readonly<Record<string, number>> = {
   ENOTFOUND: 0x42,
@@ -37,9 +35,7 @@ export function serveWisp(downstream: Downstream, targets: Targets): void {
   const streams = new Map<number, Stream>();
 
   function send(type: number, id: number, payload: Uint8Array): Promise<void> {
-    const header = Buffer.of(type, 0, 0, 0, 0);
-    header.writeUInt32LE(id, 1);
-    return downstream.send(Buffer.concat([header, payload]));
+    return downstream.send(packet(type, id, payload));
   }
 
   function refuse(id: number, reason: number, why: string): void {
@@ -76,10 +72,10 @@ export function serveWisp(downstream: Downstream, targets: Targets): void {
     if (stream.upstream.queued > MAX_TUNNEL_QUEUE) downstream.holdUntil(taken);
   }
 
-  function onPacket(packet: Buffer): void {
-    const id = packet.length < HEADER_LENGTH ? 0 : packet.readUInt32LE(1);
-    const type = id === 0 ? undefined : packet[0];
-    const payload = packet.subarray(HEADER_LENGTH);
+  function onPacket(message: Buffer): void {
+    const id = message.length < HEADER ? 0 : message.readUInt32LE(1);
+    const type = id === 0 ? undefined : message[0];
+    const payload = message.subarray(HEADER);
     // A packet for a stream that is gone has crossed our CLOSE.
     const stream = streams.get(id);
     if (type === CONNECT && payload.length >= 3 && !stream) open(id, payload);

@@ -1,4 +1,4 @@
-import { TlsError } from '../../errors/tls-error.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { nobleHash, nobleHmac } from '../noble/hashes.ts';
 import type { AeadName, CryptoProvider, GroupName } from '../provider.ts';
 import { webAesGcm } from './aead.ts';
@@ -9,10 +9,7 @@ import { webVerify } from './verify.ts';
 type Missing = readonly (AeadName | GroupName | 'ed25519')[];
 
 function lacks(what: string): never {
-  throw new TlsError(
-    'BAD_PARAM',
-    `webCryptoOnly has no ${what}. \`webCrypto\` does in JavaScript what the platform lacks`,
-  );
+  throw usageError(`webCryptoOnly has no ${what}. \`webCrypto\` does in JavaScript what the platform lacks`);
 }
 
 const subtleOrThrow = (): SubtleCrypto =>

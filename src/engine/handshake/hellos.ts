@@ -1,6 +1,6 @@
 // The two messages that all versions share.
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { copyBytes, EMPTY, latin1, utf8 } from '../../codec/bytes.ts';
+import { copyBytes, EMPTY, hex, latin1, utf8 } from '../../codec/bytes.ts';
 import type { Reader } from '../../codec/reader.ts';
 import { Writer } from '../../codec/writer.ts';
 import { TlsError } from '../../errors/tls-error.ts';
@@ -9,7 +9,6 @@ import { type CipherSuite, FRAGMENT_LENGTHS, TLS_1_2_ID } from '../profile.ts';
 import type { Step } from './channel.ts';
 import type { ClientHello, Handshake, Offer, ServerHello, Terms, Version } from './context.ts';
 import { EXTENSION, type ExtensionName, Extensions, type OfferedExtensions } from './extensions.ts';
-import { hex16 } from './messages.ts';
 
 const VERSION_NAMES = ['SSL 3.0', 'TLS 1.0', 'TLS 1.1', 'TLS 1.2', 'TLS 1.3'];
 
@@ -117,7 +116,7 @@ function checkVersion(handshake: Handshake, id: number, extensions: Extensions, 
   if (!settled && id >= 0x0300 && id <= legacyVersion(terms)) channel.reader.version = channel.writer.version = id;
   const version = allowed.find((candidate) => candidate.id === id);
   if (version && id <= TLS_1_2_ID) return version;
-  const chosen = VERSION_NAMES[id - 0x0300] ?? `version ${hex16(id)}`;
+  const chosen = VERSION_NAMES[id - 0x0300] ?? `version ${hex(id)}`;
   const old = id > 0x0300 && id < TLS_1_2_ID && !settled && settings.advice.oldVersions;
   const message = version
     ? `The server chose ${chosen} in a field that cannot hold it`
@@ -129,11 +128,11 @@ function checkVersion(handshake: Handshake, id: number, extensions: Extensions, 
 function checkSelectedVersion(allowed: readonly Version[], selected: number, legacy: number): Version {
   const version = allowed.find(({ id }) => id === selected);
   if (!version || selected <= TLS_1_2_ID) {
-    const message = `The server's supported_versions has ${hex16(selected)}, which it may not choose`;
+    const message = `The server's supported_versions has ${hex(selected)}, which it may not choose`;
     throw new TlsError('BAD_EXTENSION', message);
   }
   if (legacy === TLS_1_2_ID) return version;
-  throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex16(legacy)}`);
+  throw new TlsError('BAD_VERSION', `The server chose ${version.name}, and its legacy version is ${hex(legacy)}`);
 }
 
 /** RFC 9846 §4.2.3: a server marks its random when a hello seems to offer less than it has. */
@@ -150,6 +149,6 @@ function checkNoDowngrade(terms: Terms, version: Version, random: Uint8Array): v
 function checkSuite(terms: Terms, version: Version, id: number): CipherSuite {
   const suite = terms.suites.find((candidate) => candidate.id === id);
   if (suite && suite.minVersion <= version.id && version.protocol.suitesOf(terms).includes(suite)) return suite;
-  const fault = suite ? `${suite.name}, which ${version.name} does not have` : `${hex16(id)}, which was not offered`;
+  const fault = suite ? `${suite.name}, which ${version.name} does not have` : `${hex(id)}, which was not offered`;
   throw new TlsError('BAD_CIPHER_SUITE', `The server chose the cipher suite ${fault}`);
 }

@@ -37,5 +37,3 @@ export const REPEATABLE = {
   NewSessionTicket: MAX_TICKETS_IN_A_ROW,
   KeyUpdate: MAX_KEY_UPDATES_IN_A_ROW,
 } as const;
-
-export const hex16 = (id: number): string => `0x${id.toString(16).padStart(4, '0')}`;

@@ -1,5 +1,5 @@
 // How each side proves that it holds its key, and that it saw the same handshake.
-import { equalBytes } from '../../codec/bytes.ts';
+import { equalBytes, hex } from '../../codec/bytes.ts';
 import { ALL_SCHEMES, SHA1_SCHEMES, type SignatureScheme } from '../../crypto/schemes.ts';
 import { type MaybePromise, type Task, wait } from '../../crypto/task.ts';
 import { TlsError } from '../../errors/tls-error.ts';
@@ -8,7 +8,6 @@ import { keyFits } from '../../x509/public-key.ts';
 import type { VerifiedChain } from '../../x509/verify.ts';
 import { advise } from '../advice.ts';
 import type { Handshake, Settings, VerifiedFinished } from './context.ts';
-import { hex16 } from './messages.ts';
 
 export const usesSha1 = (schemeId: number): boolean => SHA1_SCHEMES.some(({ id }) => id === schemeId);
 
@@ -24,7 +23,7 @@ export function serverScheme(
     usesSha1(schemeId) && !settings.allowSha1 && !channel.strict ? advise('. It uses SHA-1', settings.advice.sha1) : '';
   const fault = scheme
     ? `${scheme.name}, which does not fit its key`
-    : `scheme ${hex16(schemeId)}, which was not offered${sha1}`;
+    : `scheme ${hex(schemeId)}, which was not offered${sha1}`;
   throw new TlsError('INVALID_ALGORITHM', `The server signed with ${fault}`);
 }
 

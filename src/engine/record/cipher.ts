@@ -28,7 +28,7 @@ export interface OpenedRecord {
 export interface RecordCipher {
   /** The most bytes that protection adds to a record. */
   readonly maxOverhead: number;
-  /** Bytes of protected data records after which the key is worn out, where there is such a limit. */
+  /** Bytes of protected data records that one key may protect, where there is such a limit. */
   readonly sendLimit?: number | undefined;
   readonly receiveLimit?: number | undefined;
   /** Whether the first byte of data goes in a record of its own. */
@@ -52,7 +52,7 @@ export function maskedNonce(iv: Uint8Array, sequence: number): Uint8Array {
   return nonce;
 }
 
-export function wornOut(limit: string): TlsError {
+export function keyLimitReached(limit: string): TlsError {
   return new TlsError(
     'LIMIT_EXCEEDED',
     `This cipher's key has reached its safe limit of ${limit}. Open a new connection`,

@@ -8,9 +8,9 @@ import {
   APPLICATION_DATA,
   CHANGE_CIPHER_SPEC,
   HEADER_LENGTH,
+  keyLimitReached,
   type OpenedRecord,
   type RecordCipher,
-  wornOut,
 } from './cipher.ts';
 
 /** A record in the queue. It has neither `opened` nor `failure` while the cipher works on it. */
@@ -196,8 +196,9 @@ export class RecordReader {
     };
     try {
       if (type === APPLICATION_DATA) this.#dataBytes += sealed.body.length;
-      if (this.#dataBytes > (cipher.receiveLimit ?? this.#dataBytes)) throw wornOut(`${cipher.receiveLimit} bytes`);
-      if (this.#sequence >= MAX_SEQUENCE) throw wornOut(`${MAX_SEQUENCE} records`);
+      if (this.#dataBytes > (cipher.receiveLimit ?? this.#dataBytes))
+        throw keyLimitReached(`${cipher.receiveLimit} bytes`);
+      if (this.#sequence >= MAX_SEQUENCE) throw keyLimitReached(`${MAX_SEQUENCE} records`);
       const plaintext = cipher.open({ sequence: this.#sequence++, type, version }, sealed.body);
       if (!isPromise(plaintext)) entry.opened = this.#check(cipher, type, plaintext);
       else {

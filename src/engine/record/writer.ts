@@ -3,7 +3,7 @@ import { EMPTY } from '../../codec/bytes.ts';
 import { putUint } from '../../codec/writer.ts';
 import { isPromise } from '../../crypto/task.ts';
 import { MAX_FRAGMENT, MAX_SEQUENCE } from '../../errors/limits.ts';
-import { APPLICATION_DATA, HEADER_LENGTH, type RecordCipher, wornOut } from './cipher.ts';
+import { APPLICATION_DATA, HEADER_LENGTH, keyLimitReached, type RecordCipher } from './cipher.ts';
 
 /** Data sealed in one go: enough to make a transport write worth its cost, and little enough to stay in cache. */
 const BATCH = 65_536;
@@ -158,8 +158,8 @@ export class RecordWriter {
       total += HEADER_LENGTH + cipher.sealedLength(fragment.length);
       at += length;
     }
-    if (type === APPLICATION_DATA) this.#wear(total - HEADER_LENGTH * fragments.length, fragments.length);
-    if (fragments.length > MAX_SEQUENCE - this.#sequence) throw wornOut(`${MAX_SEQUENCE} records`);
+    if (type === APPLICATION_DATA) this.#countData(total - HEADER_LENGTH * fragments.length, fragments.length);
+    if (fragments.length > MAX_SEQUENCE - this.#sequence) throw keyLimitReached(`${MAX_SEQUENCE} records`);
     // A renewal's callback may have ended the connection.
     if (this.closed) return;
 
@@ -175,14 +175,14 @@ export class RecordWriter {
     this.started = true;
   }
 
-  #wear(bytes: number, records: number): void {
+  #countData(bytes: number, records: number): void {
     const { sendLimit = Number.POSITIVE_INFINITY } = this.#cipher;
     // The renewal takes a record itself.
     if (this.renewalDue || this.#dataBytes + bytes > sendLimit || records >= MAX_SEQUENCE - this.#sequence) {
       this.renewKey?.();
     }
     this.#dataBytes += bytes;
-    if (this.#dataBytes > sendLimit) throw wornOut(`${sendLimit} bytes`);
+    if (this.#dataBytes > sendLimit) throw keyLimitReached(`${sendLimit} bytes`);
   }
 
   /** Writes one record at the start of `out`, and gives its length. */

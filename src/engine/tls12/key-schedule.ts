@@ -3,7 +3,7 @@ import { concat } from '../../codec/bytes.ts';
 import { Reader } from '../../codec/reader.ts';
 import { Writer } from '../../codec/writer.ts';
 import { started, type Task, wait } from '../../crypto/task.ts';
-import { TlsError } from '../../errors/tls-error.ts';
+import { TlsError, usageError } from '../../errors/tls-error.ts';
 import type { RecordCipher } from '../record/cipher.ts';
 import type { CipherSpec, Prf, Tls12Handshake, TrafficKeys } from './context.ts';
 
@@ -82,7 +82,7 @@ export function exportKeyingMaterial(
     throw new TlsError('BAD_STATE', message);
   }
   if (RESERVED_LABELS.test(label)) {
-    throw new TlsError('BAD_PARAM', 'The label of keying material must be a string that TLS does not use itself');
+    throw usageError('The label of keying material must be a string that TLS does not use itself');
   }
   const suffix = Writer.build((writer) => context && writer.vector(2, context));
   return prf(label, concat([clientRandom, hello.random, suffix]), length);

@@ -5,7 +5,7 @@ import { asTlsError, TlsError } from '../../errors/tls-error.ts';
 import type { HttpConnection } from '../../http/connection.ts';
 import { Exchange } from '../../http/exchange.ts';
 import type { ResponseHead } from '../../http/response-head.ts';
-import { unlessAborted } from '../../transports/timers.ts';
+import { unlessAborted } from '../../timing/timers.ts';
 import type { Endpoint } from './endpoint.ts';
 
 export interface Reply {

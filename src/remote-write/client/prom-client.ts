@@ -1,10 +1,9 @@
 import { checkClient, kindOf, signalOf } from '../../client/arguments.ts';
 import type { Client } from '../../client/client.ts';
-import { DEFAULT_TIMEOUT_MS } from '../../client/deadline.ts';
 import { createLog, type LogLevel, type LogSink } from '../../client/log.ts';
 import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
 import { HttpConnection } from '../../http/connection.ts';
-import { unlessAborted } from '../../transports/timers.ts';
+import { DEFAULT_TIMEOUT_MS, unlessAborted } from '../../timing/timers.ts';
 import { checkDelay, checkOptionsObject } from '../arguments.ts';
 import { WriteRequest } from '../write-request.ts';
 import { type Auth, Endpoint } from './endpoint.ts';

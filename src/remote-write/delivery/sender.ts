@@ -1,10 +1,10 @@
 import { ignore } from '../../client/deferred.ts';
-import { unrefTimer } from '../../transports/timers.ts';
+import { unrefTimer } from '../../timing/timers.ts';
 import type { PromClient } from '../client/prom-client.ts';
 import type { SendResult } from '../client/send-result.ts';
+import { StepPacer } from '../pacing.ts';
 import { encodeRequest, type Metadata } from '../protobuf.ts';
 import type { Run } from '../samples.ts';
-import { StepPacer } from '../timers.ts';
 import { type Batch, countSamples, sliceRun, splitAtTime, timeSpan } from './batch.ts';
 import type { Ledger, Refusal } from './ledger.ts';
 import { classify, HOUR_MS, type Verdict } from './verdict.ts';

@@ -1,9 +1,9 @@
 import { kindOf } from '../../client/arguments.ts';
 import { usageError } from '../../errors/tls-error.ts';
 import { checkOptionsObject } from '../arguments.ts';
+import { runInSlices } from '../pacing.ts';
 import type { Metadata } from '../protobuf.ts';
 import { checkMetricName } from '../series.ts';
-import { runInSlices } from '../timers.ts';
 import type { Instrument, InstrumentOptions, Sink } from './instrument.ts';
 import { type MetricRegistry, RegistryAdapter } from './registry-adapter.ts';
 

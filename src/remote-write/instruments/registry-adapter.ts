@@ -1,8 +1,9 @@
 import { asTlsError, TlsError, usageError } from '../../errors/tls-error.ts';
+import { finishesWithin } from '../../timing/timers.ts';
+import { runInSlices } from '../pacing.ts';
 import { METRIC_TYPES, type Metadata } from '../protobuf.ts';
 import { checkValue } from '../samples.ts';
 import type { Series } from '../series.ts';
-import { finishesWithin, runInSlices } from '../timers.ts';
 import type { Sink } from './instrument.ts';
 
 /** As much of prom-client's `Registry` as the writer uses. */

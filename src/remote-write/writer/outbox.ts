@@ -1,14 +1,15 @@
 import { defer, ignore } from '../../client/deferred.ts';
 import { RecentMap } from '../../codec/recent-map.ts';
 import { asTlsError, TlsError } from '../../errors/tls-error.ts';
+import { finishesWithin } from '../../timing/timers.ts';
 import type { PromClient } from '../client/prom-client.ts';
 import { type Batch, sliceRun, timeSpan } from '../delivery/batch.ts';
 import { Delivery, type DeliveryContext } from '../delivery/delivery.ts';
 import { type Ledger, lastFailure } from '../delivery/ledger.ts';
 import { Sender } from '../delivery/sender.ts';
+import type { TimeLeft } from '../pacing.ts';
 import type { Metadata } from '../protobuf.ts';
 import type { Run, SeriesId, Value } from '../samples.ts';
-import { finishesWithin, type TimeLeft } from '../timers.ts';
 import { pickCanary } from './canary.ts';
 import type { Settings } from './options.ts';
 import { SampleQueue } from './queue.ts';

@@ -1,6 +1,6 @@
 import { kindOf } from '../../client/arguments.ts';
 import { TlsError, usageError } from '../../errors/tls-error.ts';
-import { type Timer, unrefTimer } from '../../transports/timers.ts';
+import { finishesWithin, type Timer, unrefTimer } from '../../timing/timers.ts';
 import { checkDelay, checkOptionsObject } from '../arguments.ts';
 import { PromClient } from '../client/prom-client.ts';
 import { Ledger, type WriterStats } from '../delivery/ledger.ts';
@@ -10,10 +10,10 @@ import type { InstrumentOptions, Sink } from '../instruments/instrument.ts';
 import type { MetricRegistry } from '../instruments/registry-adapter.ts';
 import { Counter, Gauge } from '../instruments/scalars.ts';
 import { Summary, type SummaryOptions } from '../instruments/summary.ts';
+import { countdown } from '../pacing.ts';
 import { checkTimestamp, checkValue, type Value } from '../samples.ts';
 import type { Labels, Series } from '../series.ts';
 import { SeriesCache } from '../series-cache.ts';
-import { countdown, finishesWithin } from '../timers.ts';
 import { checkWriterOptions, type RemoteWriterOptions, type Settings } from './options.ts';
 import { Outbox } from './outbox.ts';
 

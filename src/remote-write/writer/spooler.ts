@@ -1,12 +1,12 @@
 import { ignore } from '../../client/deferred.ts';
 import { asTlsError, type TlsError } from '../../errors/tls-error.ts';
-import { type Timer, unrefTimer } from '../../transports/timers.ts';
+import { type Timer, unrefTimer } from '../../timing/timers.ts';
 import { type Batch, countSamples, halve, mergeBatches, splitToFit } from '../delivery/batch.ts';
 import { type Ledger, lastFailure } from '../delivery/ledger.ts';
 import type { Sender } from '../delivery/sender.ts';
+import { StepPacer } from '../pacing.ts';
 import { decodeRequest, encodeRequest } from '../protobuf.ts';
 import { type Spool, type SpoolDamage, type SpoolRecord, sumSamples } from '../spool.ts';
-import { StepPacer } from '../timers.ts';
 import type { Settings } from './options.ts';
 import type { SampleQueue } from './queue.ts';
 

@@ -1,5 +1,5 @@
 import { ignore } from '../../client/deferred.ts';
-import { TlsError } from '../../errors/tls-error.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import type { WebSocketLike } from '../websocket-client.ts';
 
 interface WebSocketStream {
@@ -18,7 +18,7 @@ export function socketOpener(url: string): () => WebSocketLike {
   if (WebSocket) return () => new WebSocket(url);
   const message =
     "This runtime has no WebSocket. Give WispTunnel a function, such as () => new WebSocket(url) with that of 'ws'";
-  throw new TlsError('BAD_PARAM', message);
+  throw usageError(message);
 }
 
 /** A `WebSocketStream` in the shape of the `ws` package's socket. */

@@ -1,14 +1,14 @@
 // The Wisp protocol, versions 1 and 2. A packet is one WebSocket message: a type, a stream ID and a payload.
-import { concat, utf8 } from '../../codec/bytes.ts';
+import { concat, hex, utf8 } from '../../codec/bytes.ts';
 import { TlsError } from '../../errors/tls-error.ts';
 
-const CONNECT = 1;
-const DATA = 2;
-const CONTINUE = 3;
-const CLOSE = 4;
+export const CONNECT = 1;
+export const DATA = 2;
+export const CONTINUE = 3;
+export const CLOSE = 4;
 const INFO = 5;
-const HEADER = 5;
-const TCP = 1;
+export const HEADER = 5;
+export const TCP = 1;
 
 /** Close reasons that a client sends. */
 export const VOLUNTARY = 0x02;
@@ -39,7 +39,7 @@ export type ServerPacket =
   | { readonly type: 'info'; readonly stream: number };
 
 export function describeReason(reason: number): string {
-  return `${REASONS[reason] ?? REASONS[1]} (Wisp close reason 0x${reason.toString(16).padStart(2, '0')})`;
+  return `${REASONS[reason] ?? REASONS[1]} (Wisp close reason ${hex(reason, 2)})`;
 }
 
 export function malformedPacket(what: string): TlsError {
@@ -69,7 +69,7 @@ function holdsExtensions(view: DataView): boolean {
   return at === view.byteLength;
 }
 
-function packet(type: number, stream: number, payload: ArrayLike<number>): Uint8Array {
+export function packet(type: number, stream: number, payload: ArrayLike<number>): Uint8Array {
   const bytes = new Uint8Array(HEADER + payload.length);
   bytes.set([type, stream, stream >>> 8, stream >>> 16, stream >>> 24]);
   bytes.set(payload, HEADER);

@@ -1,16 +1,15 @@
-import { Deadline } from '../../client/deadline.ts';
 import { ignore } from '../../client/deferred.ts';
 import { isBytes } from '../../codec/bytes.ts';
 import { MAX_WISP_GREETING_MS } from '../../errors/limits.ts';
 import { TlsError } from '../../errors/tls-error.ts';
-import { hasProcess } from '../timers.ts';
+import { Deadline, hasProcess } from '../../timing/timers.ts';
 import { WebSocketPipe } from '../websocket-client.ts';
 import { describeReason, infoPacket, malformedPacket, parsePacket, type ServerPacket } from './packets.ts';
 
 /** A stream, as its session sees it. */
 export interface Member {
   /** Whether it would be harmed if the WebSocket were paused, wishes for that, or does not mind. */
-  readonly appetite: 'hungry' | 'full' | 'idle';
+  readonly demand: 'waiting' | 'full' | 'idle';
   readonly stopping: boolean;
   /** The server has greeted, and takes `window` packets on a new stream. */
   start(window: number): void;
@@ -90,9 +89,9 @@ export class WispSession extends WebSocketPipe {
   balance(): void {
     if (!this.handle?.pause) return;
     let full = false;
-    for (const { appetite } of this.#members.values()) {
-      full = appetite === 'full' || (full && appetite === 'idle');
-      if (appetite === 'hungry') break;
+    for (const { demand } of this.#members.values()) {
+      full = demand === 'full' || (full && demand === 'idle');
+      if (demand === 'waiting') break;
     }
     if (full !== this.#paused) this.flow(this.handle, !full);
     this.#paused = full;

@@ -55,11 +55,11 @@ export class WispStream extends LingeringPipe<Route> implements Member {
     this.#maxQueued = maxQueued;
   }
 
-  get appetite(): Member['appetite'] {
+  get demand(): Member['demand'] {
     // A write may need a CONTINUE.
-    if (this.#writes.first) return 'hungry';
+    if (this.#writes.first) return 'waiting';
     if (this.idle || this.stopping) return 'idle';
-    return this.#wanted ? 'hungry' : 'full';
+    return this.#wanted ? 'waiting' : 'full';
   }
 
   protected listen({ session, host, port }: Route): void {

@@ -2,7 +2,7 @@ import { badParam, checkInteger } from '../../client/arguments.ts';
 import type { Client } from '../../client/client.ts';
 import { andThen, type MaybePromise } from '../../crypto/task.ts';
 import { MAX_WEBSOCKET_QUEUE } from '../../errors/limits.ts';
-import { TlsError } from '../../errors/tls-error.ts';
+import { usageError } from '../../errors/tls-error.ts';
 import { PerRequest } from '../per-request.ts';
 import { type Dial, Transport } from '../transport.ts';
 import type { WebSocketLike } from '../websocket-client.ts';
@@ -39,7 +39,7 @@ export class WispTunnel {
   }
 
   #route(host: string, port: number): Route {
-    if (/[\s\p{Cc}]/u.test(host)) throw new TlsError('BAD_PARAM', 'host holds a space or a control character');
+    if (/[\s\p{Cc}]/u.test(host)) throw usageError('host holds a space or a control character');
     const sessions = this.#sessions.current;
     return { session: [...sessions].find(({ usable }) => usable) ?? this.#dial(sessions), host, port };
   }

@@ -1,6 +1,5 @@
 import { ignore } from '../client/deferred.ts';
-import { Pacer } from '../sslio/pacer.ts';
-import { type Timer, unrefTimer } from '../transports/timers.ts';
+import { Pacer } from '../timing/pacer.ts';
 
 /** What a step counts as for a `Pacer`, which thus never interrupts work of fewer than eight. */
 const STEP_BYTES = 4_096;
@@ -37,22 +36,4 @@ export type TimeLeft = () => number;
 export function countdown(ms: number): TimeLeft {
   const end = performance.now() + ms;
   return () => Math.max(0, end - performance.now());
-}
-
-/** Waits for `work`, but no longer than `ms`, and by default keeps the process alive meanwhile. Says whether it finished. */
-export async function finishesWithin(
-  ms: number,
-  work: Promise<unknown>,
-  { holdProcess = true } = {},
-): Promise<boolean> {
-  let timer: Timer | undefined;
-  const late = new Promise<boolean>((resolve) => {
-    timer = ms === Infinity ? setInterval(() => {}, 3_600_000) : setTimeout(resolve, ms, false);
-    if (!holdProcess) unrefTimer(timer);
-  });
-  try {
-    return await Promise.race([work.then(() => true), late]);
-  } finally {
-    clearTimeout(timer);
-  }
 }

@@ -1,14 +1,14 @@
 import { EMPTY } from '../codec/bytes.ts';
 import type { Connection } from '../engine/connection.ts';
 import { TlsError } from '../errors/tls-error.ts';
-import type { Pacer } from '../sslio/pacer.ts';
+import type { Pacer } from '../timing/pacer.ts';
 import { Fifo } from './fifo.ts';
 import type { Pipe } from './pipe.ts';
 
 /** What follows a write's data: nothing, the rest of the buffer, or that and a KeyUpdate or close_notify. */
 export type Ending = 'buffer' | 'flush' | 'keyUpdate' | 'close';
 
-/** Hears, once, how a write has ended. */
+/** Exactly one of these is called when a write has ended. */
 export interface Completion {
   resolve(): void;
   reject(error: TlsError): void;
@@ -24,7 +24,7 @@ interface Job {
 }
 
 /** Takes writes, flushes and the close through the engine to the pipe, strictly in the order of their calls. */
-export class Writer {
+export class WriteQueue {
   /** Jobs with a time limit that are still waiting. */
   timed = 0;
   /** Writes that the pipe has taken. */

@@ -16,7 +16,7 @@ interface Request {
 }
 
 /** Bytes that have arrived, and the reads that wait for them. Reads are served in order, and data before the end. */
-export class Reader {
+export class ReadQueue {
   readonly queue = new ByteQueue();
   /** `null` after a clean end, or the error to give once the data has run out. */
   end: TlsError | null | undefined;
