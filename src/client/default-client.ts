@@ -7,13 +7,19 @@ import { CoreClient } from './ssl-client.ts';
 
 export interface SSLClient<V extends Modern = never> extends CoreClient<V> {}
 
-interface SSLClientClass {
+// A user's declaration file spells this type out, so it is no interface and names only what the package exports.
+type SSLClientClass = {
   /** Throws `BAD_PARAM` for a bad option, and the matching error for a bad client certificate or key. */
-  new <V extends Modern = never>(transport: Client, options: SSLClientOptions<V>): SSLClient<V>;
+  new <V extends Modern = never>(
+    transport: Client,
+    // To compare overloads the compiler makes `V` any. A subclass must still pass for `typeof SSLClient` then.
+    // biome-ignore lint/suspicious/noExplicitAny: nothing else can be assigned to the options of TLS 1.2.
+    options: SSLClientOptions<V> | (unknown extends V ? any : never),
+  ): SSLClient<V>;
   // `InstanceType` and `ConstructorParameters` read the last signature, and must give the types of TLS 1.2.
   new (transport: Client, options: SSLClientOptions): SSLClient;
   readonly prototype: SSLClient;
-}
+};
 
 /** TLS over any `Client`, and itself a `Client`. It uses `nobleCrypto` unless it is given another provider. */
 export const SSLClient = class SSLClient<V extends Modern> extends CoreClient<V> {

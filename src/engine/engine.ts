@@ -6,13 +6,17 @@ import type { Modern } from './profile.ts';
 
 export interface ClientEngine<V extends Modern = never> extends CoreEngine<V> {}
 
-interface ClientEngineClass extends StateFlags {
+// It has this form for the reasons that `SSLClientClass` gives.
+type ClientEngineClass = { [Flag in keyof StateFlags]: StateFlags[Flag] } & {
   /** Throws a `TlsError` for an option that cannot work. The engine is `CLOSED` until `reset`. */
-  new <V extends Modern = never>(options: EngineOptions<V>): ClientEngine<V>;
+  new <V extends Modern = never>(
+    // biome-ignore lint/suspicious/noExplicitAny: nothing else can be assigned to the options of TLS 1.2.
+    options: EngineOptions<V> | (unknown extends V ? any : never),
+  ): ClientEngine<V>;
   // `InstanceType` and `ConstructorParameters` read the last signature, and must give the types of TLS 1.2.
   new (options: EngineOptions): ClientEngine;
   readonly prototype: ClientEngine;
-}
+};
 
 /** A TLS client that does no I/O and starts no timer. It uses `nobleCrypto` unless it is given another provider. */
 export const ClientEngine = class ClientEngine<V extends Modern> extends CoreEngine<V> {

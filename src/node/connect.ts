@@ -8,10 +8,13 @@ type Listener = (this: TlsSocket) => void;
  * Stands in for `tls.connect`. It throws for an option that is wrong or that it cannot honour. Later failures are
  * `error` events with Node's `code`, and a `TlsError` as `cause`.
  */
-export interface Connect {
-  (options: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
-  (port: number | string, host?: string, options?: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
-  (portOrPath: number | string, options?: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
+export type Connect = Overloads['connect'];
+
+// A method's type has no name of its own, so a user's declaration file spells it out and need not import it.
+interface Overloads {
+  connect(options: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
+  connect(port: number | string, host?: string, options?: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
+  connect(portOrPath: number | string, options?: ConnectOptions, onSecureConnect?: Listener): TlsSocket;
 }
 
 export function connectIn(environment: Environment): Connect {

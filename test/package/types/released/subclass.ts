@@ -1,4 +1,4 @@
-// Both classes can be extended, tested for with instanceof, and built from their own parameter types.
+// Both classes can be extended, replaced by a subclass, tested with instanceof, and built from their parameter types.
 import { type Client, ClientEngine, insecure, SSLClient, type VersionName } from 'bruin-tls';
 
 class Counting extends SSLClient {
@@ -27,5 +27,6 @@ class Careless extends ClientEngine {
 declare const parameters: ConstructorParameters<typeof SSLClient>;
 
 export const instances: [SSLClient, ClientEngine] = [new Counting(...parameters), new Careless()];
+export const classes: [typeof SSLClient, typeof ClientEngine] = [Counting, Careless];
 export const versionOf = (client: Client): VersionName | undefined =>
   client instanceof SSLClient ? client.info?.version : undefined;
