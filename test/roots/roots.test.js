@@ -12,6 +12,7 @@ import { ROOTS } from '../../src/roots/mozilla.generated.ts';
 import { ANCHORS } from '../../src/roots/mozilla-anchors.generated.ts';
 import { publicAnchors, publicRoots } from '../../src/roots/public-roots.ts';
 import { parseCertificate } from '../../src/x509/certificate.ts';
+import { findProgram, missing } from '../support/programs.js';
 import { countingCrypto, failure, makeCa, makeLeaf, nameConstraints, verdict, verify } from '../x509/chains.js';
 
 const { parsed } = vi.hoisted(() => ({ parsed: [] }));
@@ -70,6 +71,12 @@ describe('mozillaRoots', () => {
 });
 
 describe('mozillaAnchors', () => {
+  function onlyAnchorOf(base64) {
+    const anchors = mozillaAnchors.find(parseCertificate(decode(base64)).subject);
+    expect(anchors).toHaveLength(1);
+    return anchors[0];
+  }
+
   test('has the name, key and constraints of each root, and no other', () => {
     const essence = ({ subject, issuerKey, extensions, publicRoot }) => {
       const { all, keyId, issuerKeyId, altNames, policies, ...constraints } = extensions;
@@ -79,6 +86,53 @@ describe('mozillaAnchors', () => {
     for (const [, base64] of ROOTS) {
       const { subject } = parseCertificate(decode(base64));
       expect(mozillaAnchors.find(subject).map(essence)).toEqual(mozillaRoots.find(subject).map(essence));
+    }
+  });
+
+  test('has the name and key that node:crypto reads in each root', () => {
+    const base64url = (bytes) => Buffer.from(bytes).toString('base64url');
+    const jwkOf = ({ type, n, e, curve, point }) => {
+      if (type === 'rsa') return { kty: 'RSA', n: base64url(n), e: base64url(e) };
+      const half = (point.length + 1) / 2;
+      const [x, y] = [point.subarray(1, half), point.subarray(half)].map(base64url);
+      return { kty: 'EC', crv: `P-${curve.slice(4, 7)}`, x, y };
+    };
+    for (const [, base64] of ROOTS) {
+      const { raw, publicKey } = new X509Certificate(decode(base64));
+      const { subject, issuerKey } = onlyAnchorOf(base64);
+      expect(jwkOf(issuerKey.key)).toEqual(publicKey.export({ format: 'jwk' }));
+      // RFC 5280 §4.1: the subject stands just before the key.
+      expect(raw.includes(Buffer.concat([subject.der, publicKey.export({ type: 'spki', format: 'der' })]))).toBe(true);
+    }
+  });
+
+  test.skipIf(missing('openssl', findProgram('openssl')))('has the constraints that OpenSSL reads in each root', () => {
+    const path = join(folder, 'mozilla.pem');
+    writeFileSync(path, ROOTS.map(([, base64]) => new X509Certificate(decode(base64)).toString()).join(''));
+    const listing = execFileSync(findProgram('openssl'), ['storeutl', '-noout', '-text', '-certs', path], {
+      encoding: 'utf8',
+      maxBuffer: 2 ** 24,
+    });
+    const texts = listing.split(/^Certificate:$/m).slice(1);
+    expect(texts).toHaveLength(ROOTS.length);
+    // RFC 5280 §4.2.1.3.
+    const bits = { 'Digital Signature': 0x80, 'Certificate Sign': 0x04, 'CRL Sign': 0x02 };
+    for (const [at, text] of texts.entries()) {
+      const extension = (name) => new RegExp(`X509v3 ${name}:.*\\n\\s*(.*)`).exec(text)?.[1];
+      const [, ca, pathLength] = /^CA:(\w+)(?:, pathlen:(\d+))?$/.exec(extension('Basic Constraints'));
+      const { nameConstraints: confinement, ...constraints } = onlyAnchorOf(ROOTS[at][1]).extensions;
+      expect(constraints).toEqual({
+        ca: ca === 'TRUE',
+        pathLength: pathLength && Number(pathLength),
+        keyUsage: extension('Key Usage')
+          ?.split(', ')
+          .reduce((sum, usage) => sum + bits[usage], 0),
+      });
+      // No root has another kind. One that gains it needs a comparison here.
+      expect(text).not.toMatch(/X509v3 (Name Constraints|Policy Constraints|Extended Key Usage|Inhibit Any Policy)/);
+      // NSS's lib/certdb/genname.c.
+      const turkish = { permitted: [{ kind: 2, value: '.tr' }], excluded: [] };
+      expect(confinement).toEqual(/Subject: .*TUBITAK Kamu SM SSL/.test(text) ? turkish : undefined);
     }
   });
 
