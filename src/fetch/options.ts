@@ -86,7 +86,7 @@ function withoutIdentity(tls: SSLClientOptions<Modern>): SSLClientOptions<Modern
     sessionCache: new SessionCache((tls.sessionCache as SessionCache).capacity),
     advice: {
       clientAuth:
-        "it does not follow a redirect to another origin, so fetch that URL itself, without credentials: 'omit'",
+        "`clientAuth` is left out under credentials: 'omit', and after a redirect to another origin (fetch that URL itself)",
     },
   };
 }
