@@ -52,7 +52,7 @@ test('bruin-tls/core with webCryptoOnly takes at most 58.5 kB, with no curve or 
   expect(size).toBeLessThanOrEqual(58_500);
 });
 
-test('fetch over Wisp with the public roots takes at most 157.5 kB', async () => {
+test('fetch over Wisp with the public roots takes at most 156.5 kB', async () => {
   const { size, matching } = await bundle({
     'bruin-tls/fetch': 'createFetch',
     'bruin-tls': 'WispTunnel',
@@ -60,7 +60,7 @@ test('fetch over Wisp with the public roots takes at most 157.5 kB', async () =>
   });
   expect([REVOCATION, NEVER_UNASKED].flatMap(matching)).toEqual([]);
   expect(matching(TLS13)).not.toEqual([]);
-  expect(size).toBeLessThanOrEqual(157_500);
+  expect(size).toBeLessThanOrEqual(156_500);
 });
 
 test('TLS 1.3 brings no curve or cipher into a bundle of bruin-tls/core', async () => {
